@@ -1,0 +1,1 @@
+"""The batch engine: the same frames as arrays."""

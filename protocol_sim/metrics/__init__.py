@@ -1,0 +1,1 @@
+"""Mergeable tallies, intervals and the cooperation topology."""

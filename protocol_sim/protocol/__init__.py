@@ -1,0 +1,1 @@
+"""The event engine: base station, users and medium as SimPy processes."""

@@ -1,0 +1,1 @@
+"""Geometry, fading, SINR and decoding rules: no SimPy."""

@@ -1,0 +1,1 @@
+"""Fading models: a link's power as a function of time."""

@@ -1,0 +1,50 @@
+"""The interface of a time-varying channel model, built in or the user's own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from protocol_sim.radio.arrays import Floats, Ints
+from protocol_sim.radio.streams import Purpose, stream
+from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.sections import Channel
+
+
+@dataclass(frozen=True)
+class Link:
+    """One link in one replication. `ends` are node numbers, lower first; 0 is the BS."""
+
+    scenario: Scenario
+    settings: Channel
+    ends: tuple[int, int]
+    replication: int
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """The scenario's `[params]` table."""
+        return self.scenario.params
+
+    def rng(self, *address: int) -> np.random.Generator:
+        """A generator that is the same whenever this link asks for the same integers."""
+        folded = (2 * part if part >= 0 else -2 * part - 1 for part in map(int, address))
+        seed = self.scenario.seed
+        return stream(seed, Purpose.TIME_FADING, self.replication, *self.ends, *folded)
+
+
+class ChannelModel(ABC):
+    """The fading of one link. Subclass it, set `name`, and use that name as `channel.model`."""
+
+    name: ClassVar[str]
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+
+    @abstractmethod
+    def power(self, times_ns: Ints) -> Floats:
+        """The power gain, of unit mean, at each time: shape [n] to shape [n].
+
+        It must be a function of time alone, whatever was asked before. Times can be negative.
+        """

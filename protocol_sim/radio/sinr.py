@@ -1,0 +1,60 @@
+"""The decoding rules that both engines and the theory share. SNRs are linear."""
+
+import math
+from typing import TypeVar
+
+import numpy as np
+
+from protocol_sim.radio.arrays import Array, Floats
+
+Value = TypeVar("Value", float, Floats)
+
+PERFECT = 1e200
+"""The SNR of a perfect sidelink. It is finite so that `0 * snr` and `snr / snr` stay numbers."""
+
+
+def from_db(decibels: Value) -> Value:
+    """A power ratio from decibels."""
+    return 10.0 ** (decibels / 10)
+
+
+def to_db(ratio: float | Array) -> Floats:
+    """Decibels from a power ratio: -inf for 0 and inf for a perfect sidelink."""
+    with np.errstate(divide="ignore"):
+        return np.where(np.greater(ratio, math.sqrt(PERFECT)), np.inf, 10 * np.log10(ratio))
+
+
+def threshold(rate: float | Floats) -> Floats:
+    """The SINR that a rate in bit/s/Hz needs: `2^rate - 1`."""
+    with np.errstate(over="ignore"):
+        return np.where(np.less(rate, 0.5), np.expm1(rate * np.log(2)), np.exp2(rate) - 1)
+
+
+def interference(split: Floats, residual: float) -> Floats:
+    """For each signal along axis 0: the power after it plus `residual` times that before it."""
+    total = np.zeros_like(split)
+    total[:-1] += np.cumsum(split[:0:-1], axis=0)[::-1]
+    total[1:] += residual * np.cumsum(split[:-1], axis=0)
+    return total
+
+
+def sinr(snr: Value, power: float | Value, noise_like: float | Value) -> Value:
+    """The SINR of a superposed signal with share `power`, when share `noise_like` interferes."""
+    return snr * power / (snr * noise_like + 1)
+
+
+def span_of_range(snr: float | Floats, range_db: tuple[float, float]) -> Floats:
+    """Where an SNR lies in a dB range: 0 at its low end, 1 at its high end."""
+    low, high = range_db
+    return (to_db(snr) - low) / (high - low)
+
+
+def quantise(snr: float | Floats, bits: int, range_db: tuple[float, float]) -> Floats:
+    """The report for an SNR: a level from 0 to `2^bits - 1`."""
+    levels = 2.0**bits
+    return np.minimum(np.maximum(np.floor(span_of_range(snr, range_db) * levels), 0), levels - 1)
+
+
+def timer_ns(snr: float | Floats, longest_ns: int, range_db: tuple[float, float]) -> Floats:
+    """A contender's wait: 0 at the top of the range, rising linearly in dB to `longest_ns`."""
+    return np.rint(longest_ns * np.minimum(np.maximum(1 - span_of_range(snr, range_db), 0), 1))

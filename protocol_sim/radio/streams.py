@@ -1,0 +1,26 @@
+"""Random numbers by address, so that no draw depends on event order, workers or schemes."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Purpose(IntEnum):
+    """What a stream is for. Seeded results depend on these numbers: never change one."""
+
+    FRAME_FADING = 0
+    TIME_FADING = 1
+    POSITIONS = 2
+    ORDER = 3
+    SHADOWING = 4
+    REPORT_LOSS = 5
+    ARRIVALS = 6
+    IMPORTANCE = 7
+    POWER_SAMPLE = 8
+    USER_CODE = 9
+
+
+def stream(seed: int, purpose: Purpose, *address: int) -> np.random.Generator:
+    """The generator at an address of non-negative integers, such as (chunk, link ends)."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(purpose), *address))
+    return np.random.Generator(np.random.SFC64(sequence))

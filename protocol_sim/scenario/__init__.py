@@ -1,0 +1,1 @@
+"""What to simulate: the schema, reading and writing, and sweeps."""

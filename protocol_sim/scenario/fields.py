@@ -1,0 +1,42 @@
+"""The base of every scenario section, and the kinds of value that keys take."""
+
+from typing import Annotated, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+MAX_USERS = 32
+
+T = TypeVar("T")
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Real = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
+Flag = Annotated[bool, Field(strict=True)]
+Decibels = Annotated[Real, Field(ge=-300, le=300)]
+Share = Annotated[Real, Field(ge=0, le=1)]
+Metres = Annotated[Real, Field(ge=0, le=1e9)]
+Coordinate = Annotated[Real, Field(ge=-1e9, le=1e9)]
+Point = tuple[Coordinate, Coordinate]
+Time = Annotated[Real, Field(ge=0, le=1e9)]
+PositiveTime = Annotated[Real, Field(ge=1e-6, le=1e9)]
+UserNumber = Annotated[Whole, Field(ge=1, le=MAX_USERS)]
+
+
+class Section(BaseModel):
+    """A frozen table of keys that rejects the ones it does not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+def per_user(value: T | tuple[T, ...], count: int) -> tuple[T, ...]:
+    """One entry per user from a key where a single value serves all."""
+    return value if isinstance(value, tuple) else (value,) * count
+
+
+def to_ns(milliseconds: float) -> int:
+    """The simulation's integer time for a time in milliseconds."""
+    return round(milliseconds * 1e6)

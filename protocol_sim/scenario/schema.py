@@ -1,0 +1,99 @@
+"""The scenario: everything that decides a run's numbers."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from protocol_sim.scenario.fields import PositiveTime, Real, Section, Whole, per_user
+from protocol_sim.scenario.sections import (
+    Cell,
+    Channel,
+    Event,
+    Exchange,
+    Feedback,
+    Oma,
+    Power,
+    Receiver,
+    Relay,
+    Sidelink,
+    Timing,
+    Traffic,
+    Users,
+)
+
+_TIME_MODEL = ("model", "coherence_ms", "doppler_hz", "speed_mps", "carrier_hz", "correlation_ms")
+
+
+class Scenario(Section):
+    """A validated, immutable description of a simulation. Its fields are the scenario keys."""
+
+    title: str = ""
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    frames: Annotated[Whole, Field(ge=1, le=10**12)] = 100_000
+    schemes: tuple[str, ...] = ("bi", "uni", "noma", "oma")
+    sampling: Literal["plain", "importance"] = "plain"
+    precision: Annotated[Real, Field(gt=0, lt=1)] | None = None
+    replications: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
+    window_ms: PositiveTime | None = None
+    cell: Cell = Cell()
+    users: Users
+    power: Power = Power()
+    oma: Oma = Oma()
+    receiver: Receiver = Receiver()
+    channel: Channel = Channel()
+    sidelink: Sidelink = Sidelink()
+    timing: Timing = Timing()
+    exchange: Exchange = Exchange()
+    relay: Relay = Relay()
+    feedback: Feedback = Feedback()
+    traffic: Traffic = Traffic()
+    events: tuple[Event, ...] = ()
+    params: dict[str, Any] = Field(default_factory=dict)
+    sweep: dict[str, Any] = Field(default_factory=dict)
+
+    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A validated copy with the given dotted keys changed: `{"cell.snr_db": 5}`."""
+        data = self.model_dump(exclude_unset=True)
+        for key, value in changes.items():
+            *tables, last = key.split(".")
+            table = data
+            for name in tables:
+                table = table.setdefault(name, {})
+            table[last] = value
+        return Scenario(**data)
+
+
+def target_rates(scenario: Scenario) -> tuple[float, ...]:
+    """Each user's target rate in bit/s/Hz."""
+    return per_user(scenario.users.target_rates, scenario.users.count)
+
+
+def given_split(scenario: Scenario) -> tuple[float, ...]:
+    """The power split without an objective: by default each user gets twice the next one's."""
+    count = scenario.users.count
+    return scenario.power.split or tuple(2**k / (2**count - 1) for k in reversed(range(count)))
+
+
+def sidelink_snr_db(scenario: Scenario) -> float:
+    """The sidelinks' mean SNR at the reference distance."""
+    given = scenario.sidelink.snr_db
+    return scenario.cell.reference_snr_db if given is None else given
+
+
+def perfect_sidelinks(scenario: Scenario) -> bool:
+    """Whether the paper's "users are close" limit applies."""
+    return scenario.sidelink.snr_db == math.inf
+
+
+def sidelink_channel(scenario: Scenario) -> Channel:
+    """How the sidelinks fade: their own time model, or else the cell's.
+
+    A trace of the BS links says nothing about the sidelinks, which then fade per frame.
+    """
+    own = {key: getattr(scenario.sidelink, key) for key in Channel.model_fields}
+    if own["model"] is None:
+        cell = Channel() if scenario.channel.model == "trace" else scenario.channel
+        own |= {key: getattr(cell, key) for key in _TIME_MODEL if own[key] is None}
+    return Channel.model_construct(**own)

@@ -1,0 +1,1 @@
+"""Running a scenario: chunks, workers, checkpoints, the result and its folder."""

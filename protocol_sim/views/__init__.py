@@ -1,0 +1,1 @@
+"""Tables, plots, the timeline and the report."""
