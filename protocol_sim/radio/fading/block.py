@@ -1,0 +1,36 @@
+"""Block fading with a coherence time."""
+
+import numpy as np
+
+from protocol_sim.radio.arrays import Array, Floats, Ints
+from protocol_sim.radio.fading.marginal import GaussianFading
+from protocol_sim.radio.fading.model import Link
+from protocol_sim.radio.fading.noise import noise_keys, uniform
+from protocol_sim.scenario.fields import to_ns
+
+
+class Block(GaussianFading):
+    """One independent draw for each interval `[n, n + 1) * coherence_ms`."""
+
+    name = "block"
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        assert link.settings.coherence_ms is not None, "per-frame fading is no function of time"
+        self._length = to_ns(link.settings.coherence_ms)
+        self._keys = noise_keys(link, 2)
+
+    def scatter(self, times_ns: Ints) -> Array:
+        level, turn = uniform(self._keys, times_ns // self._length)
+        scatter: Array = np.sqrt(-np.log(level)) * np.exp(2j * np.pi * turn)
+        return scatter
+
+    def power(self, times_ns: Ints) -> Floats:
+        m = self.link.settings.nakagami_m
+        if m is None or m == 1:
+            return super().power(times_ns)
+        from scipy.special import gammainccinv
+
+        blocks, block_of = np.unique(times_ns // self._length, return_inverse=True)
+        power: Floats = gammainccinv(m, uniform(self._keys[0], blocks)) / m
+        return power[block_of]

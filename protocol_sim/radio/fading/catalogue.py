@@ -1,0 +1,29 @@
+"""The built-in channel models, by the name that a scenario gives them."""
+
+import math
+
+from protocol_sim.radio.fading.block import Block
+from protocol_sim.radio.fading.gauss_markov import GaussMarkov
+from protocol_sim.radio.fading.jakes import Jakes, dopplers_hz
+from protocol_sim.radio.fading.model import ChannelModel
+from protocol_sim.radio.fading.trace import Replay
+from protocol_sim.scenario.sections import Channel
+
+MODELS: dict[str, type[ChannelModel]] = {
+    model.name: model for model in (Block, Jakes, GaussMarkov, Replay)
+}
+
+
+def coherence_ns(settings: Channel) -> float:
+    """The slowest link's coherence time: the block, `correlation_ms`, or `0.423 / doppler`.
+
+    It is 0 for per-frame fading, inf for a static link, and nan for a trace or a user's model.
+    """
+    if settings.model == Block.name:
+        return (settings.coherence_ms or 0) * 1e6
+    if settings.model == GaussMarkov.name:
+        return (settings.correlation_ms or 0) * 1e6
+    if settings.model == Jakes.name:
+        slowest = min(dopplers_hz(settings))
+        return 0.423e9 / slowest if slowest else math.inf
+    return math.nan

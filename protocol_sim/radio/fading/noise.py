@@ -1,0 +1,46 @@
+"""White noise that is read at any integer index without generating what lies before it."""
+
+import numpy as np
+
+from protocol_sim.radio.arrays import Array, Floats, Ints
+from protocol_sim.radio.fading.model import Link
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+def noise_keys(link: Link, count: int) -> Array:
+    """[count, 1]: the keys of independent sequences that belong to this link."""
+    return link.rng().bit_generator.random_raw((count, 1))
+
+
+def uniform(keys: Array, index: Ints) -> Floats:
+    """Entry `index` of each key's sequence, uniform on the open interval (0, 1)."""
+    return ((_bits(keys, index) >> 12) + 0.5) * 2.0**-52
+
+
+def complex_normal(keys: Array, index: Ints) -> Array:
+    """Entry `index` of each key's sequence, circular Gaussian of unit power (Box-Muller).
+
+    It is in single precision, where NumPy's logarithm and sine are several times faster: fit for
+    the terms of a sum, but not for a fade of 70 dB on its own.
+    """
+    bits = _bits(keys, index)
+    level = ((bits >> 32).astype(np.uint32).astype(np.float32) + 0.5) * 2.0**-32
+    angle = bits.astype(np.int32).astype(np.float32) * (np.pi * 2.0**-31)
+    radius = np.sqrt(-np.log(level))
+    normal = np.empty(bits.shape, np.complex64)
+    np.multiply(radius, np.cos(angle), out=normal.real)
+    np.multiply(radius, np.sin(angle), out=normal.imag)
+    return normal
+
+
+def _bits(keys: Array, index: Ints) -> Array:
+    """The SplitMix64 generator, seeded with `keys`, after `index` steps."""
+    bits: Array = index.view(np.uint64) * _STEP + keys
+    bits ^= bits >> 30
+    bits *= _MIXERS[0]
+    bits ^= bits >> 27
+    bits *= _MIXERS[1]
+    bits ^= bits >> 31
+    return bits
