@@ -1,0 +1,270 @@
+"""The `protocol-sim` command. Each command imports what it needs, so `--help` is instant."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.views.terminal import progress_bar, say, show, warning_printer
+
+if TYPE_CHECKING:
+    from protocol_sim.scenario.schema import Scenario
+    from protocol_sim.study.result import Result
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+class Engine(StrEnum):
+    auto = "auto"
+    event = "event"
+    batch = "batch"
+
+
+Source = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled name: quickstart.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a scenario key: cell.snr_db=5. The value is TOML; a bare word is a string. "
+        "Repeatable.",
+    ),
+]
+PluginFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE.py",
+        help="Run this Python file for its schemes, rules, models and script. Repeatable.",
+    ),
+]
+Form = Annotated[
+    Format, typer.Option("--format", help="table shows the headlines; csv and json hold all.")
+]
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        show(f"protocol-sim {version('protocol-sim')}\n")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate bi-directional cooperative NOMA. Start with: protocol-sim run quickstart"""
+
+
+@app.command()
+def run(
+    scenario: Source,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Save the result and plots here, or resume a run."),
+    ] = None,
+    form: Form = Format.table,
+    engine: Annotated[Engine, typer.Option(help="auto takes batch where it can.")] = Engine.auto,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Worker processes. Default: the usable cores."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    plugin: PluginFiles = None,
+    records: Annotated[
+        bool, typer.Option("--records", help="Save a row per frame and user. Needs --out.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a different run in --out.")
+    ] = False,
+) -> None:
+    """Simulate a scenario and compare its schemes."""
+    resume = (
+        f"The finished work is in {out}; run the same command"
+        f"{' without --overwrite' if overwrite else ''} to resume."
+        if out
+        else "Nothing was saved; with --out DIR a run can be resumed."
+    )
+    with _plain_faults(resume), warning_printer() as warn:
+        if records and out is None:
+            raise ScenarioError("--records needs --out DIR, the folder to write them to")
+        chosen = _scenario(scenario, settings)
+
+        from protocol_sim.protocol.plugins import load_plugins
+        from protocol_sim.study.run import run as simulate
+
+        with redirect_stdout(sys.stderr), progress_bar() as progress:
+            own = load_plugins(plugin or [])
+            result = simulate(
+                chosen,
+                engine=engine.value,
+                jobs=jobs,
+                out=out,
+                overwrite=overwrite,
+                records=records,
+                scheduler=scheduler,
+                plugins=own.classes,
+                script=own.script,
+                progress=progress,
+            )
+
+        from protocol_sim.views.labels import engine_notes
+
+        for note in engine_notes(result.manifest):
+            say(note)
+        _show(result, form)
+        for message in result.warnings:
+            warn(message)
+        if out:
+            from protocol_sim.views.gallery import save_plots
+
+            save_plots(result, out / "plots")
+            say(f"Saved in {out}")
+    if result.manifest.get("failures"):
+        raise typer.Exit(1)
+
+
+@app.command()
+def theory(scenario: Source, settings: Settings = None, form: Form = Format.table) -> None:
+    """Give the exact values that are known, with no sampling."""
+    with _plain_faults(), warning_printer() as warn:
+        chosen = _scenario(scenario, settings)
+
+        from protocol_sim.study.run import theory as solve
+
+        result = solve(chosen)
+        _show(result, form)
+        for message in result.warnings:
+            warn(message)
+
+
+@app.command()
+def trace(
+    scenario: Source,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
+    frames: Annotated[int, typer.Option(metavar="N", min=1, help="Frames per scheme.")] = 3,
+    settings: Settings = None,
+    plugin: PluginFiles = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files of the same names in --out.")
+    ] = False,
+) -> None:
+    """Follow a few frames: event log, timeline and topology."""
+    with _plain_faults(), warning_printer():
+        chosen = _scenario(scenario, settings)
+
+        from protocol_sim.protocol.plugins import load_plugins
+        from protocol_sim.study.tracing import trace as follow
+        from protocol_sim.views.trace_files import save_trace
+
+        with redirect_stdout(sys.stderr):
+            own = load_plugins(plugin or [])
+            traced = follow(chosen, frames=frames, plugins=own.classes, script=own.script)
+        show("".join(f"{path}\n" for path in save_trace(traced, out, overwrite=overwrite)))
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved by run --out.")],
+) -> None:
+    """Write DIR/report.html, one file to share."""
+    with _plain_faults(), warning_printer():
+        from protocol_sim.study.folder import open_result
+        from protocol_sim.views.report import save_report
+
+        page = folder / "report.html"
+        save_report(open_result(folder), page)
+        show(f"{page}\n")
+
+
+@app.command()
+def scenarios(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None,
+) -> None:
+    """List the bundled scenarios, or print one to start from."""
+    with _plain_faults():
+        import tomllib
+
+        from protocol_sim.scenario.reading import bundled
+        from protocol_sim.views.labels import not_among
+
+        texts = {key: path.read_text(encoding="utf-8") for key, path in bundled().items()}
+        if name is None:
+            width = max(map(len, texts))
+            for key, text in texts.items():
+                show(f"{key:{width}}  {tomllib.loads(text).get('title', '')}".rstrip() + "\n")
+        elif name in texts:
+            show(texts[name])
+        else:
+            raise not_among(name, "bundled scenario", texts)
+
+
+def _scenario(source: str, settings: list[str] | None) -> "Scenario":
+    from protocol_sim.scenario.reading import load, parse_setting
+
+    scenario = load(source)
+    return scenario.replace(dict(map(parse_setting, settings))) if settings else scenario
+
+
+def _show(result: "Result", form: Format) -> None:
+    from protocol_sim.study.tables import to_csv
+    from protocol_sim.views.formats import to_json, to_table
+
+    if form is Format.table:
+        show(to_table(result), for_people=True)
+    else:
+        show(to_csv(result.summary) if form is Format.csv else to_json(result.summary))
+
+
+@contextmanager
+def _plain_faults(after_interrupt: str = "") -> Iterator[None]:
+    """Turn what is not the simulator's own fault into a message and an exit code."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        say(f"Interrupted. {after_interrupt}".strip())
+        raise typer.Exit(130) from None
+    except ScenarioError as fault:
+        say(f"error: {fault}")
+        raise typer.Exit(2) from None
+    except OSError as fault:
+        say(f"error: {fault.filename}: {fault.strerror}" if fault.filename else f"error: {fault}")
+        raise typer.Exit(2) from None
+    except Exception as fault:
+        from protocol_sim.protocol.plugins import UserCodeError
+
+        if not isinstance(fault, UserCodeError):
+            raise
+        say(f"error: {fault}")
+        raise typer.Exit(1) from None
+
+
+def main() -> None:
+    """The entry point."""
+    app(prog_name="protocol-sim")

@@ -1,0 +1,202 @@
+"""The schemes side by side, as rows of rounded numbers for the terminal and the report."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from protocol_sim.study.result import Result
+from protocol_sim.views.labels import METRIC_LABELS, metric_label, spread, user_label, value_label
+from protocol_sim.views.selection import Selection, matching, select, users_in
+
+_HEADLINES = (
+    "outage",
+    "packet_loss",
+    "rate",
+    "goodput",
+    "delay_ms",
+    "queue_length",
+    "cycle_ms",
+    "overhead",
+    "infeasible",
+    "best_min_rate",
+)
+_SWEEP_HEADLINES = ("outage", "packet_loss", "rate", "goodput", "infeasible")
+
+
+@dataclass(frozen=True)
+class Row:
+    """What is compared, then each scheme's estimate and, if any is known, its exact value."""
+
+    labels: tuple[str, ...]
+    values: tuple[str, ...]
+    exact: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Block:
+    """A table with the given label columns and a column per scheme."""
+
+    title: str
+    head: tuple[str, ...]
+    rows: list[Row]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The tables, and sentences on how to read them and what they leave out."""
+
+    schemes: tuple[str, ...]
+    blocks: list[Block]
+    notes: list[str]
+
+
+def headlines(result: Result) -> list[str]:
+    """The metrics that a reader wants first; a script's own are among them."""
+    present = list(result.summary["metric"].unique())
+    wanted = list(_SWEEP_HEADLINES if result.scenario.sweep else _HEADLINES)
+    if "packet_loss" in present:
+        wanted = [*(metric for metric in wanted if metric != "rate"), "delay_ms"]
+    if result.scenario.power.objective and not result.scenario.sweep:
+        wanted.append("power")
+    own = [metric for metric in present if metric not in METRIC_LABELS]
+    return [metric for metric in dict.fromkeys(wanted) if metric in present] + own
+
+
+def compare(
+    result: Result, metrics: Sequence[str], most_users: int, most_points: int
+) -> Comparison:
+    """One table for a single point; for a sweep, a table per metric and user, a row per point."""
+    selection = select(result)
+    rows = result.summary[result.summary["metric"].isin(metrics)]
+    keys = tuple(key for axis in selection.free_axes() for key in axis)
+    everyone = [user for user in users_in(rows) if user != "all"]
+    users = [*spread(everyone, most_users), "all"]
+    notes = []
+    if len(everyone) > most_users:
+        notes.append(f"{most_users} of {len(everyone)} users are shown; `all` covers every one.")
+    if rows.empty:
+        return Comparison(selection.schemes, [], ["There are no values for this scenario."])
+    if keys:
+        points = selection.steps(keys)
+        if len(points) > most_points:
+            notes.append(f"{most_points} of {len(points):,} sweep points are shown.")
+        blocks = _by_point(selection, rows, metrics, users, spread(points, most_points))
+    else:
+        blocks = [_single_point(selection, rows, metrics, users)]
+    return Comparison(selection.schemes, blocks, _reading_notes(blocks) + notes)
+
+
+def describe(result: Result) -> str:
+    """The size of the run in a line."""
+    scenario, selection = result.scenario, select(result)
+    keys = tuple(key for axis in selection.free_axes() for key in axis)
+    count = max((int(user) for user in users_in(result.summary) if user != "all"), default=0)
+    most = (
+        "up to "
+        if any(key.endswith(("count", "_m", "ring")) for key in keys)
+        and _count_varies(result, keys)
+        else ""
+    )
+    parts = [f"{most}{count} user{'s' * (count != 1)}"] if count else []
+    if keys and count:
+        parts.append(f"{len(selection.steps(keys)):,} sweep points")
+    if not selection.sampled:
+        return ", ".join([*parts, "exact values"])
+    if "frames" not in keys:
+        cap = "at most " if scenario.precision or "precision" in keys else ""
+        parts.append(f"{cap}{scenario.frames:,} frames per scheme{' and point' * bool(keys)}")
+    if scenario.sampling == "importance" and "sampling" not in keys:
+        parts.append("importance sampling")
+    return ", ".join(parts if "seed" in keys else [*parts, f"seed {scenario.seed}"])
+
+
+def _count_varies(result: Result, keys: Sequence[str]) -> bool:
+    return result.summary.groupby(list(keys), sort=False)["user"].nunique().nunique() > 1
+
+
+def estimate(value: float, low: float, high: float) -> str:
+    """A value with no more digits than its 95% interval supports.
+
+    `0.123 ±0.004` and `1.23e-09 ±4%` cover the interval. Where that is lopsided, as after
+    few outages or none, its far end is given instead: `0 (<1.8e-05)`.
+    """
+    above, below = high - value, value - low
+    half = max(above, below)
+    if not math.isfinite(half) or half <= 1e-9 * abs(value):
+        return number(value)
+    if above > 2 * below and half > abs(value) / 2:
+        return f"{value:.2g} (<{high:.2g})"
+    if value and not 1e-3 <= abs(value) < 1e6:
+        return f"{value:.2e} ±{math.ceil(100 * half / abs(value))}%"
+    # Two digits of the half-width if it starts with 1 or 2, else one; five of the value at most.
+    decimals = -math.floor(math.log10(half / 3))
+    decimals = max(0, min(decimals, 5, 4 - math.floor(math.log10(abs(value) or 1))))
+    return (
+        f"{value:.{decimals}f} ±{math.ceil(half * 10**decimals - 1e-9) / 10**decimals:.{decimals}f}"
+    )
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A value that has no interval; `-` if there is none."""
+    if math.isnan(value):
+        return "-"
+    if 10**digits <= abs(value) < 1e12:
+        return f"{value:.0f}"
+    return f"{value:.{digits - 1}e}" if 0 < abs(value) < 1e-3 else f"{value:.{digits}g}"
+
+
+def _single_point(
+    selection: Selection, rows: pd.DataFrame, metrics: Sequence[str], users: Sequence[str]
+) -> Block:
+    lines = []
+    for metric in metrics:
+        own = matching(rows, {"metric": metric})
+        for place, user in enumerate(user for user in users if user in users_in(own)):
+            labels = ("" if place else metric, user)
+            lines.append(_row(selection, labels, matching(own, {"user": user})))
+    return Block("", ("metric", "user"), lines)
+
+
+def _by_point(
+    selection: Selection,
+    rows: pd.DataFrame,
+    metrics: Sequence[str],
+    users: Sequence[str],
+    points: Sequence[Mapping[str, Any]],
+) -> list[Block]:
+    at_point = {tuple(map(value_label, point.values())): matching(rows, point) for point in points}
+    blocks = []
+    for metric in metrics:
+        present = users_in(matching(rows, {"metric": metric}))
+        for user in ["all"] if "all" in present else [u for u in users if u in present]:
+            lines = [
+                _row(selection, labels, matching(own, {"metric": metric, "user": user}))
+                for labels, own in at_point.items()
+            ]
+            title = f"{metric_label(metric)}, {user_label(user)}"
+            blocks.append(Block(title, tuple(points[0]), lines))
+    return blocks
+
+
+def _row(selection: Selection, labels: tuple[str, ...], rows: pd.DataFrame) -> Row:
+    by_scheme = rows.drop_duplicates("scheme").set_index("scheme").reindex(selection.schemes)
+    cells = by_scheme[["value", "ci_low", "ci_high", "theory"]].to_numpy(dtype=float).tolist()
+    if not selection.sampled:
+        return Row(labels, tuple(number(value, 6) for value, *_ in cells), ())
+    values = tuple(estimate(value, low, high) for value, low, high, _ in cells)
+    exact = tuple("" if math.isnan(theory) else number(theory) for *_, theory in cells)
+    news = any(known not in ("", value) for known, value in zip(exact, values, strict=True))
+    return Row(labels, values, exact if news else ())
+
+
+def _reading_notes(blocks: Sequence[Block]) -> list[str]:
+    cells = [cell for block in blocks for row in block.rows for cell in row.values]
+    notes = {
+        "± covers the 95% interval.": any("±" in cell for cell in cells),
+        "(<x) is the top of a lopsided 95% interval.": any("<" in cell for cell in cells),
+        "A dash means no value.": "-" in cells,
+    }
+    return [note for note, needed in notes.items() if needed]

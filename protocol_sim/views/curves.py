@@ -1,0 +1,143 @@
+"""A metric against the user, a swept key or time."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from protocol_sim.radio.arrays import Floats
+from protocol_sim.views.estimates import Estimates
+from protocol_sim.views.labels import point_label, spread, user_label, value_label
+from protocol_sim.views.scales import Scale
+from protocol_sim.views.selection import Keys, Selection, matching, users_in
+from protocol_sim.views.style import INK, PAGE_INCHES, Canvas, key, literal, title
+
+MOST_PANELS = 4
+_MOST_ACTIONS = 8
+
+
+def by_user(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
+    """One sweep point: the schemes side by side for each user."""
+    rows = selection.rows(metric=metric)
+    users = selection.users(rows, most=len(rows) + 1)
+    width = 4.2 if len(users) <= 4 else PAGE_INCHES
+    (ax,) = canvas.panels(1, 1, (width, 3.2), selection.caption)
+    estimates = Estimates(canvas, metric, selection.sampled)
+    for scheme, offset in _side_by_side(selection).items():
+        own = matching(rows, {"scheme": scheme}).drop_duplicates("user").set_index("user")
+        estimates.dots(ax, np.arange(len(users)) + offset, own.reindex(users), scheme)
+    ax.set_xticks(range(len(users)), users)
+    ax.set_xlabel("User")
+    _separate(ax, len(users))
+    estimates.finish([ax], 1)
+    return [ax]
+
+
+def along_sweep(canvas: Canvas, selection: Selection, metric: str, keys: Keys) -> list[Axes]:
+    """A panel per user; and a row of panels per step of a second axis, if that has few."""
+    short = [
+        other
+        for other in selection.free_axes()
+        if other != keys and len(selection.steps(other)) <= MOST_PANELS
+    ]
+    selection = selection.along(keys, *short[:1])
+    facets = selection.steps(short[0]) if short else [{}]
+    rows = selection.rows(metric=metric)
+    users = panel_users(selection, rows)
+    grid = [(facet, user) for facet in facets for user in users]
+    columns = len(users) if len(users) > 1 else len(facets)
+    panels = canvas.row(columns, selection.caption, len(grid) // columns, sharex=True, sharey=True)
+    scale = Scale.of(selection, keys)
+    estimates = Estimates(canvas, metric, selection.sampled)
+    for ax, (facet, user) in zip(panels, grid, strict=True):
+        for scheme, offset in _side_by_side(selection).items():
+            own = scale.align(matching(rows, {**facet, "user": user, "scheme": scheme}))
+            if scale.numeric and len(own) > 1:
+                estimates.curve(ax, scale.places, own, scheme)
+            else:
+                estimates.dots(ax, np.arange(len(own)) + offset, own, scheme)
+        title(ax, user_label(user), point_label(facet))
+        _lay_out(ax, scale, room=80 // max(columns, 2))
+    for ax in panels[-columns:]:
+        ax.set_xlabel(scale.label)
+    estimates.finish(panels, columns)
+    return panels
+
+
+def over_time(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
+    """A metric per time window, a panel per user, with the timed events marked."""
+    selection = selection.along()
+    rows = selection.rows("windows", metric)
+    users = panel_users(selection, rows)
+    inches = (PAGE_INCHES, 1.4 + 1.7 * len(users))
+    panels = canvas.panels(len(users), 1, inches, selection.caption, sharex=True, sharey=True)
+    estimates = Estimates(canvas, metric, sampled=True)
+    windows = rows[["start_ms", "end_ms"]].drop_duplicates().sort_values("start_ms")
+    for ax, user in zip(panels, users, strict=True):
+        for scheme in selection.schemes:
+            own = windows.merge(matching(rows, {"user": user, "scheme": scheme}), how="left")
+            middle: Floats = (own["start_ms"] + own["end_ms"]).to_numpy() / 2
+            estimates.curve(ax, middle, own, scheme)
+        ax.set_title(user_label(user), loc="left", fontsize=9)
+        ax.set_xlim(windows["start_ms"].min(), windows["end_ms"].max())
+    panels[-1].set_xlabel("Time (ms)")
+    estimates.finish(panels, 1, *_mark_actions(panels, selection))
+    return panels
+
+
+def panel_users(selection: Selection, rows: pd.DataFrame) -> list[str]:
+    """The users asked for; by default the total where there is one, else a few users."""
+    if selection.chosen_users is None and "all" in users_in(rows):
+        return ["all"]
+    return selection.users(rows, MOST_PANELS)
+
+
+def _mark_actions(panels: list[Axes], selection: Selection) -> list[Artist]:
+    """Draw a numbered line at each time at which something was done; return the legend's keys."""
+    if not selection.has("actions"):
+        return []
+    actions = selection.rows("actions").drop_duplicates(["time_ms", "action"])
+    times = actions.groupby("time_ms")["action"].agg("; ".join)
+    named = len(times) <= _MOST_ACTIONS
+    for ax in panels:
+        ax.vlines(
+            times.index, 0, 1, transform=ax.get_xaxis_transform(), colors=INK,
+            linestyles="--", linewidth=0.7, alpha=0.8 if named else 0.25,
+        )  # fmt: skip
+    if not named:
+        return [key(f"an action, at {len(times):,} times", linestyle="--", linewidth=0.7)]
+    keys: list[Artist] = []
+    for letter, (time, action) in zip("ABCDEFGH", times.items(), strict=False):
+        panels[0].annotate(
+            letter, (time, 1), xycoords=("data", "axes fraction"), xytext=(2, -2),
+            textcoords="offset points", va="top", fontsize=8, fontweight="bold",
+        )  # fmt: skip
+        label = literal(f"{value_label(time)} ms: {action}", 56)
+        keys.append(key(label, marker=rf"$\mathbf{{{letter}}}$", markersize=6, linestyle="", mew=0))
+    return keys
+
+
+def _side_by_side(selection: Selection) -> dict[str, float]:
+    """Each scheme's offset from a tick, so that equal values do not hide each other."""
+    count = len(selection.schemes)
+    step = min(0.15, 0.7 / count)
+    return {name: (i - (count - 1) / 2) * step for i, name in enumerate(selection.schemes)}
+
+
+def _separate(ax: Axes, count: int) -> None:
+    """Put the grid lines between the groups rather than through them."""
+    ax.set_xlim(-0.5, count - 0.5)
+    ax.grid(False, axis="x")
+    for edge in spread(range(1, count), 64):
+        ax.axvline(edge - 0.5, color="#e6e6e6", linewidth=0.6, zorder=0)
+
+
+def _lay_out(ax: Axes, scale: Scale, room: int) -> None:
+    if not scale.numeric or len(scale.steps) == 1:
+        scale.name_steps(ax.xaxis, 12, room)
+        _separate(ax, len(scale.steps))
+    elif scale.logarithmic:
+        ax.set_xscale("log")
+    elif (scale.places % 1 == 0).all():
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

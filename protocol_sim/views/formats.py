@@ -1,0 +1,70 @@
+"""A result as text: a table for people, JSON for programs."""
+
+import json
+import math
+import shutil
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+from rich.cells import cell_len
+
+from protocol_sim.study.result import Result
+from protocol_sim.views.comparison import Block, compare, describe, headlines
+from protocol_sim.views.labels import printable, shortened
+
+_GAP = "  "
+
+
+def to_json(summary: pd.DataFrame) -> str:
+    """An array of one object per row. Strict JSON: an empty cell is null, infinity is "inf"."""
+
+    def strict(value: object) -> object:
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else str(value)
+        return value
+
+    rows = (
+        json.dumps({column: strict(value) for column, value in row.items()}, allow_nan=False)
+        for row in summary.to_dict("records")
+    )
+    return "[\n" + ",\n".join(rows) + "\n]\n"
+
+
+def to_table(result: Result, width: int | None = None) -> str:
+    """The headline metrics with a column per scheme, fitted to the terminal's width."""
+    width = width or shutil.get_terminal_size().columns
+    most_users = 2 if result.scenario.sweep else 4
+    comparison = compare(result, headlines(result), most_users, most_points=25)
+    lines = textwrap.wrap(printable(result.scenario.title), width)
+    lines += textwrap.wrap(describe(result), width)
+    for block in comparison.blocks:
+        lines += _lines(block, comparison.schemes, width)
+    notes = [*comparison.notes, "Every metric, at full precision: --format csv"]
+    return "\n".join([*lines, "", *textwrap.wrap(" ".join(notes), width), ""])
+
+
+def _lines(block: Block, schemes: Sequence[str], width: int) -> Iterator[str]:
+    """A block as aligned text. Schemes that do not fit side by side continue below."""
+    labels = len(block.head)
+    grid = [(*block.head, *schemes)]
+    for row in block.rows:
+        grid.append((*row.labels, *row.values))
+        if row.exact:
+            grid.append((*[""] * (labels - 1), "exact", *row.exact))
+    columns = [[shortened(cell, 32) for cell in column] for column in zip(*grid, strict=True)]
+    widths = [max(map(cell_len, column)) for column in columns]
+    room = width - sum(widths[:labels]) - len(_GAP) * (labels - 1)
+    for tables in range(1, len(schemes) + 1):
+        size = math.ceil(len(schemes) / tables)
+        groups = [range(i, len(columns))[:size] for i in range(labels, len(columns), size)]
+        if all(sum(widths[i] + len(_GAP) for i in group) <= room for group in groups):
+            break
+    for group in groups:
+        shown = [*range(labels), *group]
+        head, *body = (
+            _GAP.join(columns[i][n] + " " * (widths[i] - cell_len(columns[i][n])) for i in shown)
+            for n in range(len(grid))
+        )
+        yield from ["", printable(block.title)] if block.title else [""]
+        yield from (line.rstrip() for line in (head, "-" * cell_len(head), *body))

@@ -1,0 +1,115 @@
+"""The words that tables, pictures and the report share."""
+
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any, TypeVar
+
+from protocol_sim.scenario.errors import ScenarioError
+
+T = TypeVar("T")
+
+METRIC_LABELS = {
+    "outage": "Outage probability",
+    "rate": "Ergodic rate (bit/s/Hz)",
+    "goodput": "Goodput (bit/s/Hz)",
+    "delay_ms": "Mean delay (ms)",
+    "delay_p50_ms": "Median delay (ms)",
+    "delay_p95_ms": "95th percentile of delay (ms)",
+    "delay_p99_ms": "99th percentile of delay (ms)",
+    "burst_frames": "Mean outage burst (frames)",
+    "power": "Share of the power",
+    "share": "Share of the band",
+    "airtime_ms": "Sidelink air time (ms)",
+    "energy_uj": "Sidelink energy (µJ)",
+    "relay_share": "Share of the relaying",
+    "cycle_ms": "Time between frames (ms)",
+    "overhead": "Signalling overhead",
+    "collisions": "Collisions per frame",
+    "wrong_relays": "Wrong relays per frame",
+    "silent_phases": "Silent phases per frame",
+    "signalling_bits": "Signalling bits per frame",
+    "csi_age_ms": "Age of the CSI (ms)",
+    "energy_per_bit_nj": "Sidelink energy per bit (nJ)",
+    "relay_fairness": "Fairness of the relaying",
+    "packet_loss": "Packet loss",
+    "loss_buffer": "Loss to a full buffer",
+    "loss_deadline": "Loss to the deadline",
+    "loss_retries": "Loss after the last retry",
+    "queue_length": "Mean queue length",
+    "load": "Load",
+    "arrivals": "Packets arrived",
+    "delivered": "Packets delivered",
+    "lost": "Packets lost",
+    "queued": "Packets left in the queue",
+    "infeasible": "Share that misses the rate floor",
+    "best_min_rate": "Best rate floor (bit/s/Hz)",
+}
+RARE_METRICS = ("outage", "packet_loss", "loss_buffer", "loss_deadline", "loss_retries")
+
+
+def metric_label(metric: str) -> str:
+    """A metric in words with its unit; a script's own keeps its name."""
+    return METRIC_LABELS.get(metric, metric)
+
+
+def user_label(user: str) -> str:
+    """`user 2`, or `all users`."""
+    return "all users" if user == "all" else f"user {user}"
+
+
+def value_label(value: object) -> str:
+    """A swept value as a scenario file would spell it, less the quotes."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def point_label(point: Mapping[str, object]) -> str:
+    """`key = value` for each swept key."""
+    return ", ".join(f"{key} = {value_label(value)}" for key, value in point.items())
+
+
+def engine_notes(manifest: Mapping[str, Any]) -> list[str]:
+    """Which engine ran which schemes and why, a line for each reason."""
+    schemes: dict[tuple[str, str], list[str]] = {}
+    for entry in manifest.get("engines", ()):
+        schemes.setdefault((entry["engine"], entry["reason"]), []).append(entry["scheme"])
+    return [
+        f"{engine} engine for {', '.join(dict.fromkeys(names))}: {reason}"
+        for (engine, reason), names in schemes.items()
+    ]
+
+
+def printable(text: str) -> str:
+    """One line of users' text, with what would steer a terminal spelt out as an escape."""
+    return "".join(
+        ascii(letter)[1:-1] if _steers(letter) else letter for letter in text.expandtabs(4)
+    )
+
+
+def _steers(letter: str) -> bool:
+    reorders = "\u202a" <= letter <= "\u202e" or "\u2066" <= letter <= "\u2069"
+    return reorders or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+
+
+def shortened(text: str, most: int) -> str:
+    """Printable text of at most that many characters."""
+    text = printable(text)
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """At most that many (two or more) items, evenly spaced from the first to the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(i * (len(items) - 1) / (most - 1))] for i in range(most)]
+
+
+def not_among(name: object, kind: str, known: Iterable[object]) -> ScenarioError:
+    """The error for a name that is not one of the known ones."""
+    names = [value_label(each) for each in known]
+    close = get_close_matches(name, names, n=1) if isinstance(name, str) else []
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(names[:60]) + (", ..." if len(names) > 60 else "")
+    return ScenarioError(f"there is no {kind} {name!r}.{hint} There are: {listed or 'none'}")

@@ -1,0 +1,154 @@
+"""The part of a result that a picture or a table shows."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.sweep import axes
+from protocol_sim.study.result import Result
+from protocol_sim.views.labels import not_among, point_label, spread, value_label
+
+Keys = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some schemes and users of a result, with some sweep axes held at one value."""
+
+    result: Result
+    schemes: tuple[str, ...]
+    chosen_users: tuple[str, ...] | None
+    held: Mapping[str, Any]
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the values were simulated, as against exact."""
+        return bool(self.result.manifest.get("engines"))
+
+    @property
+    def caption(self) -> str:
+        """The values that are held."""
+        return point_label(self.held)
+
+    def rows(self, table: str = "summary", metric: str | None = None) -> pd.DataFrame:
+        """The selected schemes' rows at the held values; a ScenarioError if there are none."""
+        rows = self._selected(table)
+        if rows.empty:
+            place = f" at {self.caption}" if self.held else ""
+            raise ScenarioError(f"this result has no {table} for {', '.join(self.schemes)}{place}")
+        if metric is None:
+            return rows
+        if not (rows["metric"] == metric).any():
+            raise not_among(metric, "metric", rows["metric"].unique())
+        return rows[rows["metric"] == metric]
+
+    def has(self, table: str) -> bool:
+        """Whether that table has rows for the selection."""
+        return not self._selected(table).empty
+
+    def free_axes(self) -> list[Keys]:
+        """The keys of each sweep axis that is not held."""
+        swept = [tuple(axis.keys) for axis in axes(self.result.scenario)]
+        return [keys for keys in swept if keys[0] not in self.held]
+
+    def steps(self, keys: Keys) -> list[dict[str, Any]]:
+        """The distinct values of some swept keys, in the sweep's order."""
+        distinct = self.rows()[list(keys)].drop_duplicates()
+        return [dict(zip(keys, row, strict=True)) for row in distinct.itertuples(index=False)]
+
+    def at(self, values: Mapping[str, Any]) -> "Selection":
+        """The same with more values held."""
+        return replace(self, held={**self.held, **values})
+
+    def along(self, *free: Keys) -> "Selection":
+        """The same with every other axis held at its middle value."""
+        selection = self
+        for keys in self.free_axes():
+            if keys not in free:
+                steps = selection.steps(keys)
+                selection = selection.at(steps[(len(steps) - 1) // 2])
+        return selection
+
+    def users(self, rows: pd.DataFrame, most: int) -> list[str]:
+        """The users asked for, or else that many of those in the rows, from first to last."""
+        present = users_in(rows)
+        for user in self.chosen_users or ():
+            if user not in present:
+                raise not_among(user, "user", present)
+        numbered = [user for user in present if user != "all"]
+        return list(self.chosen_users or spread(numbered, most) or present)
+
+    def _selected(self, table: str) -> pd.DataFrame:
+        rows = self.result.summary if table == "summary" else self.result.tables.get(table)
+        if rows is None:
+            return pd.DataFrame()
+        return matching(rows[rows["scheme"].isin(self.schemes)], self.held)
+
+
+def select(
+    result: Result,
+    *,
+    user: int | str | Iterable[int | str] | None = None,
+    schemes: str | Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+) -> Selection:
+    """Check a choice of users, schemes and swept values against the result."""
+    users = [user] if isinstance(user, str) or not isinstance(user, Iterable) else user
+    selection = Selection(
+        result,
+        choose_schemes(schemes, list(result.summary["scheme"].unique())),
+        None if user is None else tuple(map(str, users)),
+        {},
+    )
+    axis_of = {key: keys for keys in selection.free_axes() for key in keys}
+    for key in where or {}:
+        if key not in axis_of:
+            raise not_among(key, "swept key", axis_of)
+    for keys in dict.fromkeys(axis_of[key] for key in where or {}):
+        steps = selection.steps(keys)
+        for key, value in (where or {}).items():
+            if key in keys:
+                found = [step for step in steps if _same(step[key], value)]
+                if not found:
+                    raise not_among(value, key, (step[key] for step in steps))
+                steps = found
+        selection = selection.at(steps[0])
+    return selection
+
+
+def choose_schemes(asked: str | Sequence[str] | None, present: Sequence[str]) -> tuple[str, ...]:
+    """The schemes asked for, by default all."""
+    chosen = (asked,) if isinstance(asked, str) else tuple(asked or present)
+    for scheme in chosen:
+        if scheme not in present:
+            raise not_among(scheme, "scheme", present)
+    return chosen
+
+
+def matching(rows: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows that have the given value in each given column."""
+    for column, value in values.items():
+        rows = rows[rows[column].isna() if pd.isna(value) else rows[column] == value]
+    return rows
+
+
+def users_in(rows: pd.DataFrame) -> list[str]:
+    """The users that have rows, by number, with `all` last."""
+    return sorted(rows["user"].unique(), key=lambda user: math.inf if user == "all" else int(user))
+
+
+def _same(swept: Any, asked: Any) -> bool:
+    """Lists stand in the tables as text, so they are compared as text, number by number."""
+    if isinstance(swept, Real) and isinstance(asked, Real):
+        return math.isclose(swept, asked)
+
+    def words(value: Any) -> list[str]:
+        text = value_label(value).translate(str.maketrans("[](),'\"", " " * 7))
+        return [word.removesuffix(".0") for word in text.split()]
+
+    return words(swept) == words(asked)

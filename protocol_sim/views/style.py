@@ -1,0 +1,167 @@
+"""How every picture looks. Nothing here touches pyplot or needs a display."""
+
+import io
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.schema import Scenario
+from protocol_sim.views.labels import shortened
+
+INK = "#333333"
+TEXT_PT = 9
+SMALL_PT = 8
+PAGE_INCHES = 7.16  # the width of a two-column page
+FORMATS = ("png", "pdf")
+
+# Okabe and Ito's colours for the built-in schemes, Paul Tol's for users' own.
+_BUILT_IN = {
+    "bi": ("#0072B2", "o"),
+    "uni": ("#009E73", "s"),
+    "noma": ("#D55E00", "^"),
+    "oma": ("#555555", "D"),
+    "csit-noma": ("#E69F00", "<"),
+    "csit-coop": ("#CC79A7", ">"),
+}
+_OWN_COLOURS = ("#882255", "#999933", "#332288", "#88CCEE", "#44AA99", "#AA4499", "#DDCC77")
+_OWN_MARKERS = ("P", "X", "*", "p", "h", "d")
+
+
+class Picture(Figure):
+    """A figure that shows in a notebook although pyplot does not know it."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=110)
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """Where a picture goes: a new figure, or the caller's axes."""
+
+    scenario: Scenario
+    given: Axes | Iterable[Axes] | None = None
+
+    def panels(
+        self, rows: int, columns: int, inches: tuple[float, float], caption: str = "", **share: Any
+    ) -> list[Axes]:
+        """The panels of a figure of that size, row by row."""
+        if self.given is not None:
+            panels = [self.given] if isinstance(self.given, Axes) else list(np.ravel(self.given))  # type: ignore[call-overload]
+            if len(panels) != rows * columns:
+                raise ScenarioError(
+                    f"this picture has {rows * columns} panels but ax holds {len(panels)}; "
+                    "give as many axes, or narrow the picture with user=, schemes= or where="
+                )
+            return panels
+        most = int(inches[0] * 13)
+        heading = [literal(line, most) for line in (self.scenario.title, caption) if line]
+        figure = Picture((inches[0], inches[1] + 0.18 * len(heading)), layout="constrained")
+        if heading:
+            figure.suptitle("\n".join(heading), fontsize=TEXT_PT)
+        panels = list(figure.subplots(rows, columns, squeeze=False, **share).flat)
+        for ax in panels:
+            ax.spines[["top", "right"]].set_visible(False)
+            ax.grid(color="#e6e6e6", linewidth=0.6)
+            ax.set_axisbelow(True)
+            ax.tick_params(which="both", labelsize=SMALL_PT)
+            for text in ax.xaxis.label, ax.yaxis.label:
+                text.set_fontsize(TEXT_PT)
+            for text in ax.xaxis.offsetText, ax.yaxis.offsetText:
+                text.set_fontsize(SMALL_PT)
+        return panels
+
+    def row(self, count: int, caption: str = "", rows: int = 1, **share: Any) -> list[Axes]:
+        """Graphs side by side: one fills a column of a paper, more fill the page's width."""
+        width = 4.2 if count == 1 else PAGE_INCHES
+        height = (2.7 if count < 3 else 2.3) if rows == 1 else 1.9 * rows
+        return self.panels(rows, count, (width, height + 0.5), caption, **share)
+
+    def look(self, scheme: str) -> dict[str, Any]:
+        """A scheme's colour and marker. Users' own take theirs in the scenario's order."""
+        if scheme in _BUILT_IN:
+            colour, marker = _BUILT_IN[scheme]
+        else:
+            own = [name for name in (*self.scenario.schemes, scheme) if name not in _BUILT_IN]
+            place = own.index(scheme)
+            colour = _OWN_COLOURS[place % len(_OWN_COLOURS)]
+            marker = _OWN_MARKERS[place % len(_OWN_MARKERS)]
+        return {
+            "color": colour,
+            "marker": marker,
+            "markersize": 4.5,
+            "markerfacecolor": "none",
+            "linewidth": 1.2,
+        }
+
+    def scheme_keys(self, schemes: Iterable[str]) -> list[Artist]:
+        """A legend entry for each scheme."""
+        return [Line2D([], [], label=literal(name, 24), **self.look(name)) for name in schemes]
+
+    def legend(self, panels: Sequence[Axes], keys: Sequence[Artist]) -> None:
+        """One legend under a figure of our own, or inside the first of the caller's axes."""
+        if self.given is not None:
+            panels[0].legend(handles=keys, fontsize=SMALL_PT)
+            return
+        figure = figure_of(panels[0])
+        widths = [0.5 + 0.065 * len(str(key.get_label())) for key in keys]
+        for lines in range(1, len(keys) + 1):
+            columns = [max(widths[i : i + lines]) for i in range(0, len(keys), lines)]
+            if sum(columns) <= figure.get_figwidth():
+                break
+        figure.set_figheight(figure.get_figheight() + 0.17 * (lines - 1))
+        figure.legend(
+            handles=keys,
+            loc="outside lower center",
+            ncols=len(columns),
+            fontsize=SMALL_PT,
+            frameon=False,
+            columnspacing=1.2,
+            handletextpad=0.5,
+        )
+
+
+def key(label: str, **look: Any) -> Line2D:
+    """A legend entry that explains a line style or a marker."""
+    return Line2D([], [], label=label, **{"color": INK, "linewidth": 1.2, "markersize": 4.5} | look)
+
+
+def title(ax: Axes, *lines: str) -> None:
+    """Head a panel."""
+    ax.set_title("\n".join(literal(line, 40) for line in lines if line), fontsize=TEXT_PT)
+
+
+def literal(text: str, most: int = 60) -> str:
+    """Users' text such that Matplotlib neither reads it as maths nor drops it from a legend."""
+    text = shortened(text, most).replace("$", r"\$")
+    return "\u200b" + text if text.startswith("_") else text
+
+
+def figure_of(ax: Axes) -> Figure:
+    """The whole figure, also for axes in a subfigure."""
+    figure = ax.figure.figure
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+    """A PNG or PDF file, the same bytes each time. Publishers refuse Type 3 fonts, so none."""
+    file = io.BytesIO()
+    undated = {"CreationDate": None} if kind == "pdf" else None
+    with (
+        matplotlib.rc_context({"pdf.fonttype": 42}),
+        warnings.catch_warnings(record=True) as raised,
+    ):
+        figure.savefig(file, format=kind, dpi=dpi, metadata=undated)
+    for message in dict.fromkeys(str(warning.message) for warning in raised):
+        glyph = message.startswith("Glyph")
+        warnings.warn("the pictures' font lacks some letters" if glyph else message, stacklevel=2)
+    return file.getvalue()

@@ -1,0 +1,59 @@
+"""The two streams: results on standard output, everything else on standard error."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from protocol_sim.views.labels import printable
+
+
+def show(text: str, *, for_people: bool = False) -> None:
+    """Write a result: in the terminal's encoding for people, else as UTF-8 byte for byte."""
+    encoding = sys.stdout.encoding if for_people else "utf-8"
+    if for_people and not "±".encode(encoding, "ignore"):
+        text = text.replace(" ±", "+-")
+    try:
+        sys.stdout.buffer.write(text.encode(encoding, "backslashreplace"))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has seen enough. Python flushes once more at exit, so that needs a sink.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def say(message: str) -> None:
+    """Write a message for whoever is watching."""
+    print("\n".join(map(printable, message.rstrip().split("\n"))), file=sys.stderr)
+
+
+@contextmanager
+def warning_printer() -> Iterator[Callable[[object], None]]:
+    """Print each distinct warning once, be it raised in the block or given to the function."""
+    seen: set[str] = set()
+
+    def warn(message: object, *_: object, **__: object) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            say(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = warn
+        yield warn
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    """A function of (frames done, frames in all) that draws a bar; None without a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Planning", total=None)
+        yield lambda done, total: bar.update(
+            task, completed=done, total=total, description=f"{done:,} of {total:,} frames"
+        )
