@@ -1,12 +1,22 @@
 """The power split that a scheme uses in each drop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from protocol_sim.radio.arrays import Bools, Floats
 from protocol_sim.radio.geometry import MeanSnr
+from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.schema import Scenario, given_split
+from protocol_sim.scenario.sections import Oma, Power
+from protocol_sim.theory.bisection import fair_power, sum_rate_power
+from protocol_sim.theory.chain import Chain
+from protocol_sim.theory.links import BUILT_IN, KNOWN_FADING, RANKED, Links
+from protocol_sim.theory.orthogonal import Orthogonal
+from protocol_sim.theory.ranked import Ranked
+from protocol_sim.theory.rates import RayleighRate, SignalRate, has_formula
+from protocol_sim.theory.sampled import SampledRate, fading_gains
 
 
 @dataclass(frozen=True)
@@ -20,12 +30,79 @@ class Allocation:
 
 
 def allocate(scenario: Scenario, scheme: str, mean: MeanSnr) -> Allocation:
-    """The given split, or the one that meets the scenario's objective from mean SNRs alone."""
-    if scenario.power.objective:
-        raise NotImplementedError("power.objective")
-    equal = (1 / scenario.users.count,) * scenario.users.count
+    """The given split, or the one that meets the scenario's objective from mean SNRs alone.
+
+    The objective is on the ergodic `rate`, with an ideal exchange and fresh feedback. A drop that
+    cannot meet the floor gets the max-min split. No drop's answer depends on the others.
+    """
+    if not scenario.power.objective:
+        return _given(scenario, scheme)
+    drops = [Links.of(scenario, scheme, mean, drop) for drop in range(mean.direct.shape[1])]
+    _check(drops[0], scenario.power)
+    found = (_optimum(links, scenario.power, scenario.oma, scenario.seed) for links in drops)
+    shares, feasible, best_floor = (np.stack(part, axis=-1) for part in zip(*found, strict=True))
+    return Allocation(shares[0], shares[1] if scheme == "oma" else None, feasible, best_floor)
+
+
+def _given(scenario: Scenario, scheme: str) -> Allocation:
     split, share = np.array(given_split(scenario))[:, None], None
     if scheme == "oma":
+        equal = (1 / scenario.users.count,) * scenario.users.count
         split = np.array(scenario.oma.power or equal)[:, None]
         share = np.array(scenario.oma.share or equal)[:, None]
     return Allocation(split, share, np.array([True]), np.array([np.nan]))
+
+
+def _check(links: Links, power: Power) -> None:
+    if links.scheme not in BUILT_IN:
+        raise ScenarioError(
+            f"power.objective: the rates of scheme {links.scheme!r} are not known before it runs; "
+            "give power.split instead"
+        )
+    for table, fading in (("channel", links.direct_fading), ("sidelink", links.side_fading)):
+        if fading and fading.model not in KNOWN_FADING:
+            raise ScenarioError(
+                f"power.objective needs to know the fading distribution, and {table}.model = "
+                f"{fading.model!r} does not state one; give power.split instead"
+            )
+    if power.method == "bisection" and links.count != 2:
+        raise ScenarioError(
+            f'power.method: "bisection" is for two users, not {links.count}; use "exact"'
+        )
+
+
+@lru_cache(maxsize=1024)
+def _optimum(links: Links, power: Power, oma: Oma, seed: int) -> tuple[Floats, bool, float]:
+    """One drop's shares [resources, K], whether it meets the floor, and its max-min rate."""
+    search: Chain | Orthogonal | Ranked
+    if links.scheme == "oma":
+        search = Orthogonal(links, oma, fading_gains(links.direct_fading, seed))
+    elif links.scheme in RANKED:
+        search = Ranked(links, seed)
+    else:
+        search = Chain(links, _signal_rate(links, seed))
+    fair = search.max_min()
+    floor, best_floor = power.min_rate or 0.0, fair.merit(None)
+    feasible = fair.merit(floor) >= 0
+    if not feasible or links.count == 1:
+        shares = fair.shares
+    elif power.method == "bisection" and links.scheme == "bi":
+        shares = _bisected(links, power, seed)
+    elif power.objective == "max-min":
+        shares = fair.shares
+    else:
+        shares = search.max_sum(floor, fair).shares
+    return shares, feasible, best_floor
+
+
+def _bisected(links: Links, power: Power, seed: int) -> Floats:
+    if power.objective == "max-min":
+        second = fair_power(links, _signal_rate(replace(links, side_fading=None), seed))
+    else:
+        gains = fading_gains(links.direct_fading, seed)
+        second = sum_rate_power(links, _signal_rate(links, seed), gains, power.min_rate or 0.0)
+    return np.array([[1 - second, second]])
+
+
+def _signal_rate(links: Links, seed: int) -> SignalRate:
+    return RayleighRate(links) if has_formula(links) else SampledRate(links, seed)

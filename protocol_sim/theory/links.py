@@ -1,0 +1,76 @@
+"""What the theory needs to know about the links of one drop."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from protocol_sim.radio.arrays import Floats
+from protocol_sim.radio.geometry import MeanSnr, pair_index
+from protocol_sim.radio.sinr import PERFECT
+from protocol_sim.scenario.schema import Scenario, perfect_sidelinks, sidelink_channel
+from protocol_sim.scenario.sections import Channel
+
+BUILT_IN = ("bi", "uni", "noma", "oma", "csit-noma", "csit-coop")
+RANKED = ("csit-noma", "csit-coop")
+KNOWN_FADING = ("block", "jakes", "gauss-markov")
+_COOPERATIVE = ("bi", "uni", "csit-coop")
+_FAINTEST = 1e-140  # a blocked link's mean SNR of 0 would divide
+
+
+@dataclass(frozen=True)
+class Links:
+    """Linear mean SNRs, fading and receivers, as one scheme sees them. Users count from 0."""
+
+    scheme: str
+    direct_snr: tuple[float, ...]
+    side_snr: tuple[float, ...]  # in the order of `geometry.pairs`
+    direct_fading: Channel
+    side_fading: Channel | None  # None where the sidelinks are unused or perfect
+    mrc: bool
+    residual: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, scheme: str, mean: MeanSnr, drop: int = 0) -> "Links":
+        """The links of one of the drops in `mean`."""
+        direct, side = (
+            tuple(np.clip(snr[:, drop], _FAINTEST, PERFECT).tolist())
+            for snr in (mean.direct, mean.side)
+        )
+        fading = sidelink_channel(scenario)
+        perfect = perfect_sidelinks(scenario) and fading.model in KNOWN_FADING
+        matters = scheme in _COOPERATIVE and bool(side) and not perfect
+        return cls(
+            scheme,
+            direct,
+            side,
+            scenario.channel,
+            fading if matters else None,
+            scenario.sidelink.combining == "mrc",
+            scenario.receiver.sic_residual,
+        )
+
+    @property
+    def count(self) -> int:
+        """K, the number of users."""
+        return len(self.direct_snr)
+
+    @property
+    def rayleigh(self) -> bool:
+        """Whether every link that matters has an exponentially distributed SNR."""
+        return self.direct_fading.rayleigh and (not self.side_fading or self.side_fading.rayleigh)
+
+    @property
+    def faint_power(self) -> float:
+        """A share of the power that reaches no user above the noise, on average."""
+        return 1 / (1 + max(self.direct_snr))
+
+    @cached_property
+    def direct(self) -> Floats:
+        """[K]: the mean SNRs of the BS links."""
+        return np.array(self.direct_snr)
+
+    @cached_property
+    def side(self) -> Floats:
+        """[K, K]: the mean SNRs of the sidelinks, PERFECT on the diagonal."""
+        return np.array([*self.side_snr, PERFECT])[pair_index(self.count)]

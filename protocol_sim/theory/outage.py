@@ -1,0 +1,134 @@
+"""Exact outage under Rayleigh fading, and its form at high SNR.
+
+A probability and its complement are each a sum of positive terms, so both keep their digits.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from protocol_sim.radio.arrays import Floats
+from protocol_sim.radio.sinr import interference, threshold
+from protocol_sim.theory.links import Links
+from protocol_sim.theory.quadrature import unit_interval
+
+
+@dataclass(frozen=True)
+class Fate:
+    """The probabilities of what becomes of a user's message in one frame."""
+
+    outage: float
+    direct: float  # delivered in the direct phase
+    rescued: float = 0.0  # delivered by the copy of signal 1
+    diversity: int = 1  # the order with which the outage falls as every link gets stronger
+
+    @property
+    def delivered(self) -> float:
+        """1 - outage."""
+        return self.direct + self.rescued
+
+
+@dataclass(frozen=True)
+class _Fading:
+    """An exponential SNR. `linear` keeps only the leading term in 1 / mean of each probability."""
+
+    mean: float
+    linear: bool
+
+    def below(self, snr: float | Floats) -> Floats:
+        scaled = np.divide(snr, self.mean)
+        return scaled if self.linear else -np.expm1(-scaled)
+
+    def above(self, snr: float | Floats) -> Floats:
+        return np.ones_like(snr) if self.linear else np.exp(np.divide(snr, -self.mean))
+
+
+_HOPELESS = Fate(outage=1.0, direct=0.0, diversity=0)
+
+
+def oma_fates(
+    links: Links, rates: Floats, power: Floats, share: Floats, *, linear: bool = False
+) -> dict[int, Fate]:
+    """Each user's fate: it needs an SNR of `(2^(rate / share) - 1) share / power`."""
+    with np.errstate(divide="ignore", over="ignore"):
+        needed = threshold(rates / share) * share / power
+    return {k: _alone(_Fading(links.direct_snr[k], linear), x) for k, x in enumerate(needed)}
+
+
+def noma_fates(
+    links: Links, rates: Floats, split: Floats, *, linear: bool = False, linear_side: bool = False
+) -> dict[int, Fate]:
+    """The fates that are known, by user from 0: all for `noma` or two users, user K's for `uni`.
+
+    Signal j can be read from the BS's transmission at an SNR of `e_j / (p_j - e_j I_j)`, where
+    `e_j = 2^rate_j - 1`; never, if that is not positive. `linear` and `linear_side` give the
+    high-SNR form in the BS links and in the sidelink.
+    """
+    targets, noise_like = threshold(rates), interference(split, links.residual)
+    with np.errstate(divide="ignore", over="ignore"):
+        needed = targets / np.maximum(split - targets * noise_like, 0)
+    users = [_Fading(mean, linear) for mean in links.direct_snr]
+    alone = dict(enumerate(map(_alone, users, np.maximum.accumulate(needed))))
+    last = links.count - 1
+    if links.scheme == "noma" or links.count == 1:
+        return alone
+    if links.count > 2:
+        return {last: alone[last]} if links.scheme == "uni" else {}
+    if math.isinf(needed[0]):  # nobody can hold signal 1, so nobody relays it
+        return alone
+    side = _Fading(links.side_snr[0], linear_side) if links.side_fading else None
+    copy = _Copy(side, links.mrc, targets[0], needed[0], noise_like[0])
+    fates = {0: copy.fate(users[0], users[1], 0.0), 1: alone[1]}
+    if links.scheme == "bi" and needed[1] < needed[0]:
+        fates[1] = copy.fate(users[1], users[0], needed[1])
+    return fates
+
+
+def _alone(user: _Fading, needed: float) -> Fate:
+    if math.isinf(needed):
+        return _HOPELESS
+    with np.errstate(over="ignore"):
+        return Fate(float(user.below(needed)), float(user.above(needed)))
+
+
+@dataclass(frozen=True)
+class _Copy:
+    """Signal 1 on its way between two users."""
+
+    side: _Fading | None  # None: perfect
+    mrc: bool
+    target: float  # the SINR that signal 1 needs
+    needed: float  # the SNR at which the direct phase gives that
+    noise_like: float
+
+    def fate(self, listener: _Fading, relay: _Fading, least: float) -> Fate:
+        """For a listener that, once it holds signal 1, needs an SNR of `least` < `needed`."""
+        in_need = listener.above(least) * listener.below(self.needed - least)
+        missed, lifted = self._reception(listener, least, float(in_need))
+        holds = relay.above(self.needed)
+        return Fate(
+            outage=float(
+                listener.below(least) + in_need * relay.below(self.needed) + holds * missed
+            ),
+            direct=float(listener.above(self.needed)),
+            rescued=float(holds * lifted),
+            diversity=1 if least else 2,
+        )
+
+    def _reception(self, listener: _Fading, least: float, in_need: float) -> tuple[float, float]:
+        """P(least <= g < needed and a copy is not enough), and the same where it is."""
+        if self.side is None:
+            return 0.0, in_need
+        lacking: float | Floats = self.target
+        weights: float | Floats = in_need
+        if self.mrc:
+            width = self.needed - least
+            decades = math.log1p(width / listener.mean) + math.log1p(width * self.noise_like)
+            to_end, (nodes, rule) = unit_interval(0.04, 40 + decades)
+            snr = least + width * nodes
+            weights = rule * width * listener.above(snr) / listener.mean
+            # target - V(snr), without the subtraction
+            lacking = self.target * (width / self.needed) * to_end / (1 + snr * self.noise_like)
+        missed, lifted = self.side.below(lacking), self.side.above(lacking)
+        return float(np.sum(weights * missed)), float(np.sum(weights * lifted))
