@@ -29,7 +29,7 @@ UserNumber = Annotated[Whole, Field(ge=1, le=MAX_USERS)]
 class Section(BaseModel):
     """A frozen table of keys that rejects the ones it does not know."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True)
 
 
 def per_user(value: T | tuple[T, ...], count: int) -> tuple[T, ...]:

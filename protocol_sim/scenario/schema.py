@@ -53,16 +53,31 @@ class Scenario(Section):
     params: dict[str, Any] = Field(default_factory=dict)
     sweep: dict[str, Any] = Field(default_factory=dict)
 
+    _source: str = ""  # the file it came from, for messages
+
+    def __init__(self, /, **keys: Any) -> None:
+        """Takes the top-level keys, with tables as dicts. Raises ScenarioError for any fault."""
+        from protocol_sim.scenario.building import built  # it builds on this class
+
+        self.__setstate__(built(keys).__getstate__())
+
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A validated copy with the given dotted keys changed: `{"cell.snr_db": 5}`."""
-        data = self.model_dump(exclude_unset=True)
-        for key, value in changes.items():
-            *tables, last = key.split(".")
-            table = data
-            for name in tables:
-                table = table.setdefault(name, {})
-            table[last] = value
-        return Scenario(**data)
+        """A validated copy with the given dotted keys changed: `{"cell.snr_db": 5}`.
+
+        `users.distances_m.2` is one user's entry, and `sweep.cell.snr_db` a sweep axis. None
+        removes a key. A key drops the alternatives it displaces, and its own axis if it is swept.
+        """
+        from protocol_sim.scenario.building import replaced
+
+        return replaced(self, changes)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Scenario):
+            return NotImplemented
+        return vars(self) == vars(other) and list(self.sweep) == list(other.sweep)
+
+    def __hash__(self) -> int:
+        return hash(tuple(value for value in vars(self).values() if isinstance(value, Section)))
 
 
 def target_rates(scenario: Scenario) -> tuple[float, ...]:
@@ -95,5 +110,11 @@ def sidelink_channel(scenario: Scenario) -> Channel:
     own = {key: getattr(scenario.sidelink, key) for key in Channel.model_fields}
     if own["model"] is None:
         cell = Channel() if scenario.channel.model == "trace" else scenario.channel
-        own |= {key: getattr(cell, key) for key in _TIME_MODEL if own[key] is None}
+        taken = {key: getattr(cell, key) for key in _TIME_MODEL if own[key] is None}
+        if own["doppler_hz"] is not None:
+            taken.pop("speed_mps", None)
+            taken.pop("carrier_hz", None)
+        elif own["speed_mps"] is not None:
+            del taken["doppler_hz"]
+        own |= taken
     return Channel.model_construct(**own)

@@ -29,6 +29,28 @@ Bits = Annotated[Whole, Field(ge=0, le=32)]
 Period = Annotated[Whole, Field(ge=1, le=100_000)]
 Node = Annotated[Whole, Field(ge=0, le=MAX_USERS)]
 
+# The keys of [channel] and [sidelink] that each built-in model reads.
+MODEL_KEYS = {
+    "block": ("coherence_ms", "rician_k", "nakagami_m"),
+    "jakes": ("doppler_hz", "speed_mps", "carrier_hz", "rician_k"),
+    "gauss-markov": ("correlation_ms", "rician_k"),
+    "trace": ("file", "time_column", "columns", "unit", "noise_dbm", "normalise", "loop"),
+}
+FADING_KEYS = tuple(dict.fromkeys(key for keys in MODEL_KEYS.values() for key in keys))
+
+# Keys that hold one entry per user. Some also take one number that serves all.
+PER_USER_KEYS = (
+    "users.target_rates",
+    "power.split",
+    "oma.power",
+    "oma.share",
+    "channel.doppler_hz",
+    "channel.speed_mps",
+    "sidelink.doppler_hz",
+    "sidelink.speed_mps",
+    "traffic.rate_hz",
+)
+
 
 class Cell(Section):
     """The BS's transmit SNR and the path loss."""

@@ -1,0 +1,64 @@
+"""From data to a valid Scenario: the one path that files, Python, `replace` and sweeps share."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from protocol_sim.scenario.axes import expanded, label
+from protocol_sim.scenario.checks import check
+from protocol_sim.scenario.edits import Data, assigned, edited, lookup, tidied
+from protocol_sim.scenario.errors import ScenarioError, within
+from protocol_sim.scenario.events import check_events
+from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.spelling import respelt
+from protocol_sim.scenario.validation import typed
+from protocol_sim.scenario.values import given, plain
+
+# No Scenario exists without these, so one given only in the sweep takes its first value there.
+_ESSENTIAL = (
+    "users",
+    "users.target_rates",
+    "users.positions_m",
+    "users.distances_m",
+    "users.ring",
+    "users.ring.count",
+)
+
+
+def built(keys: Mapping[str, Any], source: str = "") -> Scenario:
+    """The scenario with these top-level keys. Paths count from the folder of the `source` file."""
+    folder = os.path.realpath(os.path.dirname(source)) if source else ""
+    return _validated(respelt(plain(keys, ""), folder=folder), source)
+
+
+def replaced(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """See `Scenario.replace`."""
+    with within(scenario._source):
+        return _validated(edited(given(scenario), tidied(changes)), scenario._source)
+
+
+def at_point(scenario: Scenario, values: Data) -> Scenario:
+    """The scenario at one point of its sweep."""
+    data = {key: value for key, value in given(scenario).items() if key != "sweep"}
+    try:
+        return _validated(edited(data, values), scenario._source)
+    except ScenarioError as error:
+        raise ScenarioError(f"at sweep point {label(values)}: {error}") from None
+
+
+def _validated(data: Data, source: str) -> Scenario:
+    """With a sweep, the rules between keys hold at its points; the first stands for them here."""
+    sweep = data.get("sweep")
+    axes = expanded(sweep) if isinstance(sweep, dict) else []
+    first = {
+        key: item for axis in axes for key, item in zip(axis.keys, axis.values[0], strict=True)
+    }
+    absent = [key for key in _ESSENTIAL if key in first and lookup(data, key) is None]
+    scenario = typed(Scenario, assigned(data, {key: first[key] for key in absent}))
+    scenario._source = source
+    if first:
+        at_point(scenario, first)
+    else:
+        check(scenario)
+        check_events(scenario)
+    return scenario

@@ -1,0 +1,111 @@
+"""Timed events: what each may do, and whether they make sense in time order."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from protocol_sim.scenario.checks import check
+from protocol_sim.scenario.edits import Data, assigned, tidied
+from protocol_sim.scenario.errors import ScenarioError, within
+from protocol_sim.scenario.keys import under
+from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.sections import Event
+from protocol_sim.scenario.spelling import respelt
+from protocol_sim.scenario.validation import typed
+from protocol_sim.scenario.values import clipped, fault, given, plain
+
+# The keys that `set` can change in mid-run, each also by entry (`users.target_rates.2`).
+MUTABLE_KEYS = (
+    "cell.snr_db",
+    "cell.tx_power_dbm",
+    "cell.noise_figure_db",
+    "cell.reference_loss_db",
+    "cell.path_loss_exponent",
+    "users.target_rates",
+    "power.split",
+    "oma.power",
+    "oma.share",
+    "receiver.sic_residual",
+    "sidelink.snr_db",
+    "sidelink.combining",
+    "timing.direct_ms",
+    "timing.exchange_slot_ms",
+    "timing.cooperative_ms",
+    "exchange.loss",
+    "exchange.threshold_db",
+    "exchange.bits",
+    "exchange.range_db",
+    "exchange.period",
+    "feedback.slot_ms",
+    "feedback.delay_ms",
+    "feedback.bits",
+    "feedback.period",
+    "traffic.rate_hz",
+    "traffic.deadline_ms",
+    "traffic.retries",
+    "params.*",
+)
+_ACTIONS = ("set", "block", "leave", "join", "move", "refuse")
+
+
+def apply_set(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """The scenario after a `set` in mid-run, without its events."""
+    changes = tidied(changes)
+    _check_mutable(changes)
+    data = {key: value for key, value in given(scenario).items() if key not in ("events", "sweep")}
+    result = typed(Scenario, assigned(data, changes))
+    check(result)
+    return result
+
+
+def checked_event(scenario: Scenario, **fields: Any) -> Event:
+    """One event, valid for the scenario as it stands. `at_ms` is 0 unless given."""
+    event = typed(Event, respelt(plain({"at_ms": 0} | fields, ""), "events"))
+    _check_action(event, scenario.users.count)
+    if event.set:
+        apply_set(scenario, event.set)
+    return event
+
+
+def check_events(scenario: Scenario) -> None:
+    """Play the events through in time order, ties in the order written."""
+    state = scenario
+    present: dict[int, bool] = {}
+    for number, event in sorted(enumerate(scenario.events, 1), key=lambda item: item[1].at_ms):
+        with within(f"events.{number} (at {event.at_ms:g} ms)"):
+            _check_action(event, scenario.users.count)
+            if event.set:
+                state = apply_set(state, event.set)
+            elif user := event.leave or event.join:
+                joins = event.join is not None
+                if present.get(user) == joins:
+                    cause = "is already in the cell" if joins else "has already left"
+                    raise fault("join" if joins else "leave", user, f"user {user} {cause}")
+                present[user] = joins
+
+
+def _check_action(event: Event, count: int) -> None:
+    actions = [action for action in _ACTIONS if getattr(event, action) is not None]
+    if len(actions) != 1:
+        found = " and ".join(actions) or "none"
+        raise ScenarioError(f"needs exactly one of {', '.join(_ACTIONS)}, but has {found}")
+    action, value = actions[0], getattr(event, actions[0])
+    if event.for_ms is not None and action not in ("block", "refuse"):
+        raise fault("for_ms", event.for_ms, f"applies only to block and refuse, not to {action}")
+    if action == "set":
+        if not value:
+            raise fault(action, value, "must change at least one key")
+        return
+    if event.block and event.block[0] == event.block[1]:
+        raise fault(action, value, "must name the two ends of a link; 0 is the BS")
+    user = max(event.block) if event.block else event.move.user if event.move else value
+    if user > count:
+        raise fault(action, value, f"there is no user {user}; the users are 1 to {count}")
+
+
+def _check_mutable(changes: Data) -> None:
+    for key in changes:
+        if not (key.startswith("params.") or any(under(key, name) for name in MUTABLE_KEYS)):
+            table = key.partition(".")[0]
+            near = [name for name in MUTABLE_KEYS if under(name, table)]
+            others = f"; in [{table}] only {', '.join(near)} can" if near else ""
+            raise ScenarioError(f"{clipped(key)}: cannot change during a run{others}")

@@ -1,0 +1,96 @@
+"""Scenarios from files and bundled names, and settings from the command line."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from protocol_sim.scenario.building import built
+from protocol_sim.scenario.errors import ScenarioError, closest, within
+from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.syntax import parsed
+from protocol_sim.scenario.text import decode
+from protocol_sim.scenario.values import clipped
+
+MAX_BYTES = 2**20
+
+# A word inside a list or table, whose quotes the shell has taken: [bi,uni].
+_BARE_WORD = re.compile(
+    r"(?<=[\[,=])\s*+(?!(?:true|false|inf|nan)\b)([A-Za-z][\w.-]*+)(?=\s*[],}])"
+)
+
+
+def bundled() -> dict[str, Path]:
+    """The scenarios that come with the package, by name."""
+    package = Path(__file__).resolve().parents[1]
+    installed = package / "bundled"
+    folder = installed if installed.is_dir() else package.parent / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load(path_or_name: str | os.PathLike[str]) -> Scenario:
+    """The scenario in a TOML file or, if there is no such file, the bundled one of that name."""
+    if not isinstance(path_or_name, str | os.PathLike):
+        raise ScenarioError(f"expected a file or a bundled name, not {type(path_or_name).__name__}")
+    path = _located(os.fspath(path_or_name))
+    text = decode(path, MAX_BYTES)
+    with within(clipped(path, 500)):
+        return built(parsed(text), path)
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """`KEY=VALUE` as a change for `Scenario.replace`.
+
+    The value is TOML, a bare word is a string, and no value at all (None) removes the key.
+    """
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not key or not equals:
+        raise ScenarioError(f'"{clipped(setting)}": write a setting as KEY=VALUE: cell.snr_db=10')
+    if not text:
+        return key, None
+    if text.lower() in ("true", "false", "inf"):
+        text = text.lower()
+    if text[0] not in "[{\"'":
+        return key, _number_or_word(text)
+    try:
+        return key, _value(text)
+    except ScenarioError as error:
+        try:
+            return key, _value(_BARE_WORD.sub(r'"\1"', text))
+        except ScenarioError:
+            cause = str(error).removeprefix("line 1: value = ")
+            raise ScenarioError(f"{clipped(key)} = {cause}") from None
+
+
+def _value(text: str) -> Any:
+    value, *more = parsed(f"value = {text}").values()
+    if more:
+        raise ScenarioError(f"{clipped(text)}: must be a single value")
+    return value
+
+
+def _number_or_word(text: str) -> Any:
+    if re.fullmatch(r"-?\.\d+", text):
+        return float(text)
+    try:
+        value = text if "#" in text else _value(text)
+    except ScenarioError:
+        return text
+    return value if isinstance(value, int | float) else text
+
+
+def _located(name: str) -> str:
+    if os.path.exists(name) and not os.path.isdir(name):
+        return name
+    names = bundled()
+    if (word := name.strip().lower()) in names:
+        return str(names[word])
+    if os.path.isdir(name):
+        raise ScenarioError(f"{clipped(name, 500)}: is a folder, not a scenario file")
+    if os.path.isfile(f"{name}.toml"):
+        advice = f"did you mean {clipped(name, 500)}.toml?"
+    elif near := closest(Path(word).stem, names):
+        advice = f"did you mean the bundled scenario {near}?"
+    else:
+        advice = f"the bundled ones are {', '.join(names)}"
+    raise ScenarioError(f"{clipped(name, 500)}: no such file or bundled scenario; {advice}")

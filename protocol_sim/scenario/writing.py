@@ -1,0 +1,90 @@
+"""A scenario with its defaults spelt out, and a scenario as TOML."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from protocol_sim.scenario.axes import groups
+from protocol_sim.scenario.durations import durations
+from protocol_sim.scenario.edits import assigned, lookup
+from protocol_sim.scenario.events import MUTABLE_KEYS
+from protocol_sim.scenario.fields import Section
+from protocol_sim.scenario.keys import under
+from protocol_sim.scenario.schema import Scenario, given_split
+from protocol_sim.scenario.validation import typed
+from protocol_sim.scenario.values import given, toml_key, toml_text
+
+# What each derived default is derived from.
+_SHARES_FROM = ("users.positions_m", "users.distances_m", "users.ring.count", "power.objective")
+_SIDELINK_FROM = (
+    "cell.snr_db",
+    "cell.tx_power_dbm",
+    "cell.bandwidth_hz",
+    "cell.noise_dbm_per_hz",
+    "cell.noise_figure_db",
+    "cell.reference_loss_db",
+    "sidelink.model",
+    "sidelink.normalise",
+)
+
+
+def to_toml(scenario: Scenario) -> str:
+    """The keys that were set, as a file that loads back to an equal scenario."""
+
+    def lines(table: Section | dict[str, Any]) -> str:
+        keys = given(table) if isinstance(table, Section) else table
+        return "".join(f"{toml_key(key)} = {toml_text(value)}\n" for key, value in keys.items())
+
+    top, blocks = {}, []
+    for key, value in given(scenario).items():
+        if key == "events":
+            blocks += [f"[[events]]\n{lines(event)}" for event in value]
+        elif not isinstance(value, Section | dict):
+            top[key] = value
+        elif body := lines(value):
+            blocks.append(f"[{key}]\n{body}")
+    return "\n".join(filter(None, [lines(top), *blocks]))
+
+
+def resolved(scenario: Scenario) -> Scenario:
+    """The same scenario with every default spelt out that holds at all sweep points and times.
+
+    A derived default stays unset if the sweep or an event changes what it follows, if an objective
+    optimises it, or if it comes from a radio preset, whose gaps an explicit length would lose.
+    """
+    swept = [key for group in groups(scenario.sweep) for key in group]
+    moving = [*swept, *(key for event in scenario.events for key in event.set or ())]
+    if any(under(key, "events") and not key.endswith(".at_ms") for key in swept):
+        moving += MUTABLE_KEYS
+    data = scenario.model_dump(exclude_none=True)
+    derived = {
+        key: value
+        for key, value, sources in _derived(scenario)
+        if lookup(data, key) is None
+        and not any(under(key, axis) for axis in swept)
+        and not any(under(source, change) for source in sources for change in moving)
+    }
+    result = typed(Scenario, assigned(data, derived))
+    result._source = scenario._source
+    return result
+
+
+def _derived(scenario: Scenario) -> Iterator[tuple[str, Any, tuple[str, ...]]]:
+    """Each derived default's key and value, and the keys it follows."""
+    count, cell = scenario.users.count, scenario.cell
+    if count and not scenario.power.objective:
+        yield "power.split", given_split(scenario), _SHARES_FROM
+        yield "oma.power", [1 / count] * count, _SHARES_FROM
+        yield "oma.share", [1 / count] * count, _SHARES_FROM
+    has_snr = cell.snr_db is not None or cell.tx_power_dbm is not None
+    if has_snr and not scenario.sidelink.absolute:
+        yield "sidelink.snr_db", cell.reference_snr_db, _SIDELINK_FROM
+    if not scenario.timing.radio:
+        lengths = durations(scenario)
+        for key, length in {
+            "timing.exchange_slot_ms": lengths.exchange_slot,
+            "timing.cooperative_ms": lengths.phase,
+            "exchange.request_ms": lengths.request_slot,
+            "exchange.timer_ms": lengths.timer,
+            "exchange.sensing_ms": lengths.sensing,
+        }.items():
+            yield key, length / 1e6, ("timing.radio",)
