@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from protocol_sim.scenario.fields import to_ns
+from protocol_sim.scenario.radios import US, radio
 from protocol_sim.scenario.schema import Scenario
 
 
@@ -24,16 +25,22 @@ class Durations:
 
 
 def durations(scenario: Scenario) -> Durations:
-    """The lengths in force."""
+    """The lengths in force. One that is given overrides the preset, and is all air time."""
     timing, exchange = scenario.timing, scenario.exchange
+    preset = radio(timing.radio, timing.numerology) if timing.radio else None
 
     def length(given: float | None, default: int) -> int:
         return default if given is None else to_ns(given)
 
-    slot = length(timing.exchange_slot_ms, 50_000)
-    phase = length(timing.cooperative_ms, 250_000)
-    request = length(exchange.request_ms, 20_000)
-    sensing = length(exchange.sensing_ms, 2_000)
+    def air_and_slot(given: float | None, bits: int, default: int) -> tuple[int, int]:
+        if preset and given is None:
+            return preset.send(bits)
+        return length(given, default), length(given, default)
+
+    report_air, slot = air_and_slot(timing.exchange_slot_ms, exchange.report_bits, 50 * US)
+    copy_air, phase = air_and_slot(timing.cooperative_ms, timing.payload_bits, 250 * US)
+    request_air, request = air_and_slot(exchange.request_ms, 0, 20 * US)
+    sensing = preset.sensing if preset else 2 * US
     return Durations(
         direct=to_ns(timing.direct_ms),
         feedback_slot=to_ns(scenario.feedback.slot_ms),
@@ -41,9 +48,9 @@ def durations(scenario: Scenario) -> Durations:
         exchange_slot=slot,
         phase=phase,
         request_slot=request,
-        timer=length(exchange.timer_ms, 100_000),
-        sensing=sensing,
-        report_air=slot,
-        copy_air=phase,
-        request_air=request,
+        timer=length(exchange.timer_ms, 50 * sensing),
+        sensing=length(exchange.sensing_ms, sensing),
+        report_air=report_air,
+        copy_air=copy_air,
+        request_air=request_air,
     )
