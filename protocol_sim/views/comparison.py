@@ -93,14 +93,11 @@ def describe(result: Result) -> str:
     """The size of the run in a line."""
     scenario, selection = result.scenario, select(result)
     keys = tuple(key for axis in selection.free_axes() for key in axis)
-    count = max((int(user) for user in users_in(result.summary) if user != "all"), default=0)
-    most = (
-        "up to "
-        if any(key.endswith(("count", "_m", "ring")) for key in keys)
-        and _count_varies(result, keys)
-        else ""
-    )
-    parts = [f"{most}{count} user{'s' * (count != 1)}"] if count else []
+    numbered = result.summary[result.summary["user"] != "all"]
+    counts = numbered.groupby([*keys, "scheme"])["user"].nunique()
+    count = counts.max() if len(counts) else 0
+    most = "up to " if counts.nunique() > 1 else ""
+    parts = [f"{most}{count} user{'s' * int(count != 1)}"] if count else []
     if keys and count:
         parts.append(f"{len(selection.steps(keys)):,} sweep points")
     if not selection.sampled:
@@ -113,30 +110,34 @@ def describe(result: Result) -> str:
     return ", ".join(parts if "seed" in keys else [*parts, f"seed {scenario.seed}"])
 
 
-def _count_varies(result: Result, keys: Sequence[str]) -> bool:
-    return result.summary.groupby(list(keys), sort=False)["user"].nunique().nunique() > 1
-
-
 def estimate(value: float, low: float, high: float) -> str:
     """A value with no more digits than its 95% interval supports.
 
     `0.123 ±0.004` and `1.23e-09 ±4%` cover the interval. Where that is lopsided, as after
-    few outages or none, its far end is given instead: `0 (<1.8e-05)`.
+    few outages or none, its far end is given instead: `0 (<1.9e-05)`.
     """
     above, below = high - value, value - low
     half = max(above, below)
-    if not math.isfinite(half) or half <= 1e-9 * abs(value):
+    if not half > 1e-9 * abs(value):
         return number(value)
+    if math.isinf(half):
+        return f"{number(value)} (<{number(high)})"
     if above > 2 * below and half > abs(value) / 2:
-        return f"{value:.2g} (<{high:.2g})"
+        return f"{value:.2g} (<{_rounded_up(high, 1 - _exponent(high)):.2g})"
     if value and not 1e-3 <= abs(value) < 1e6:
         return f"{value:.2e} ±{math.ceil(100 * half / abs(value))}%"
-    # Two digits of the half-width if it starts with 1 or 2, else one; five of the value at most.
-    decimals = -math.floor(math.log10(half / 3))
-    decimals = max(0, min(decimals, 5, 4 - math.floor(math.log10(abs(value) or 1))))
-    return (
-        f"{value:.{decimals}f} ±{math.ceil(half * 10**decimals - 1e-9) / 10**decimals:.{decimals}f}"
-    )
+    # Two digits of the margin if it starts with 1 or 2, else one; of the value at most five.
+    decimals = max(0, min(-_exponent(half / 3), 5, 4 - _exponent(value)))
+    return f"{value:.{decimals}f} ±{_rounded_up(half, decimals):.{decimals}f}"
+
+
+def _exponent(value: float) -> int:
+    return math.floor(math.log10(abs(value) or 1))
+
+
+def _rounded_up(value: float, decimals: int) -> float:
+    unit = 10.0**-decimals
+    return unit * math.ceil(value / unit - 1e-9 * abs(value / unit))
 
 
 def number(value: float, digits: int = 4) -> str:

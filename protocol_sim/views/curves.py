@@ -1,7 +1,6 @@
 """A metric against the user, a swept key or time."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -10,10 +9,9 @@ from protocol_sim.radio.arrays import Floats
 from protocol_sim.views.estimates import Estimates
 from protocol_sim.views.labels import point_label, spread, user_label, value_label
 from protocol_sim.views.scales import Scale
-from protocol_sim.views.selection import Keys, Selection, matching, users_in
+from protocol_sim.views.selection import MOST_PANELS, Keys, Selection, matching
 from protocol_sim.views.style import INK, PAGE_INCHES, Canvas, key, literal, title
 
-MOST_PANELS = 4
 _MOST_ACTIONS = 8
 
 
@@ -26,7 +24,9 @@ def by_user(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
     estimates = Estimates(canvas, metric, selection.sampled)
     for scheme, offset in _side_by_side(selection).items():
         own = matching(rows, {"scheme": scheme}).drop_duplicates("user").set_index("user")
-        estimates.dots(ax, np.arange(len(users)) + offset, own.reindex(users), scheme)
+        estimates.dots(
+            ax, np.arange(len(users), dtype=np.float64) + offset, own.reindex(users), scheme
+        )
     ax.set_xticks(range(len(users)), users)
     ax.set_xlabel("User")
     _separate(ax, len(users))
@@ -44,7 +44,7 @@ def along_sweep(canvas: Canvas, selection: Selection, metric: str, keys: Keys) -
     selection = selection.along(keys, *short[:1])
     facets = selection.steps(short[0]) if short else [{}]
     rows = selection.rows(metric=metric)
-    users = panel_users(selection, rows)
+    users = selection.panel_users(rows)
     grid = [(facet, user) for facet in facets for user in users]
     columns = len(users) if len(users) > 1 else len(facets)
     panels = canvas.row(columns, selection.caption, len(grid) // columns, sharex=True, sharey=True)
@@ -56,7 +56,7 @@ def along_sweep(canvas: Canvas, selection: Selection, metric: str, keys: Keys) -
             if scale.numeric and len(own) > 1:
                 estimates.curve(ax, scale.places, own, scheme)
             else:
-                estimates.dots(ax, np.arange(len(own)) + offset, own, scheme)
+                estimates.dots(ax, np.arange(len(own), dtype=np.float64) + offset, own, scheme)
         title(ax, user_label(user), point_label(facet))
         _lay_out(ax, scale, room=80 // max(columns, 2))
     for ax in panels[-columns:]:
@@ -69,14 +69,16 @@ def over_time(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
     """A metric per time window, a panel per user, with the timed events marked."""
     selection = selection.along()
     rows = selection.rows("windows", metric)
-    users = panel_users(selection, rows)
+    users = selection.panel_users(rows)
     inches = (PAGE_INCHES, 1.4 + 1.7 * len(users))
     panels = canvas.panels(len(users), 1, inches, selection.caption, sharex=True, sharey=True)
     estimates = Estimates(canvas, metric, sampled=True)
-    windows = rows[["start_ms", "end_ms"]].drop_duplicates().sort_values("start_ms")
+    windows = selection.windows()
     for ax, user in zip(panels, users, strict=True):
         for scheme in selection.schemes:
-            own = windows.merge(matching(rows, {"user": user, "scheme": scheme}), how="left")
+            own = windows[["start_ms"]].merge(
+                matching(rows, {"user": user, "scheme": scheme}), how="left"
+            )
             middle: Floats = (own["start_ms"] + own["end_ms"]).to_numpy() / 2
             estimates.curve(ax, middle, own, scheme)
         ax.set_title(user_label(user), loc="left", fontsize=9)
@@ -84,13 +86,6 @@ def over_time(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
     panels[-1].set_xlabel("Time (ms)")
     estimates.finish(panels, 1, *_mark_actions(panels, selection))
     return panels
-
-
-def panel_users(selection: Selection, rows: pd.DataFrame) -> list[str]:
-    """The users asked for; by default the total where there is one, else a few users."""
-    if selection.chosen_users is None and "all" in users_in(rows):
-        return ["all"]
-    return selection.users(rows, MOST_PANELS)
 
 
 def _mark_actions(panels: list[Axes], selection: Selection) -> list[Artist]:

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from rich.cells import cell_len
 
+from protocol_sim.scenario.values import clipped
 from protocol_sim.study.result import Result
 from protocol_sim.views.comparison import Block, compare, describe, headlines
-from protocol_sim.views.labels import printable, shortened
 
 _GAP = "  "
 
@@ -36,7 +36,7 @@ def to_table(result: Result, width: int | None = None) -> str:
     width = width or shutil.get_terminal_size().columns
     most_users = 2 if result.scenario.sweep else 4
     comparison = compare(result, headlines(result), most_users, most_points=25)
-    lines = textwrap.wrap(printable(result.scenario.title), width)
+    lines = textwrap.wrap(clipped(result.scenario.title, 400), width)
     lines += textwrap.wrap(describe(result), width)
     for block in comparison.blocks:
         lines += _lines(block, comparison.schemes, width)
@@ -52,7 +52,7 @@ def _lines(block: Block, schemes: Sequence[str], width: int) -> Iterator[str]:
         grid.append((*row.labels, *row.values))
         if row.exact:
             grid.append((*[""] * (labels - 1), "exact", *row.exact))
-    columns = [[shortened(cell, 32) for cell in column] for column in zip(*grid, strict=True)]
+    columns = [[clipped(cell, 32) for cell in column] for column in zip(*grid, strict=True)]
     widths = [max(map(cell_len, column)) for column in columns]
     room = width - sum(widths[:labels]) - len(_GAP) * (labels - 1)
     for tables in range(1, len(schemes) + 1):
@@ -66,5 +66,5 @@ def _lines(block: Block, schemes: Sequence[str], width: int) -> Iterator[str]:
             _GAP.join(columns[i][n] + " " * (widths[i] - cell_len(columns[i][n])) for i in shown)
             for n in range(len(grid))
         )
-        yield from ["", printable(block.title)] if block.title else [""]
+        yield from ["", clipped(block.title, width)] if block.title else [""]
         yield from (line.rstrip() for line in (head, "-" * cell_len(head), *body))

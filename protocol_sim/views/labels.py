@@ -1,11 +1,10 @@
 """The words that tables, pictures and the report share."""
 
-import unicodedata
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any, TypeVar
 
-from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.errors import ScenarioError, closest
 
 T = TypeVar("T")
 
@@ -81,22 +80,15 @@ def engine_notes(manifest: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def printable(text: str) -> str:
-    """One line of users' text, with what would steer a terminal spelt out as an escape."""
-    return "".join(
-        ascii(letter)[1:-1] if _steers(letter) else letter for letter in text.expandtabs(4)
-    )
-
-
-def _steers(letter: str) -> bool:
-    reorders = "\u202a" <= letter <= "\u202e" or "\u2066" <= letter <= "\u2069"
-    return reorders or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
-
-
-def shortened(text: str, most: int) -> str:
-    """Printable text of at most that many characters."""
-    text = printable(text)
-    return text if len(text) <= most else text[: most - 3] + "..."
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """For each name a distinct one that is safe as part of a file's name."""
+    stems: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^a-z0-9_-]+", "_", name.lower())[:60]
+        while stem in stems.values():
+            stem += "_"
+        stems[name] = stem
+    return stems
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:
@@ -109,7 +101,7 @@ def spread(items: Sequence[T], most: int) -> list[T]:
 def not_among(name: object, kind: str, known: Iterable[object]) -> ScenarioError:
     """The error for a name that is not one of the known ones."""
     names = [value_label(each) for each in known]
-    close = get_close_matches(name, names, n=1) if isinstance(name, str) else []
-    hint = f" Did you mean {close[0]!r}?" if close else ""
+    near = closest(name, names) if isinstance(name, str) else None
     listed = ", ".join(names[:60]) + (", ..." if len(names) > 60 else "")
-    return ScenarioError(f"there is no {kind} {name!r}.{hint} There are: {listed or 'none'}")
+    advice = f"did you mean {near}?" if near else f"the choices are {listed}"
+    return ScenarioError(f"there is no {kind} {name!r}" + (f"; {advice}" if names else " here"))

@@ -1,41 +1,110 @@
 """The one way in to every picture."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.result import Result
-from protocol_sim.views import curves
+from protocol_sim.views import curves, distributions
+from protocol_sim.views.heat_map import heat_map
 from protocol_sim.views.labels import not_among
-from protocol_sim.views.selection import Selection, select
+from protocol_sim.views.selection import Selection, choose_schemes, select
 from protocol_sim.views.style import Canvas, figure_of
+from protocol_sim.views.timeline import timeline
+from protocol_sim.views.topology import draw_topology, result_topology
+
+if TYPE_CHECKING:
+    from protocol_sim.study.tracing import Trace
+
+TIME = "time_ms"
+_TABLE_PICTURES = {
+    "delays": distributions.delays,
+    "sinr": distributions.sinr,
+    "bursts": distributions.bursts,
+    "frame_time": distributions.frame_time,
+}
 
 
 def plot(
-    result: Result,
-    what: str = "outage",
+    result: "Result | Trace",
+    what: str | None = None,
     *,
     user: int | str | Iterable[int | str] | None = None,
     schemes: str | Sequence[str] | None = None,
     x: str | None = None,
     where: Mapping[str, Any] | None = None,
+    window: int | None = None,
     ax: Axes | Iterable[Axes] | None = None,
 ) -> Figure:
-    """Draw a metric against the swept key `x`, on `ax` if given (one for each user shown)."""
+    """Draw a result or a trace, and return the Matplotlib figure.
+
+    For a result, `what` is a metric (by default "outage"), or "delays", "sinr", "bursts",
+    "frame_time" or "topology". A metric is drawn against the user if nothing is swept, against
+    the swept key for one axis, and as a heat map for more. For a trace, `what` is "timeline"
+    (the default) or "topology".
+
+    user: the user or users to show; "all" is the total. By default the total where there is
+        one, else up to four users from first to last.
+    schemes: the schemes to show.
+    x: the swept key to draw a metric against, or "time_ms" for its time windows.
+    where: swept keys to hold at one of their values. An axis for which the picture has no
+        room is held at its middle value, and the heading says so.
+    window: the time window of a topology, counted from 0.
+    ax: your own axes, one for each panel, in place of a new figure.
+    """
+    canvas = Canvas(result.scenario, ax)
+    if not isinstance(result, Result):
+        _refuse("a trace", user=user, x=x, where=where, window=window)
+        return figure_of(_of_trace(canvas, result, what or "timeline", schemes)[0])
     selection = select(result, user=user, schemes=schemes, where=where)
-    return figure_of(_metric(Canvas(result.scenario, ax), selection, what, x)[0])
+    if what == "topology":
+        _refuse(what, user=user, x=x)
+        panels = result_topology(canvas, selection, window)
+    elif what in _TABLE_PICTURES:
+        _refuse(what, x=x, window=window)
+        panels = _TABLE_PICTURES[what](canvas, selection)
+    else:
+        _refuse("a metric", window=window)
+        panels = _of_metric(canvas, selection, what or "outage", x)
+    return figure_of(panels[0])
 
 
-def _metric(canvas: Canvas, selection: Selection, metric: str, x: str | None) -> list[Axes]:
-    free = selection.free_axes()
-    if x == "time_ms":
+def _of_metric(canvas: Canvas, selection: Selection, metric: str, x: str | None) -> list[Axes]:
+    if x == TIME:
         return curves.over_time(canvas, selection, metric)
-    for keys in free:
-        if x is None or x in keys:
-            first = sorted(keys, key=lambda key: key != x)
-            return curves.along_sweep(canvas, selection, metric, tuple(first))
+    known = list(selection.result.summary["metric"].unique())
+    if metric not in known:
+        raise not_among(metric, "metric or picture", [*known, *_TABLE_PICTURES, "topology"])
+    free = selection.free_axes()
     if x is not None:
-        raise not_among(x, "free swept key", [key for keys in free for key in keys])
-    return curves.by_user(canvas, selection, metric)
+        for keys in free:
+            if x in keys:
+                others = (key for key in keys if key != x)
+                return curves.along_sweep(canvas, selection, metric, (x, *others))
+        raise not_among(x, "x axis", [*(key for keys in free for key in keys), TIME])
+    varied = selection.varied_axes()
+    if len(varied) > 1:
+        return heat_map(canvas, selection, metric, varied[0], varied[1])
+    if varied:
+        return curves.along_sweep(canvas, selection.along(*varied), metric, varied[0])
+    return curves.by_user(canvas, selection.along(), metric)
+
+
+def _of_trace(
+    canvas: Canvas, trace: "Trace", what: str, schemes: str | Sequence[str] | None
+) -> list[Axes]:
+    chosen = choose_schemes(schemes, list(trace.events["scheme"].unique()))
+    if what == "timeline":
+        return timeline(canvas, trace.events, chosen)
+    if what == "topology":
+        return draw_topology(canvas, {scheme: trace.topology(scheme) for scheme in chosen})
+    raise not_among(what, "picture of a trace", ["timeline", "topology"])
+
+
+def _refuse(picture: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise ScenarioError(f"{name}= does not apply to {picture}")

@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 from matplotlib.axis import Axis
+from numpy.typing import NDArray
 
 from protocol_sim.radio.arrays import Floats
 from protocol_sim.views.labels import spread, value_label
@@ -60,6 +61,11 @@ class Scale:
         return self.steps.astype(object).merge(
             rows.drop_duplicates(keys).astype(dict.fromkeys(keys, object)), on=keys, how="left"
         )
+
+    def indices(self, rows: pd.DataFrame) -> NDArray[np.intp]:
+        """The step to which each row belongs."""
+        steps = pd.MultiIndex.from_frame(self.steps)
+        return steps.get_indexer(pd.MultiIndex.from_frame(rows[list(self.keys)]))
 
     def name_steps(self, axis: Axis, most: int, room: int | None = None) -> None:
         """Tick 0, 1, .. with the steps' values, slanted if they take over `room` letters."""

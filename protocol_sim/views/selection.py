@@ -3,17 +3,19 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import pandas as pd
 
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.sweep import axes
+from protocol_sim.scenario.sweep import Axis, axes
+from protocol_sim.scenario.values import plain
 from protocol_sim.study.result import Result
-from protocol_sim.views.labels import not_among, point_label, spread, value_label
+from protocol_sim.study.tables import swept_columns
+from protocol_sim.views.labels import not_among, point_label, spread
 
 Keys = tuple[str, ...]
+MOST_PANELS = 4
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,10 @@ class Selection:
         swept = [tuple(axis.keys) for axis in axes(self.result.scenario)]
         return [keys for keys in swept if keys[0] not in self.held]
 
+    def varied_axes(self) -> list[Keys]:
+        """Those among them that have more than one step."""
+        return [keys for keys in self.free_axes() if len(self.steps(keys)) > 1]
+
     def steps(self, keys: Keys) -> list[dict[str, Any]]:
         """The distinct values of some swept keys, in the sweep's order."""
         distinct = self.rows()[list(keys)].drop_duplicates()
@@ -83,6 +89,16 @@ class Selection:
         numbered = [user for user in present if user != "all"]
         return list(self.chosen_users or spread(numbered, most) or present)
 
+    def panel_users(self, rows: pd.DataFrame, most: int = MOST_PANELS) -> list[str]:
+        """The same, but the total alone where there is one and nobody was asked for."""
+        if self.chosen_users is None and "all" in users_in(rows):
+            return ["all"]
+        return self.users(rows, most)
+
+    def windows(self) -> pd.DataFrame:
+        """The `start_ms` and `end_ms` of each time window, in order."""
+        return self.rows("windows").groupby("start_ms")["end_ms"].max().reset_index()
+
     def _selected(self, table: str) -> pd.DataFrame:
         rows = self.result.summary if table == "summary" else self.result.tables.get(table)
         if rows is None:
@@ -105,19 +121,14 @@ def select(
         None if user is None else tuple(map(str, users)),
         {},
     )
-    axis_of = {key: keys for keys in selection.free_axes() for key in keys}
-    for key in where or {}:
-        if key not in axis_of:
-            raise not_among(key, "swept key", axis_of)
-    for keys in dict.fromkeys(axis_of[key] for key in where or {}):
-        steps = selection.steps(keys)
-        for key, value in (where or {}).items():
-            if key in keys:
-                found = [step for step in steps if _same(step[key], value)]
-                if not found:
-                    raise not_among(value, key, (step[key] for step in steps))
-                steps = found
-        selection = selection.at(steps[0])
+    swept = axes(result.scenario)
+    asked = plain(where or {}, "where")
+    for key in asked:
+        if not any(key in axis.keys for axis in swept):
+            raise not_among(key, "swept key", (key for axis in swept for key in axis.keys))
+    for axis in swept:
+        if asked.keys() & set(axis.keys):
+            selection = selection.at(_step(axis, asked))
     return selection
 
 
@@ -142,13 +153,19 @@ def users_in(rows: pd.DataFrame) -> list[str]:
     return sorted(rows["user"].unique(), key=lambda user: math.inf if user == "all" else int(user))
 
 
+def _step(axis: Axis, asked: Mapping[str, Any]) -> dict[str, Any]:
+    """The first step of an axis that has the values asked for, as the tables spell it."""
+    steps = [dict(zip(axis.keys, values, strict=True)) for values in axis.values]
+    found = list(range(len(steps)))
+    for key in (key for key in axis.keys if key in asked):
+        known = [steps[i][key] for i in found]
+        found = [i for i in found if _same(steps[i][key], asked[key])]
+        if not found:
+            raise not_among(asked[key], key, known)
+    return {key: column[found[0]].as_py() for key, column in swept_columns(steps).items()}
+
+
 def _same(swept: Any, asked: Any) -> bool:
-    """Lists stand in the tables as text, so they are compared as text, number by number."""
-    if isinstance(swept, Real) and isinstance(asked, Real):
-        return math.isclose(swept, asked)
-
-    def words(value: Any) -> list[str]:
-        text = value_label(value).translate(str.maketrans("[](),'\"", " " * 7))
-        return [word.removesuffix(".0") for word in text.split()]
-
-    return words(swept) == words(asked)
+    if isinstance(swept, int | float) and isinstance(asked, float):
+        return math.isclose(swept, asked, rel_tol=1e-6)
+    return bool(swept == asked)

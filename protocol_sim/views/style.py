@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.schema import Scenario
-from protocol_sim.views.labels import shortened
+from protocol_sim.scenario.values import clipped
 
 INK = "#333333"
 TEXT_PT = 9
@@ -131,7 +131,8 @@ class Canvas:
 
 def key(label: str, **look: Any) -> Line2D:
     """A legend entry that explains a line style or a marker."""
-    return Line2D([], [], label=label, **{"color": INK, "linewidth": 1.2, "markersize": 4.5} | look)
+    look = {"color": INK, "linewidth": 1.2, "markersize": 4.5, **look}
+    return Line2D([], [], label=label, **look)
 
 
 def title(ax: Axes, *lines: str) -> None:
@@ -141,7 +142,7 @@ def title(ax: Axes, *lines: str) -> None:
 
 def literal(text: str, most: int = 60) -> str:
     """Users' text such that Matplotlib neither reads it as maths nor drops it from a legend."""
-    text = shortened(text, most).replace("$", r"\$")
+    text = clipped(text, most).replace("$", r"\$")
     return "\u200b" + text if text.startswith("_") else text
 
 

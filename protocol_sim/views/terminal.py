@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from protocol_sim.views.labels import printable
-
 
 def show(text: str, *, for_people: bool = False) -> None:
     """Write a result: in the terminal's encoding for people, else as UTF-8 byte for byte."""
@@ -23,8 +21,11 @@ def show(text: str, *, for_people: bool = False) -> None:
 
 
 def say(message: str) -> None:
-    """Write a message for whoever is watching."""
-    print("\n".join(map(printable, message.rstrip().split("\n"))), file=sys.stderr)
+    """Write a message, with any control characters in it spelt out."""
+    from protocol_sim.scenario.values import clipped
+
+    for line in message.rstrip().split("\n"):
+        print(clipped(line, 2000), file=sys.stderr)
 
 
 @contextmanager

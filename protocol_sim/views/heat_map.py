@@ -1,0 +1,76 @@
+"""A metric over two sweep axes."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+
+from protocol_sim.views.labels import RARE_METRICS, metric_label, user_label
+from protocol_sim.views.scales import Scale
+from protocol_sim.views.selection import Keys, Selection, matching
+from protocol_sim.views.style import (
+    PAGE_INCHES,
+    SMALL_PT,
+    TEXT_PT,
+    Canvas,
+    figure_of,
+    key,
+    literal,
+    title,
+)
+
+
+def heat_map(
+    canvas: Canvas, selection: Selection, metric: str, across: Keys, up: Keys
+) -> list[Axes]:
+    """A panel per scheme and user, a cell per sweep point, on one colour scale."""
+    selection = selection.along(across, up)
+    rows = selection.rows(metric=metric)
+    users = selection.panel_users(rows, most=2)
+    rows = rows[rows["user"].isin(users)].copy()
+    rare = metric in RARE_METRICS
+    rows["bound"] = rare & (rows["value"] == 0) & (rows["ci_high"] > 0)
+    rows["shown"] = rows["value"].mask(rows["bound"], rows["ci_high"])
+    norm = _norm(rows["shown"], rare)
+
+    schemes = [scheme for scheme in selection.schemes if (rows["scheme"] == scheme).any()]
+    inches = (min(PAGE_INCHES, 1.8 + 2.4 * len(schemes)), 0.8 + 1.9 * len(users))
+    panels = canvas.panels(
+        len(users), len(schemes), inches, selection.caption, sharex=True, sharey=True
+    )
+    x, y = Scale.of(selection, across), Scale.of(selection, up)
+    grid = [(user, scheme) for user in users for scheme in schemes]
+    for ax, (user, scheme) in zip(panels, grid, strict=True):
+        own = matching(rows, {"user": user, "scheme": scheme})
+        i, j = x.indices(own), y.indices(own)
+        cells = np.full((len(y.steps), len(x.steps)), np.nan)
+        cells[j, i] = own["shown"]
+        image = ax.imshow(
+            cells, norm=norm, cmap="viridis", origin="lower", aspect="auto", interpolation="nearest"
+        )
+        bound = own["bound"].to_numpy()
+        size = min(4.0, 60 / max(cells.shape))
+        ax.plot(i[bound], j[bound], "wv", markersize=size, mec="k", mew=size / 12, gid="bound")
+        ax.grid(False)
+        x.name_steps(ax.xaxis, max(3, 20 // max(len(schemes), 2)), room=72 // max(len(schemes), 2))
+        y.name_steps(ax.yaxis, 8)
+        title(ax, f"{scheme}, {user_label(user)}")
+    for ax in panels[-len(schemes) :]:
+        ax.set_xlabel(x.label)
+    for ax in panels[:: len(schemes)]:
+        ax.set_ylabel(y.label)
+    bar = figure_of(panels[0]).colorbar(image, ax=panels, aspect=15 * len(users), pad=0.02)
+    bar.set_label(literal(metric_label(metric), 36), fontsize=TEXT_PT)
+    bar.ax.tick_params(which="both", labelsize=SMALL_PT)
+    if rows["bound"].any():
+        note = "none seen: the colour is the upper bound"
+        canvas.legend(panels, [key(note, marker="v", linestyle="", mfc="w", mew=0.5)])
+    return panels
+
+
+def _norm(values: "pd.Series[float]", logarithmic: bool) -> Normalize:
+    values = values[np.isfinite(values)]
+    positive = values[values > 0]
+    if logarithmic and len(positive):
+        return LogNorm(positive.min(), positive.max())
+    return Normalize(values.min(), values.max()) if len(values) else Normalize(0, 1)

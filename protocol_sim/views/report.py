@@ -1,0 +1,126 @@
+"""A result as one HTML page that needs no other file, no script and no network."""
+
+import base64
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from protocol_sim.scenario.writing import to_toml
+from protocol_sim.study.result import Result
+from protocol_sim.study.tables import to_csv
+from protocol_sim.views.comparison import compare, describe, headlines
+from protocol_sim.views.gallery import metric_pictures, window_pictures
+from protocol_sim.views.labels import engine_notes, metric_label, spread
+from protocol_sim.views.plots import plot
+from protocol_sim.views.selection import select
+from protocol_sim.views.style import render
+
+_MOST_EMBEDDED_ROWS = 20_000
+_MOST_WARNINGS = 30
+_MOST_WINDOWS = 4
+_CSS_PIXELS_PER_INCH = 118
+_DISTRIBUTIONS = {
+    "delays": "Delay of the delivered messages.",
+    "sinr": "SINR of each user's own signal, before and after cooperation.",
+    "bursts": "Length of a run of outages.",
+}
+
+
+@dataclass(frozen=True)
+class _Image:
+    caption: str
+    source: str
+    width: int
+
+
+def save_report(result: Result, path: str | Path) -> None:
+    """Write a result as one self-contained HTML file."""
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("protocol_sim.views", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    scenario, summary = to_toml(result.scenario), result.summary
+    swept = bool(result.scenario.sweep)
+    first = headlines(result)
+    rest = [metric for metric in summary["metric"].unique() if metric not in first]
+    downloads = {"scenario.toml": _data_address("application/toml", scenario.encode())}
+    if len(summary) <= _MOST_EMBEDDED_ROWS:
+        downloads["summary.csv"] = _data_address("text/csv", to_csv(summary).encode())
+    page = pages.get_template("report.html").render(
+        title=result.scenario.title or "Simulation report",
+        size=describe(result),
+        warnings=result.warnings[:_MOST_WARNINGS],
+        more_warnings=len(result.warnings[_MOST_WARNINGS:]),
+        headlines=compare(result, first, most_users=4 if swept else 8, most_points=25),
+        rest=compare(result, rest, most_users=2 if swept else 32, most_points=12) if rest else None,
+        sections={} if summary.empty else _sections(result),
+        scenario=scenario,
+        downloads=downloads,
+        command=command(result),
+        engines=engine_notes(result.manifest),
+        manifest=result.manifest,
+    )
+    Path(path).write_text(page, encoding="utf-8")
+
+
+def command(result: Result) -> str:
+    """The command that gives this result again from its resolved scenario, `scenario.toml`."""
+    engines = {entry["engine"] for entry in result.manifest["engines"]}
+    words = ["protocol-sim", "run" if engines else "theory", "scenario.toml"]
+    if len(engines) == 1:  # only `auto` can have mixed them, and it will again
+        words += ["--engine", "event" if "event" in engines else "batch"]
+    if result.manifest.get("plugins"):
+        words += ["--plugin", "FILE.py"]
+    return " ".join(words)
+
+
+def _sections(result: Result) -> dict[str, list[_Image]]:
+    point = select(result).along()
+    sections = {
+        "Curves" if result.scenario.sweep else "By user": [
+            _image(figure, f"{metric_label(metric)}.") for metric, figure in metric_pictures(result)
+        ],
+        "Over time": [
+            _image(figure, f"{metric_label(metric)} in each time window.")
+            for metric, figure in window_pictures(result)
+        ],
+        "Distributions": [
+            _image(plot(result, table), caption)
+            for table, caption in _DISTRIBUTIONS.items()
+            if point.has(table)
+        ],
+        "Frame time": [_image(plot(result, "frame_time"), "Where a frame's time goes.")]
+        if point.has("frame_time")
+        else [],
+        "Topology": list(_topologies(result)) if point.has("nodes") else [],
+    }
+    return {name: images for name, images in sections.items() if images}
+
+
+def _topologies(result: Result) -> Iterator[_Image]:
+    point = select(result).along()
+    yield _image(
+        plot(result, "topology"),
+        "Who relayed to whom. A rescue is a copy that delivered a message.",
+    )
+    if point.has("window_relaying"):
+        scheme = point.rows("window_relaying")["scheme"].iloc[0]
+        count = len(point.windows())
+        for window in spread(range(count), _MOST_WINDOWS):
+            figure = plot(result, "topology", schemes=scheme, window=window)
+            yield _image(figure, f"Time window {window + 1} of {count:,}.")
+
+
+def _image(figure: Figure, caption: str) -> _Image:
+    source = _data_address("image/png", render(figure, "png"))
+    return _Image(caption, source, round(figure.get_figwidth() * _CSS_PIXELS_PER_INCH))
+
+
+def _data_address(media_type: str, data: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(data).decode()}"

@@ -1,0 +1,163 @@
+"""A trace as a sequence chart: a panel per scheme, a lane per node, a colour per frame."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Patch, Rectangle
+
+from protocol_sim.views.style import INK, SMALL_PT, TEXT_PT, Canvas, key, literal
+
+_MOST_FRAMES = 6
+_FRAME_COLOURS = ("#004488", "#997700", "#AA4499")
+_GOOD, _BAD = "#009E73", "#D55E00"
+_MEDIUM = 0.5  # its lane lies between the BS's (node 0) and user 1's
+_LANE_INCHES = 0.36
+_BARS: dict[str, tuple[str, float, dict[str, Any]]] = {
+    # event: legend entry, opacity of the filling, the rest of the look
+    "direct": ("direct phase, copy of a signal", 1.0, {}),
+    "copy": ("direct phase, copy of a signal", 1.0, {}),
+    "report": ("report, feedback", 0.4, {}),
+    "feedback": ("report, feedback", 0.4, {}),
+    "request": ("request, claim", 0.0, {"hatch": "//////"}),
+    "claim": ("request, claim", 0.0, {"hatch": "//////"}),
+    "slot": ("slot or phase", 0.0, {}),
+}
+_MARKS: dict[str, tuple[str, dict[str, Any]]] = {
+    "deliver": ("delivered", {"marker": "o", "color": _GOOD, "markersize": 6, "mec": "w"}),
+    "outage": ("outage", {"marker": "X", "color": _BAD, "markersize": 8, "mec": "w"}),
+    "miss": ("report missed", {"marker": "o", "color": _BAD, "markersize": 4, "mfc": "w"}),
+    "collision": ("collision", {"marker": "*", "color": _BAD, "markersize": 11, "mec": "w"}),
+}
+
+
+def timeline(canvas: Canvas, events: pd.DataFrame, schemes: Sequence[str]) -> list[Axes]:
+    """Draw the first frames of each scheme on a common time axis."""
+    events, caption = _first_frames(events[events["scheme"].isin(schemes)])
+    events = events.assign(node=events["node"].astype(float).fillna(_MEDIUM))
+    lanes = [0, _MEDIUM, *range(1, canvas.scenario.users.count + 1)]
+    events = events.assign(lane=np.searchsorted(lanes, events["node"]))
+    start, end = events["time_ms"].min(), _ends(events).max()
+    phases = events.loc[events["note"].eq("phase") & (events["duration_ms"] > 0), "duration_ms"]
+    width = float(np.clip(0.42 * (end - start) / phases.min() if len(phases) else 0, 9, 18))
+    height = 0.9 + len(schemes) * (0.4 + _LANE_INCHES * len(lanes))
+    panels = canvas.panels(len(schemes), 1, (width, height), caption, sharex=True)
+    inches_per_ms = (width - 1) / (end - start)
+    for ax, scheme in zip(panels, schemes, strict=True):
+        own = events[events["scheme"] == scheme]
+        _draw_spans(ax, own, inches_per_ms)
+        _draw_copies(ax, own)
+        _draw_instants(ax, own)
+        names = ["BS", "medium", *(f"user {user}" for user in lanes[2:])]
+        ax.set_yticks(range(len(lanes)), names)
+        ax.set_ylim(len(lanes) - 0.4, -0.5)
+        ax.set_xlim(start - 0.05 / inches_per_ms, end + 0.4 / inches_per_ms)
+        ax.set_title(literal(scheme), loc="left", fontsize=TEXT_PT + 1, fontweight="bold")
+        ax.grid(False, axis="x")
+    panels[-1].set_xlabel("Time (ms)")
+    canvas.legend(panels, _keys(set(events["event"])))
+    return panels
+
+
+def _ends(events: pd.DataFrame) -> "pd.Series[float]":
+    return events["time_ms"] + events["duration_ms"].fillna(0)
+
+
+def _first_frames(events: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    frames = sorted(events["frame"].dropna().unique())
+    if len(frames) <= _MOST_FRAMES:
+        return events, ""
+    early = events["frame"].isin(frames[:_MOST_FRAMES])
+    between = events["frame"].isna() & (events["time_ms"] <= _ends(events[early]).max())
+    return events[early | between], f"the first {_MOST_FRAMES} of {len(frames):,} frames"
+
+
+def _colour(frame: Any) -> str:
+    return _FRAME_COLOURS[int(frame) % len(_FRAME_COLOURS)]
+
+
+def _draw_spans(ax: Axes, events: pd.DataFrame, inches_per_ms: float) -> None:
+    for span in events[events["event"].isin(_BARS)].to_dict("records"):
+        _, opacity, look = _BARS[span["event"]]
+        colour, length = _colour(span["frame"]), span["duration_ms"]
+        corner = (span["time_ms"], span["lane"] - 0.2)
+        filling = to_rgba(colour, opacity)
+        ax.add_patch(
+            Rectangle(corner, length, 0.4, fc=filling, ec=colour, lw=0.6, zorder=2, **look)
+        )
+        fitting = [text for text in _names(span) if 0.055 * len(text) < length * inches_per_ms]
+        if fitting:
+            ax.text(
+                corner[0] + length / 2, span["lane"], fitting[0], size=6.5, ha="center",
+                va="center_baseline", color="white" if opacity == 1 else colour,
+            )  # fmt: skip
+
+
+def _names(span: dict[Any, Any]) -> list[str]:
+    """What a bar may be labelled with, longest first."""
+    signal = "" if pd.isna(span["signal"]) else f"{span['signal']:.0f}"
+    if span["event"] == "direct":
+        return [f"frame {span['frame']:.0f}", f"{span['frame']:.0f}"]
+    if span["event"] == "copy" and signal:
+        return [f"signal {signal}", f"s{signal}"]
+    if span["event"] == "slot":
+        return [literal(f"{span['note']} {signal}".strip()), signal * (span["note"] == "phase")]
+    return []
+
+
+def _draw_copies(ax: Axes, events: pd.DataFrame) -> None:
+    """An arrow from the end of each copy to each user that received it."""
+    heard = events[events["event"] == "receive"].drop_duplicates(["time_ms", "node", "peer"])
+    for copy in heard.to_dict("records"):
+        time, lane, sender = copy["time_ms"], copy["lane"], float(copy["peer"]) + 1
+        arrow = {"arrowstyle": "-|>", "color": _colour(copy["frame"]), "linewidth": 0.7}
+        arrow |= {"shrinkA": 0, "shrinkB": 2.5, "mutation_scale": 6}
+        ax.annotate("", (time, lane), (time, sender), arrowprops=arrow, zorder=1)
+
+
+def _draw_instants(ax: Axes, events: pd.DataFrame) -> None:
+    for event, (_, look) in _MARKS.items():
+        own = events[events["event"] == event]
+        ax.plot(own["time_ms"], own["lane"], linestyle="", mew=0.6, zorder=5, gid=event, **look)
+    for event, sign, lift in ("decode", "✓", 8.5), ("fail", "✗", -8.5):
+        # Two frames in flight can each have news for a user at one instant: one goes to the left.
+        for (time, lane), at_once in events[events["event"] == event].groupby(["time_ms", "lane"]):
+            for older, (frame, own) in enumerate(reversed(list(at_once.groupby("frame")))):
+                ax.annotate(
+                    sign + _ranges(own["signal"]), (time, lane), (-2 if older else 2, lift),
+                    textcoords="offset points", ha="right" if older else "left", va="center",
+                    size=6.5, color=_colour(frame),
+                )  # fmt: skip
+    actions = events[events["event"] == "action"].groupby("time_ms")["note"].agg("; ".join)
+    for time, note in zip(actions.index, actions, strict=True):
+        ax.axvline(time, color=INK, linestyle="--", linewidth=0.7)
+        ax.annotate(
+            literal(note, 40), (time, 1), (2, 0), ("data", "axes fraction"), "offset points",
+            va="bottom", size=SMALL_PT - 1, in_layout=False,
+        )  # fmt: skip
+
+
+def _ranges(signals: Iterable[float]) -> str:
+    """`2` or `1-3`: signals are decoded in order, so those of one instant are consecutive."""
+    first, last = min(signals), max(signals)
+    return f"{first:.0f}" if first == last else f"{first:.0f}-{last:.0f}"
+
+
+def _keys(present: set[str]) -> list[Artist]:
+    keys: dict[str, Artist] = {}
+    for event, (label, opacity, look) in _BARS.items():
+        if event in present:
+            keys[label] = Patch(fc=to_rgba(INK, opacity), ec=INK, lw=0.6, label=label, **look)
+    others = {
+        "receive": ("copy received", {"marker": r"$\downarrow$", "markersize": 8, "mew": 0}),
+        "decode": ("decoded these signals", {"marker": "$✓$", "markersize": 6, "mew": 0}),
+        "fail": ("stuck at this signal", {"marker": "$✗$", "markersize": 6, "mew": 0}),
+    }
+    for event, (label, look) in (others | _MARKS).items():
+        if event in present:
+            keys[label] = key(label, linestyle="", **look)
+    return list(keys.values())

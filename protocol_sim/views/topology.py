@@ -1,0 +1,166 @@
+"""Who relayed to whom, drawn on the users' positions."""
+
+import math
+from collections.abc import Mapping
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
+
+from protocol_sim.metrics.topology import topology
+from protocol_sim.radio.arrays import Floats
+from protocol_sim.views.labels import not_among, value_label
+from protocol_sim.views.selection import Selection, matching
+from protocol_sim.views.style import INK, PAGE_INCHES, SMALL_PT, Canvas, key, title
+
+_MOST_ARROWS = 40
+_MOST_LABELLED = 6
+_BEND = 0.25
+
+
+def result_topology(canvas: Canvas, selection: Selection, window: int | None) -> list[Axes]:
+    """The topology of a whole run, or of one of its time windows."""
+    selection = selection.along()
+    nodes, caption = selection.rows("nodes"), selection.caption
+    table = "relaying" if window is None else "window_relaying"
+    relaying = selection.rows(table) if selection.has(table) else nodes[:0].assign(start_ms=0)
+    if window is not None:
+        windows = selection.windows()
+        if window not in range(len(windows)):
+            raise not_among(window, "window", range(len(windows)))
+        start, end = windows.iloc[window]
+        relaying = matching(relaying, {"start_ms": start})
+        caption = f"{caption}; {value_label(start)} to {value_label(end)} ms".lstrip("; ")
+    graphs = {
+        scheme: topology(
+            matching(nodes, {"scheme": scheme}).to_dict("records"),
+            matching(relaying, {"scheme": scheme}).to_dict("records"),
+        )
+        for scheme in selection.schemes
+        if (nodes["scheme"] == scheme).any()
+    }
+    return draw_topology(canvas, graphs, caption)
+
+
+def draw_topology(
+    canvas: Canvas, graphs: Mapping[str, "nx.DiGraph[int]"], caption: str = ""
+) -> list[Axes]:
+    """A panel for each scheme that relayed, or for the first scheme if none did."""
+    relayed = {scheme: graph for scheme, graph in graphs.items() if graph.edges}
+    graphs = relayed or dict(list(graphs.items())[:1])
+    side = min(4.2, PAGE_INCHES / min(len(graphs), 3))
+    panels = canvas.panels(1, len(graphs), (side * len(graphs), side + 0.4), caption)
+    most = max((g.edges[ends]["copies"] for g in graphs.values() for ends in g.edges), default=0)
+    for ax, (scheme, graph) in zip(panels, graphs.items(), strict=True):
+        places, radius = _draw_nodes(ax, graph)
+        _draw_edges(ax, graph, places, radius, canvas.look(scheme)["color"], most)
+        edges = len(graph.edges)
+        part = f" (the busiest {_MOST_ARROWS} of {edges} links)" if edges > _MOST_ARROWS else ""
+        title(ax, f"{scheme}{part}" if edges else f"{scheme}: nothing was relayed")
+        ax.set_xlabel("x (m)")
+    panels[0].set_ylabel("y (m)")
+    keys = [key(f"relay to listener; widest: {most:,.0f} copies", linewidth=3)] if most else []
+    if any(0 < len(graph.edges) <= _MOST_LABELLED for graph in graphs.values()):
+        keys.append(key("labels: rescues / copies", linestyle=""))
+    if _positions_vary(canvas):
+        keys.append(key("positions: first drop, at the start", linestyle=""))
+    if keys:
+        canvas.legend(panels, keys)
+    return panels
+
+
+def _positions_vary(canvas: Canvas) -> bool:
+    users, events = canvas.scenario.users, canvas.scenario.events
+    return bool(users.ring or users.order != "given" or any(event.move for event in events))
+
+
+def _draw_nodes(ax: Axes, graph: "nx.DiGraph[int]") -> tuple[dict[int, Floats], float]:
+    """Draw the BS and the users; return where each user's disc is, and its radius in points."""
+    users = [node for node in graph if node != 0]
+    real = np.array([[graph.nodes[user]["x_m"], graph.nodes[user]["y_m"]] for user in users])
+    with_bs = np.vstack([real, [0, 0]])
+    whole, cluster = np.ptp(with_bs, axis=0).max(), np.ptp(real, axis=0).max()
+    shown = with_bs if cluster > 0.6 * whole else real
+    span = 1.5 * max(np.ptp(shown, axis=0).max(), 0.02 * whole, 1.0)
+    centre = (shown.min(axis=0) + shown.max(axis=0)) / 2
+    ax.set_xlim(centre[0] - span / 2, centre[0] + span / 2)
+    ax.set_ylim(centre[1] - span / 2, centre[1] + span / 2)
+    ax.set_aspect("equal")
+    ax.ticklabel_format(useOffset=False)
+
+    if np.abs(centre).max() < 0.45 * span:
+        ax.plot(0, 0, "^", color=INK, markersize=10)
+        ax.annotate("BS", (0, 0), (0, -15), textcoords="offset points", ha="center", size=SMALL_PT)
+    else:
+        towards = -centre / np.abs(centre).max()
+        ax.annotate(
+            "BS", tuple(0.5 + 0.49 * towards), tuple(0.5 + 0.4 * towards), "axes fraction",
+            ha="center", va="center", size=SMALL_PT, arrowprops={"arrowstyle": "->", "color": INK},
+        )  # fmt: skip
+
+    few = len(users) <= 12
+    radius, gap = (7.5, min(0.3, 0.6 / math.sqrt(len(users) + 3))) if few else (5.5, 0.075)
+    crowded = len(users) > 1 and _closest(real) < 0.09 * span
+    discs = _apart(real, gap * span) if crowded else real
+    for user, place, disc in zip(users, real, discs, strict=True):
+        if np.hypot(*(place - disc)) > 0:
+            ax.plot(*np.transpose([place, disc]), ".:", markevery=[0], color=INK, lw=0.6, ms=3)
+        ax.plot(*disc, "o", markersize=2 * radius, color=INK, mfc="white", mew=0.8, zorder=4)
+        ax.text(
+            disc[0],
+            disc[1],
+            str(user),
+            ha="center",
+            va="center_baseline",
+            size=radius + 1,
+            zorder=5,
+        )
+    return dict(zip(users, discs, strict=True)), radius
+
+
+def _closest(places: Floats) -> float:
+    offsets = places[:, None] - places
+    return float(np.hypot(*offsets.T)[np.triu_indices(len(places), 1)].min())
+
+
+def _apart(places: Floats, gap: float) -> Floats:
+    """Move discs off each other until they are about `gap` apart."""
+    turns = 2 * np.pi * np.arange(len(places)) / len(places) + np.pi / 2
+    moved: Floats = places + 0.1 * gap * np.column_stack([np.cos(turns), np.sin(turns)])
+    for _ in range(200):
+        offsets = moved[:, None] - moved
+        lengths = np.linalg.norm(offsets, axis=2, keepdims=True) + 1e-9 * gap
+        moved += 0.2 * (offsets / lengths * np.maximum(gap - lengths, 0)).sum(axis=1)
+    return moved
+
+
+def _draw_edges(
+    ax: Axes,
+    graph: "nx.DiGraph[int]",
+    places: Mapping[int, Floats],
+    radius: float,
+    colour: str,
+    most: float,
+) -> None:
+    edges = sorted(graph.edges(data=True), key=lambda edge: -edge[2]["copies"])
+    labelled = len(edges) <= _MOST_LABELLED
+    for relay, listener, counts in edges[:_MOST_ARROWS]:
+        start, end = places[relay], places[listener]
+        width = (0.5 + 2.5 * counts["copies"] / most) * (1 if labelled else 0.7)
+        arrow = FancyArrowPatch(
+            tuple(start), tuple(end), arrowstyle="-|>", connectionstyle=f"arc3,rad={_BEND}",
+            shrinkA=radius + 1, shrinkB=radius + 1, mutation_scale=8 + 2 * width,
+            linewidth=width, color=colour, alpha=0.9 if labelled else 0.6, zorder=3,
+        )  # fmt: skip
+        ax.add_patch(arrow)
+        if labelled:
+            across = np.array([end[1] - start[1], start[0] - end[0]])
+            x, y = (start + end) / 2 + _BEND / 2 * across
+            side = across / np.hypot(*across)
+            ax.text(
+                x, y, f"{counts['rescues']:,.0f} / {counts['copies']:,.0f}", size=7, zorder=6,
+                ha="center" if abs(side[0]) < 0.5 else "left" if side[0] > 0 else "right",
+                va="center" if abs(side[1]) < 0.5 else "bottom" if side[1] > 0 else "top",
+                bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85},
+            )  # fmt: skip
