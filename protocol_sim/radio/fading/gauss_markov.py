@@ -40,7 +40,7 @@ class GaussMarkov(GaussianFading):
             inside = times & (width - 1)
             to_edge = np.minimum(inside, width - inside).astype(np.float32)
             terms = complex_normal(self._keys, times >> self._shift)
-            terms *= np.sinh(to_edge * self._rate) * self._weight
+            terms *= _sinh(to_edge * self._rate) * self._weight
             # Level by level: `terms.sum` would round differently for one time than for many.
             scatter[start : start + _BATCH] = sum(terms)
         return scatter
@@ -61,3 +61,10 @@ def _levels(tau_ns: float) -> tuple[Ints, Ints, Array]:
     offset[0] = 1 << top
     half = 2.0 ** (shift - 1) / tau_ns
     return shift, offset, (np.sqrt(np.tanh(half)) / np.sinh(half)).astype(np.float32)
+
+
+def _sinh(x: Array) -> Array:
+    """For x >= 0; a third of the time of `np.sinh`, which few processors vectorise."""
+    tanh = np.tanh(x)
+    sinh: Array = np.exp(x) * tanh / (1 + tanh)
+    return sinh

@@ -15,11 +15,13 @@ from protocol_sim.scenario.sections import Channel
 
 LIGHT_MPS = 299_792_458
 
-_KNOTS = 8  # spline knots per Doppler cycle
-_CYCLES = 256  # Doppler cycles per segment
-_PAGE = _KNOTS * _CYCLES // 2  # knots from one segment's start to the next one's
-_KEPT = 12  # pages a link remembers, 8 kB each
-_LINES = np.arange(-_CYCLES, _CYCLES + 1)  # a segment's frequencies, in Doppler / _CYCLES
+_LINES = 1024  # spectral lines in a segment
+_CYCLES = (_LINES - 1) / 2  # Doppler cycles in a segment
+_KNOTS = 4 * _LINES  # spline knots in a segment, eight to a cycle
+_FADE = 256  # knots that a segment shares with the next
+_HOP = _KNOTS - _FADE
+_ORIGIN = 2 * _FADE  # the knot at time 0: past the fade, so a short run needs one segment
+_KEPT = 4  # segments that a link remembers, 32 kB each
 
 
 def dopplers_hz(settings: Channel) -> tuple[float, ...]:
@@ -35,10 +37,10 @@ def dopplers_hz(settings: Channel) -> tuple[float, ...]:
 class Jakes(GaussianFading):
     """A gain with autocorrelation `J0(2 pi doppler t)`. A sidelink takes its faster end's Doppler.
 
-    Time is cut into segments that overlap by half. Each is the inverse FFT of Gaussian lines with
-    the Doppler spectrum, and fades into the next at constant power. The result is the knots of a
-    cubic B-spline, which is read at any time. All steps are linear, so the gain is Gaussian, and
-    deep fades are as frequent as Rayleigh's law says.
+    Time is cut into segments of about 500 Doppler cycles. Each is the inverse FFT of Gaussian
+    lines with the Doppler spectrum, and fades into the next at constant power. That gives the
+    knots of a cubic B-spline, which is read at any time. All steps are linear, so the gain is
+    Gaussian, and deep fades are as frequent as Rayleigh's law says.
     """
 
     name = "jakes"
@@ -48,64 +50,69 @@ class Jakes(GaussianFading):
         dopplers = dopplers_hz(link.settings)
         if len(dopplers) > 1:
             dopplers = tuple(dopplers[end - 1] for end in link.ends if end)
-        self._knots_per_ns = _KNOTS * max(dopplers) * 1e-9
+        self._knots_per_ns = _KNOTS / _CYCLES * max(dopplers) * 1e-9
         self._key = noise_keys(link, 1)[0]
-        self._pages: dict[int, Array] = {}
-        self._latest: tuple[int, Array] | None = None
+        self._kept: dict[int, Array] = {}
 
     def scatter(self, times_ns: Ints) -> Array:
         if len(times_ns) == 1:  # the same arithmetic, without the overhead of arrays
-            at = int(times_ns[0]) * self._knots_per_ns
-            page, knot = divmod(math.floor(at), _PAGE)
-            around = self._page(page)[knot : knot + 4].tolist()
+            at = int(times_ns[0]) * self._knots_per_ns + _ORIGIN
+            number, knot = divmod(math.floor(at), _HOP)
+            around = self._joined(number, knot)[knot : knot + 4].tolist()
             return np.array([_spline(around, at - math.floor(at))])
-        position = times_ns * self._knots_per_ns
+        position = times_ns * self._knots_per_ns + _ORIGIN
         whole = np.floor(position)
         knots = whole.astype(np.int64)
-        pages = knots // _PAGE
-        taps = knots - pages * _PAGE + np.arange(4)[:, None]
+        numbers = knots // _HOP
+        taps = knots - numbers * _HOP + np.arange(4)[:, None]
         values = np.empty(taps.shape, np.complex128)
-        starts = np.flatnonzero(pages[1:] != pages[:-1]) + 1
-        for start, stop in pairwise([0, *starts.tolist(), len(pages)] if len(pages) else []):
-            values[:, start:stop] = self._page(int(pages[start])).take(taps[:, start:stop])
+        starts = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
+        for start, stop in pairwise([0, *starts.tolist(), len(knots)] if len(knots) else []):
+            part = taps[:, start:stop]
+            values[:, start:stop] = self._joined(int(numbers[start]), part[0].min()).take(part)
         scatter: Array = _spline(values, position - whole)
         return scatter
 
-    def _page(self, number: int) -> Array:
-        """The knots over which segment `number` takes over from the one before, and three more."""
-        if number not in self._pages:
-            if len(self._pages) == _KEPT:
-                del self._pages[next(iter(self._pages))]
-            fade_out, fade_in = _fades()
-            old = self._segment(number - 1)[_PAGE:]
-            page = self._segment(number)[: _PAGE + 3] * fade_in
-            page[:_PAGE] += old * fade_out
-            self._pages[number] = page.astype(np.complex64)
-        return self._pages[number]
+    def _joined(self, number: int, first: int) -> Array:
+        """A segment's knots, faded in from the segment before; right from knot `first` on."""
+        if first >= _FADE:
+            return self._segment(number)
+        fade_out, fade_in = _fades()
+        before = self._segment(number - 1)[_HOP:]
+        knots = self._segment(number).copy()
+        knots[:_FADE] = before * fade_out + knots[:_FADE] * fade_in
+        return knots
 
     def _segment(self, number: int) -> Array:
-        if self._latest is None or self._latest[0] != number:
-            lines = complex_normal(self._key, _LINES + number * len(_LINES)) * _amplitudes()
-            spectrum = np.zeros(2 * _PAGE, np.complex128)
-            spectrum[_LINES] = lines
-            self._latest = number, np.fft.ifft(spectrum, norm="forward")
-        return self._latest[1]
+        kept = self._kept
+        if number not in kept:
+            if len(kept) == _KEPT:
+                del kept[next(iter(kept))]
+            lines = complex_normal(self._key, np.arange(number * _LINES, (number + 1) * _LINES))
+            kept[number] = np.fft.ifft(lines * _shaping()).T.ravel()
+        return kept[number]
 
 
 @cache
-def _amplitudes() -> Array:
-    """Each line's amplitude: the spectrum integrated over its bin, and the spline's loss undone."""
-    edges = np.clip((np.append(_LINES, _CYCLES + 1) - 0.5) / _CYCLES, -1, 1)
-    power = np.diff(np.arcsin(edges)) / np.pi
-    amplitudes: Array = np.sqrt(power) / np.sinc(_LINES / (2 * _PAGE)) ** 4
-    return amplitudes
+def _shaping() -> Array:
+    """[4, lines]: what turns white lines into the spectrum of every fourth knot.
+
+    A line's power is the Doppler spectrum integrated over its bin, with the spline's loss undone.
+    Four short transforms, each a knot later than the last, are faster than a zero-padded one.
+    """
+    line = np.fft.fftfreq(_LINES, 1 / _LINES)
+    low, high = np.arcsin(np.clip([(line - 0.5) / _CYCLES, (line + 0.5) / _CYCLES], -1, 1))
+    amplitude = _LINES * np.sqrt((high - low) / np.pi) / np.sinc(line / _KNOTS) ** 4
+    advance = np.exp(2j * np.pi * np.outer(np.arange(4), line) / _KNOTS)
+    shaping: Array = (amplitude * advance).astype(np.complex64)
+    return shaping
 
 
 @cache
 def _fades() -> tuple[Array, Array]:
-    """Cosine and sine windows, flat over the three knots that neighbouring pages share."""
-    angle = np.pi / 2 * np.clip((np.arange(_PAGE + 3) - 2) / (_PAGE - 2), 0, 1)
-    return np.cos(angle[:_PAGE]), np.sin(angle)
+    """Cosine and sine windows. They spare three knots, which the spline reads from either side."""
+    angle = np.pi / 2 * np.clip((np.arange(_FADE) - 2) / (_FADE - 2), 0, 1)
+    return np.cos(angle), np.sin(angle)
 
 
 def _spline(knots: Any, u: Any) -> Any:

@@ -28,10 +28,10 @@ def draw_power(settings: Channel, rng: np.random.Generator, out: Floats) -> None
 def rician_power(scatter: Array, k: float | None) -> Floats:
     """`|sqrt(k) + scatter|^2 / (k + 1)`: scatter of unit power plus a fixed line of sight."""
     real, imag = scatter.real, scatter.imag
-    if not k:
-        return real * real + imag * imag
-    real = real + math.sqrt(k)
-    return (real * real + imag * imag) / (k + 1)
+    if k:
+        real = real + math.sqrt(k)
+    power: Floats = real * real + imag * imag
+    return power / (k + 1) if k else power
 
 
 class GaussianFading(ChannelModel):

@@ -16,7 +16,7 @@ def noise_keys(link: Link, count: int) -> Array:
 
 def uniform(keys: Array, index: Ints) -> Floats:
     """Entry `index` of each key's sequence, uniform on the open interval (0, 1)."""
-    return ((_bits(keys, index) >> 12) + 0.5) * 2.0**-52
+    return ((_bits(keys, index) >> 12).astype(np.float64) + 0.5) * 2.0**-52
 
 
 def complex_normal(keys: Array, index: Ints) -> Array:

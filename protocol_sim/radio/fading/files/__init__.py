@@ -1,0 +1,1 @@
+"""Readers of trace files: delimited text, NumPy and MATLAB."""
