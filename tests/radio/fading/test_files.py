@@ -1,0 +1,249 @@
+"""Trace files as people save them: the clean file's samples, or a message with the cause."""
+
+import contextlib
+import io
+import struct
+import tracemalloc
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from protocol_sim.radio.fading.files import table
+from protocol_sim.radio.fading.files.samples import read_samples
+from protocol_sim.scenario.errors import ScenarioError
+
+CLEAN = "time_s,near,far\n0,1.5,20\n0.001,2.25,20\n1.25,2.25,0\n"
+TIMES = [0, 1_000_000, 1_250_000_000]
+POWER = [[1.5, 2.25, 2.25], [20, 20, 0]]
+MATRIX = np.c_[np.array(TIMES) / 1e9, np.transpose(POWER)]
+NAMES = "time_s", ["near", "far"]
+NUMBERS = 1, [2, 3]
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("traces")
+
+    def read(content, columns=NAMES, unit="power", suffix=".csv"):
+        path = folder / f"trace{suffix}"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        times, power = read_samples(path, *columns, unit)
+        return times.tolist(), power.tolist()
+
+    return read
+
+
+def stamped(*stamps):
+    rows = zip(stamps, *POWER, strict=True)
+    return "time_s;near;far\n" + "".join(f"{t};{a};{b}\n" for t, a, b in rows)
+
+
+def npy(array):
+    np.save(file := io.BytesIO(), array, allow_pickle=True)
+    return file.getvalue()
+
+
+def mat(compress=False, **variables):
+    savemat(file := io.BytesIO(), variables, do_compression=compress)
+    return file.getvalue()
+
+
+SAVED = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "code page": ("Messung für Köln\n" + CLEAN).encode("cp1252"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.strip(),
+    "decimal commas": GERMAN,
+    "quoted decimal commas": 'time_s,near,far\n0,"1,5",20\n"0,001","2,25",20\n"1,25","2,25",0\n',
+    "tabs": GERMAN.replace(";", "\t"),
+    "spaces": "# " + CLEAN.replace(",", "   ").replace("\n", " \n "),
+    "title": 'sep=;\nWalk 2, 5" antenna; near the door\n\n' + GERMAN,
+    "empty rows": "\n" + CLEAN.replace("\n", "\n,,\n\n \n"),
+    "comments": CLEAN.replace("\n", "\n# a remark, or two\n"),
+    "padding": CLEAN.replace(",", " , ").replace("\n", ",,\n"),
+    "names": CLEAN.replace("time_s,near,far", " Time S ,NEAR,\N{NO-BREAK SPACE}Far"),
+    "notes": 'time_s,near,far,note\n0,1.5,20,"a;\nb"\n0.001,2.25,20,\n1.25,2.25,0,x\n',
+    "missing": "time_s,near,far\n0,1.5,-\n0.001,2.25,20\n1.25,,0\n",
+    "exponents": "time_s,near,far\n0,+1.5,2E+01\n1e-3,2.25,20.\n1.25,.225e1,-0\n",
+    "unix time": stamped("1700000000.1", "1700000000.101", "1700000001.35"),
+    "thousands": stamped("1,000.0", "1,000.001", "1 001.25"),
+    "iso": stamped("2024-02-29T23:59:59Z", "2024-02-29T23:59:59.001Z", "2024-03-01T00:00:00.25Z"),
+    "zones": stamped(
+        *(f"2024-10-27 02:{t}" for t in ("59:59+02", "59:59.001+0200", "00:00.25+01:00"))
+    ),
+    "day first": stamped("31/01/2024 23:59:59", "31/01/2024 23:59:59,001", "1/2/2024 0:00:00,25"),
+    "one day": stamped("1/2/24 11:59:59 AM", "1/2/24 11:59:59.001 AM", "1/2/24 12:00:00.25 PM"),
+    "clock": stamped("9:00:00", "9:00:00.001", "9:00:01.25"),
+}
+
+
+@pytest.mark.parametrize("columns", [NAMES, NUMBERS], ids=["names", "numbers"])
+@pytest.mark.parametrize("form", SAVED)
+def test_a_saved_file_gives_the_clean_file_s_samples(read, form, columns):
+    assert read(SAVED[form], columns) == (TIMES, POWER)
+
+
+def test_numbered_columns_need_no_header(read):
+    assert read(CLEAN.partition("\n")[2], NUMBERS) == (TIMES, POWER)
+
+
+def test_decibels_may_have_a_typeset_minus_or_be_an_exact_zero(read):
+    assert read("0,\N{MINUS SIGN}10\n1,-inf\n", (1, [2]), "db")[1] == [[0.1, 0]]
+
+
+def test_half_a_complex_sample_is_a_missing_one(read):
+    assert read("0,3,4\n1,-,1\n", (1, [(2, 3)]), "complex")[1] == [[25, 25]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "is empty"),
+        ("time_s,near,far\n", "two different times"),
+        ("time_s,near,far\n1,2,3\n1,2,3\n", "two different times"),
+        (CLEAN.replace("far", "fra"), "no column 'far' among 'time_s', 'near', 'fra'"),
+        ("time_s,near,Far,FAR\n0,1,2,3\n", "columns 3 and 4 are both called 'far'"),
+        (CLEAN + "\n1.2,1,1\n", "line 6: time runs backwards, by 0.05 s"),
+        (CLEAN + "2,1,5,3\n", "line 5 has 4 cells where the table has 3"),
+        (CLEAN + "2,1\n", "line 5 has 2 cells"),
+        (CLEAN + "2,1_0,1\n", "line 5: '1_0' is not a number"),
+        (CLEAN + "2,\x1b[31m,1\n", r"line 5: '\\x1b"),
+        (CLEAN + '2,"1,1\n3,1,1\n', "line 5: a quoted cell is not closed"),
+        (CLEAN + "Total,6,40\n", "line 5: 'total' is not a time"),
+        (CLEAN + ",1,1\n", "line 5: the time is missing"),
+        (CLEAN + "1.7e12,1,1\n", r"line 5: 1.7e\+12 is not a time in seconds"),
+        (CLEAN + "2,-80,1\n", "line 5: the power in column 'near' is negative"),
+        (CLEAN + "2,1,inf\n", "line 5: the power in column 'far' is above 300 dB"),
+        (CLEAN + "2," * 60_000, "line 5 has over 100,000 characters"),
+        (GERMAN + "2;1.234;1\n", "line 5: '1.234' and '1,5' on line 2 have different decimal"),
+        ("time_s;near;far\n0;1;2\n1;1,234;2\n", "'1,234' on line 3 may be a decimal mark or"),
+        ("time_s;near;far\n0;1;2\n1;1.234;2\n", "'1.234' on line 3 may be a decimal mark or"),
+        ("time_s,near,far\n0,1,-\n1,1,\n", "column 'far' has no samples"),
+        (stamped("1/2/2024 1:00:00", "1/2/2024 2:00:00", "2/2/2024 1:00:00"), "line 4: .* first"),
+        (
+            stamped("2024-02-28 1:00:00", "2024-02-30 1:00:00", "2024-03-01 1:00:00"),
+            "line 3: .* date",
+        ),
+        (stamped("1:00:00", "1:00:01Z", "1:00:02"), "line 3: .* not written like"),
+        (stamped("0", "1", "1:00:02"), "line 4: .* not written like"),
+        (stamped("23:59:58", "23:59:59", "0:00:00"), "line 4: time runs backwards"),
+        (stamped("10:00.1", "10:00.2", "10:00.3"), "line 2: '10:00.1' is not a time"),
+    ],
+    ids=lambda value: value[-25:],
+)
+def test_a_doubtful_file_is_refused_with_its_line_and_cause(read, text, message):
+    with pytest.raises(ScenarioError, match=rf"trace\.csv: .*{message}"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,a,b\nO.0,1,2\n1,1,2\n2,1,2\n", "line 2: 'o.0' is not a time"),
+        ("t,a,b\n0,0,1,5,2\n1,0,1,5,2\n", "line 2 has 5 cells"),
+        ("0,1\n1,1\n", "no column 3"),
+    ],
+)
+def test_numbered_columns_take_no_damaged_row_for_a_title(read, text, message):
+    with pytest.raises(ScenarioError, match=message):
+        read(text, NUMBERS)
+
+
+RECORDS = np.rec.fromarrays(MATRIX.T, names="time_s,near,far")
+DATED = np.rec.fromarrays([np.array(TIMES, "M8[ns]"), *POWER], names="time_s,near,far")
+VECTORS = {"time_s": MATRIX[:, 0], "near": MATRIX[:, 1:2], "far": MATRIX[:, 2].astype("u1")}
+ARRAYS = {
+    "matrix": (npy(MATRIX), NUMBERS, ".npy"),
+    "single precision": (npy(np.asfortranarray(MATRIX, ">f4")), NUMBERS, ".npy"),
+    "records": (npy(RECORDS), NAMES, ".npy"),
+    "datetime64": (npy(DATED), NAMES, ".npy"),
+    "vectors": (mat(**VECTORS, note="text", setup={"a": 1}), NAMES, ".mat"),
+    "compressed": (mat(True, **VECTORS), NAMES, ".MAT"),
+    "one matrix": (mat(M=MATRIX), NUMBERS, ".mat"),
+    "indexed": (mat(t=MATRIX[:, 0], H=MATRIX), ("t", ["H(:,2)", "H(:, 3)"]), ".mat"),
+}
+
+
+@pytest.mark.parametrize("form", ARRAYS)
+def test_an_array_file_gives_the_same_samples(read, form):
+    content, columns, suffix = ARRAYS[form]
+    assert read(content, columns, suffix=suffix) == (TIMES, POWER)
+
+
+@pytest.mark.parametrize(("save", "suffix"), [(npy, ".npy"), (lambda m: mat(M=m), ".mat")])
+def test_a_complex_column_is_a_gain(read, save, suffix):
+    content = save(np.array([[0, 3 + 4j], [1, 2j]]))
+    assert read(content, (1, [2]), "complex", suffix)[1] == [[25, 4]]
+    with pytest.raises(ScenarioError, match='must be "complex"'):
+        read(content, (1, [2]), "power", suffix)
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "suffix", "message"),
+    [
+        (npy(np.array([[0, print]], object)), NUMBERS, ".npy", "not a .npy file of numbers"),
+        (npy(MATRIX)[:-8], NUMBERS, ".npy", "not a .npy file of numbers"),
+        (npy(MATRIX), NAMES, ".npy", "its columns have no names"),
+        (npy(MATRIX[:, 0]), NUMBERS, ".npy", "a row for each time"),
+        (npy(np.tile(MATRIX, 9)), NUMBERS, ".npy", "time must run down"),
+        (npy(MATRIX[[0, 2, 1]]), NUMBERS, ".npy", "row 3: time runs backwards"),
+        (mat(**VECTORS), NUMBERS, ".mat", "it holds 'time_s', 'near', 'far'; name one"),
+        (mat(**VECTORS | {"far": [1, 2]}), NAMES, ".mat", "'far' has 2 samples for 3 times"),
+        (mat(**VECTORS | {"far": MATRIX}), NAMES, ".mat", r"as in 'far\(:,1\)'"),
+        (mat(setup=VECTORS), NAMES, ".mat", "no numeric matrix"),
+        (b"MATLAB 7.3".ljust(124) + b"\x00\x02IM", NAMES, ".mat", "-v7"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_an_unfit_array_file_is_refused(read, content, columns, suffix, message):
+    with pytest.raises(ScenarioError, match=message):
+        read(content, columns, suffix=suffix)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".npy", ".mat"])
+def test_a_file_past_the_size_limit_is_refused_unread(tmp_path, suffix):
+    path = tmp_path / f"big{suffix}"
+    with path.open("wb") as file:
+        file.truncate(table.MAX_BYTES + 1)
+    tracemalloc.start()
+    with pytest.raises(ScenarioError, match="limit of 256 MiB"):
+        read_samples(path, *NUMBERS, "db")
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 1e6
+
+
+def test_too_many_rows_or_too_large_a_variable_are_refused(read):
+    with pytest.raises(ScenarioError, match="over 10,000,000 rows"):
+        read("0\n" * (table.MAX_ROWS + 1000))
+    packed = zlib.compress(struct.pack("<II", 14, 2**31))
+    with pytest.raises(ScenarioError, match="take over 256 MiB"):
+        read(mat() + struct.pack("<II", 15, len(packed)) + packed, suffix=".mat")
+
+
+TEXTS = [(text, columns, ".csv") for text in SAVED.values() for columns in (NAMES, NUMBERS)]
+SCRAPS = st.binary(max_size=4) | st.text('0123456789,.;:"\t\n -#e/', max_size=4).map(str.encode)
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=600)
+@given(st.sampled_from(TEXTS) | st.sampled_from(list(ARRAYS.values())), st.data())
+def test_a_damaged_file_is_read_or_refused(read, sample, data):
+    content, columns, suffix = sample
+    content = bytearray(content.encode() if isinstance(content, str) else content)
+    for _ in range(data.draw(st.integers(1, 3))):
+        at, scrap = data.draw(st.integers(0, len(content))), data.draw(SCRAPS)
+        content[at : at + data.draw(st.sampled_from([0, 1, len(scrap), 999]))] = scrap
+    with contextlib.suppress(ScenarioError):
+        times, power = read(bytes(content), columns, suffix=suffix)
+        assert times[0] == 0
+        assert np.all(np.diff(times) > 0)
+        assert np.all(np.isfinite(power) & (np.array(power) >= 0))
