@@ -1,18 +1,9 @@
-"""How messages name values, sweep points and schemes."""
+"""How messages name sweep points, and lists that may be long."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-
-def toml_text(value: Any) -> str:
-    """A value as it would stand on one line of a scenario file."""
-    if isinstance(value, Mapping):
-        pairs = (f"{key} = {toml_text(item)}" for key, item in value.items())
-        return "{ " + ", ".join(pairs) + " }"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(toml_text, value)) + "]"
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
+from protocol_sim.scenario.values import toml_text
 
 
 def point_label(values: Mapping[str, Any]) -> str:

@@ -4,7 +4,6 @@ import html
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +11,7 @@ import numpy as np
 import pandas as pd
 
 from protocol_sim.scenario.schema import Scenario
-from protocol_sim.scenario.sweep import points
 from protocol_sim.scenario.writing import to_toml
-from protocol_sim.study.tables import swept_columns
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -80,22 +77,12 @@ class Result:
         # These classes keep a notebook from reading a `$` as the start of a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{notes}</div>'
 
-    @cached_property
-    def _points(self) -> pd.DataFrame:
-        values = [point.values for point in points(self.scenario)]
-        columns = {key: column.to_pylist() for key, column in swept_columns(values).items()}
-        return pd.DataFrame(columns, index=range(len(values)))
-
     def _rows(self, name: str, scheme: str, point: int) -> list[dict[Any, Any]]:
-        if not 0 <= point < len(self._points):
-            raise ValueError(f"there is no point {point}: this result has {len(self._points)}")
         if name not in self.tables:
             return []
-        table = self.tables[name]
-        chosen = table["scheme"] == scheme
-        for key, column in self._points.items():
-            chosen &= table[key] == column[point]
-        return table[chosen].drop_duplicates().to_dict("records")
+        runs, table = self.tables["runs"], self.tables[name]
+        run = runs.loc[(runs["scheme"] == scheme) & (runs["point"] == point), :"scheme"]
+        return table.merge(run).drop_duplicates().to_dict("records")
 
 
 def _struct(table: pd.DataFrame) -> dict[str, Any]:

@@ -1,23 +1,38 @@
 """Run a scenario, or work out its exact values."""
 
+import contextlib
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+from loky import cpu_count
+
 from protocol_sim.protocol.plugins import Plugins
-from protocol_sim.scenario.errors import SimulationWarning
+from protocol_sim.radio.fading import trace
+from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.scenario.reading import load
 from protocol_sim.scenario.schema import Scenario
-from protocol_sim.scenario.sweep import points
+from protocol_sim.scenario.sweep import Point, points
 from protocol_sim.scenario.writing import resolved
-from protocol_sim.study.findings import findings, precise_enough
-from protocol_sim.study.folder import save
-from protocol_sim.study.jobs import plan_job, simulate
+from protocol_sim.study.cluster import Cluster
+from protocol_sim.study.course import Course
+from protocol_sim.study.dispatch import Dispatcher
+from protocol_sim.study.harvest import Harvest
+from protocol_sim.study.manifest import Identity, describe
+from protocol_sim.study.notices import condense
+from protocol_sim.study.plan import Entry, plan
+from protocol_sim.study.pools import InProcess, Pool, Workers
 from protocol_sim.study.result import Result
-from protocol_sim.study.tables import TableBuilder
-from protocol_sim.theory.exact import exact_values
+from protocol_sim.study.store import Store
+from protocol_sim.study.tables import TableBuilder, swept_columns
+from protocol_sim.study.usercode import by_value
+from protocol_sim.study.worker import Recording, pack
+from protocol_sim.theory.exact import asymptotic_values, exact_values
+
+_SECONDS_PER_WORKER = 1.0  # A worker is started only for this much work.
 
 
 def run(
@@ -34,59 +49,147 @@ def run(
     script: Callable[..., Any] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
-    """Simulate every scheme at every sweep point."""
+    """Simulate every scheme at every sweep point. The numbers do not depend on where it runs.
+
+    Args:
+        scenario: A scenario, a TOML file or a bundled name.
+        engine: "event", "batch", or "auto" for batch wherever it can serve.
+        jobs: The most worker processes to use; by default, the usable cores.
+        out: A folder for the result. Work saved there is reused, so a run can resume or grow.
+        overwrite: Replace a different run in `out`, where the default is to refuse.
+        records: Also write a row per frame and user, to `out`/records.
+        scheduler: The address of a Dask scheduler to run on.
+        client: A Dask client to run on. It is left open.
+        plugins: Your own schemes, exchange methods, relay rules and channel models.
+        script: A SimPy generator function that is given a handle on the simulation.
+        progress: Called with the frames done and the frames in all.
+
+    Raises:
+        ScenarioError: Bad input, or a folder that this run cannot use.
+        IncompleteRunError: Some points of a sweep failed. Its `result` holds the others.
+    """
+    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+        raise ScenarioError(f"jobs: must be a whole number of at least 1, not {jobs!r}")
+    if records and out is None:
+        raise ScenarioError("records: they need a folder to go to; give one with out (--out)")
+    if scheduler is not None and client is not None:
+        raise ScenarioError("scheduler: give an address or a client, not both")
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
     own = Plugins(tuple(plugins), script)
     grid = points(scenario)
-    plan = [
-        (index, plan_job(point.scenario, scheme, engine=engine, plugins=own))
-        for index, point in enumerate(grid)
-        for scheme in point.scenario.schemes
-    ]
-    tables, notes = TableBuilder([point.values for point in grid]), []
-    for order, (index, job) in enumerate(plan):
-        tally = simulate(job, 0)
-        for chunk in range(1, job.layout.chunks):
-            if job.scenario.precision and precise_enough(job, tally):
-                break
-            tally.merge(simulate(job, chunk))
-        found = findings(job, tally)
-        exact = {} if own.classes or script else exact_values(job.scenario, job.scheme)
-        summary = found.tables["summary"]
-        rows = zip(summary["user"], summary["metric"], strict=True)
-        summary["theory"] = [exact.get(row, math.nan) for row in rows]
-        tables.add(order, index, job.scheme, found.tables)
-        notes += [*job.warnings, *found.warnings]
-        if progress:
-            progress(order + 1, len(plan))
-    engines = [{"scheme": j.scheme, "engine": j.engine, "reason": j.reason} for _, j in plan]
-    manifest = {"format_version": 1, "seed": scenario.seed, "engines": engines, "failures": []}
-    manifest |= {"versions": {}, "traces": {}, "plugins": []}
-    result = Result(resolved(scenario), tables.build(), tuple(dict.fromkeys(notes)), manifest)
-    if out is not None:
-        save(result, Path(out))
-    for text in result.warnings:
-        warnings.warn(text, SimulationWarning, stacklevel=2)
-    return result
+    entries = plan(grid, engine, own)
+    scenario = resolved(scenario)
+    manifest = describe(scenario, entries, own)
+    harvest = Harvest([point.values for point in grid])
+    seconds = sum(entry.seconds for entry in entries)
+    frames = sum(entry.frames for entry in entries)
+
+    def on_over(course: Course) -> None:
+        harvest.add(course)
+        if out is None and len(grid) == 1:
+            harvest.raise_failures(None)
+
+    def on_frames(done: int) -> None:
+        if progress is not None:
+            progress(done, frames)
+
+    with contextlib.ExitStack() as stack:
+        store, spool = None, None
+        if out is not None:
+            path, identity = Path(out).absolute(), Identity(scenario, manifest, own)
+            store = Store(path, entries, manifest, identity, overwrite=overwrite, records=records)
+            spool = path / "records"
+        if scheduler is not None or client is not None:
+            pool: Pool = Cluster(scheduler, client, _cargo(entries, own))
+            spool = None
+        else:
+            pool = _local_pool(entries, own, jobs or cpu_count(), seconds)
+        with contextlib.closing(pool):
+            if store is not None:
+                stack.enter_context(store)
+            courses = _courses(entries, grid, store, spool)
+            Dispatcher(pool, courses, seconds, on_over, on_frames).run()
+        if not harvest.frames:
+            harvest.raise_failures(None)
+        result = harvest.result(scenario, manifest)
+        if store is not None:
+            store.finish(result, harvest.frames)
+    harvest.raise_failures(result)
+    return _announced(result)
 
 
 def theory(scenario: Scenario | str | Path) -> Result:
-    """The exact values of every scheme at every sweep point, with no sampling."""
+    """The exact values of every scheme at every sweep point, in `value`, with no sampling."""
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
     grid = points(scenario)
+    plain = [Point(p.values, _without_sampling(p.scenario)) for p in grid]
+    entries = plan(plain, "auto", Plugins())
     tables = TableBuilder([point.values for point in grid])
-    for index, point in enumerate(grid):
-        for order, scheme in enumerate(point.scenario.schemes):
-            exact = exact_values(point.scenario, scheme)
-            empty = [math.nan] * len(exact)
-            summary = {
-                "user": [user for user, _ in exact],
-                "metric": [metric for _, metric in exact],
-                "value": list(exact.values()),
-                "ci_low": empty,
-                "ci_high": empty,
-                "theory": list(exact.values()),
-            }
-            tables.add(index * 100 + order, index, scheme, {"summary": summary})
-    manifest = {"format_version": 1, "seed": scenario.seed, "engines": [], "failures": []}
-    return Result(resolved(scenario), tables.build(), (), manifest)
+    warned = []
+    for entry in entries:
+        job = entry.job
+        known = exact_values(job.scenario, job.scheme) | asymptotic_values(job.scenario, job.scheme)
+        tables.add(entry.number, entry.point, job.scheme, {"summary": _theory_rows(known)})
+        notes = list(job.warnings)
+        if not any(metric in ("outage", "rate") for _, metric in known):
+            notes.append("no exact outage or rate is known for this scenario; simulate it instead")
+        warned.append((entry, notes))
+    manifest = describe(scenario, entries, Plugins()) | {"engines": []}
+    notes = condense(warned, len(entries))
+    return _announced(Result(resolved(scenario), tables.build(), tuple(notes), manifest))
+
+
+def _without_sampling(scenario: Scenario) -> Scenario:
+    return scenario.model_copy(update={"sampling": "plain"})
+
+
+def _theory_rows(known: dict[tuple[str, str], float]) -> dict[str, Any]:
+    values = pa.array(list(known.values()), pa.float64())
+    empty = pa.array([math.nan] * len(known), pa.float64())
+    return {
+        "user": pa.array([user for user, _ in known], pa.string()),
+        "metric": pa.array([metric for _, metric in known], pa.string()),
+        "value": values,
+        "ci_low": empty,
+        "ci_high": empty,
+        "theory": values,
+    }
+
+
+def _announced(result: Result) -> Result:
+    for text in result.warnings:
+        warnings.warn(text, SimulationWarning, stacklevel=3)
+    return result
+
+
+def _courses(
+    entries: Sequence[Entry], grid: list[Point], store: Store | None, spool: Path | None
+) -> Iterator[Course]:
+    swept = swept_columns([point.values for point in grid])
+    for entry in entries:
+        recording = None
+        if store is not None and store.records:
+            labels = {key: column[entry.point].as_py() for key, column in swept.items()}
+            recording = Recording(labels | {"scheme": entry.job.scheme}, spool)
+        yield Course(entry, store, recording)
+
+
+def _local_pool(entries: Sequence[Entry], plugins: Plugins, jobs: int, seconds: float) -> Pool:
+    chunks = sum(entry.job.layout.chunks for entry in entries)
+    count = min(jobs, chunks, int(seconds / _SECONDS_PER_WORKER))
+    if count < 2:
+        return InProcess(entries)
+    try:
+        return Workers(count, _cargo(entries, plugins))
+    except ScenarioError as error:
+        warnings.warn(f"{error}; running on one core", SimulationWarning, stacklevel=3)
+        return InProcess(entries)
+
+
+def _cargo(entries: Sequence[Entry], plugins: Plugins) -> bytes:
+    try:
+        code = by_value(plugins)
+    except Exception as error:
+        raise ScenarioError(f"your plug-ins or script cannot be sent to workers: {error}") from None
+    scenarios = {entry.point: entry.job.scenario for entry in entries}
+    return pack(code, {k: v for each in scenarios.values() for k, v in trace.needed(each).items()})

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from protocol_sim.study.labels import toml_text
+from protocol_sim.scenario.values import toml_text
 
 Columns = Mapping[str, Sequence[Any]]
 
