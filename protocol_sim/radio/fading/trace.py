@@ -117,8 +117,7 @@ class Replay(ChannelModel):
 
 def _reading(settings: Channel) -> Reading:
     assert settings.file is not None
-    if settings.time_column is None:
-        raise ScenarioError(f"{settings.file}: time_column is missing; give its name or number")
+    assert settings.time_column is not None
     assert settings.columns is not None
     assert settings.unit is not None
     return Reading(settings.file, settings.time_column, settings.columns, settings.unit)

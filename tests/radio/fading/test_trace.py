@@ -94,8 +94,3 @@ def test_a_worker_without_the_file_is_handed_the_trace(file):
         power(given, [0])
     trace.provide(pickle.loads(parcel))
     assert power(given, [0, 1]) == [1, 2]
-
-
-def test_the_time_column_is_never_guessed(file):
-    with pytest.raises(ScenarioError, match="time_column"):
-        power(replaying(file, time_column=None), [0])

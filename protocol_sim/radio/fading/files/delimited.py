@@ -43,10 +43,10 @@ def read_delimited(text: str, wanted: Sequence[Column]) -> Table:
     values, lines = array("d"), array("q")
     for line, row in _rows(text, layout):
         if len(row) != width and (len(row) < least or "".join(row[width:]).strip()):
-            raise ScenarioError(
-                f"line {line} has {len(row)} cells where the table has {least} columns; "
-                "write '-' for a missing sample, and put semicolons between decimal commas"
-            )
+            hint = "write '-' for a missing sample"
+            if len(row) > width:
+                hint = "name every column, and put semicolons between decimal commas"
+            raise ScenarioError(f"line {line}: expected {least} cells, found {len(row)}; {hint}")
         stamp, cells = tidy(row[time]), [tidy(row[place]) for place in places]
         if stamp not in MISSING or not MISSING.issuperset(cells):
             stamps.add(stamp, line)
@@ -130,4 +130,5 @@ def _rows(text: str, layout: _Layout) -> Iterator[tuple[int, list[str]]]:
 
 
 def _is_blank(row: list[str]) -> bool:
-    return not "".join(row).strip() or (row[0][:1] == "#" and tidy(row[0]) not in MISSING)
+    """Whether a row is empty or a comment; a spreadsheet's `#DIV/0!` is neither."""
+    return not "".join(row).strip() or row[0][:2].strip() == "#"

@@ -18,6 +18,7 @@ Source = Column | tuple[Column, Column]  # where one link is read: a column, or 
 
 _MAX_STAMP_S = 4e9  # the year 2096 in Unix time; any span then fits 64 bits of nanoseconds
 _MAX_POWER = 1e30
+_YEAR_2000 = 36526, 730486  # as a spreadsheet's day, and as a MATLAB datenum
 
 
 def read_samples(
@@ -62,6 +63,11 @@ def _times_ns(table: Table) -> Ints:
             f"{table.place(row + 1)}: time runs backwards, by {seconds[row] - seconds[row + 1]:g} s"
             "; sort the rows, or keep one recording in a file"
         )
+    if _may_be_days(seconds):
+        raise ScenarioError(
+            f"{table.place(0)}: the time {seconds[0]:.5f} may be a date counted in days, as by a "
+            "spreadsheet or datenum; give seconds from the first sample"
+        )
     # A large stamp is not exact to the nanosecond. Its rounding error must not put a sample
     # just after a frame that starts at the same time.
     precision = 2.0**-23 if table.seconds.dtype.char == "f" else 2.0**-52
@@ -71,6 +77,13 @@ def _times_ns(table: Table) -> Ints:
     if not times.any():
         raise ScenarioError("it needs samples at two different times at least")
     return times
+
+
+def _may_be_days(seconds: Floats) -> bool:
+    """Whether the stamps are dates of this century in days, and implausibly dense as seconds."""
+    if len(seconds) < 2 or not any(0 <= seconds[0] - day < 36525 for day in _YEAR_2000):
+        return False
+    return bool(seconds[-1] - seconds[0] < 5e-5 * (len(seconds) - 1))
 
 
 def _power(parts: list[Array], unit: str, table: Table, source: Source) -> Floats:
