@@ -12,6 +12,7 @@ from protocol_sim.scenario.spelling import TOGETHER
 from protocol_sim.scenario.values import clipped, fault, toml_text
 
 MAX_POINTS = 100_000
+MAX_KEYS = 200
 
 _FORMS = (
     "must be a list of values or a range: { start, stop, step }, { start, stop, points } "
@@ -43,6 +44,8 @@ def expanded(sweep: Mapping[str, Any]) -> list[Axis]:
     """The axes, outermost first."""
     series = [{key: _series(key, spec) for key, spec in group.items()} for group in groups(sweep)]
     keys = [key for group in series for key in group]
+    if len(keys) > MAX_KEYS:
+        raise ScenarioError(f"sweep: {len(keys):,} keys; the limit is {MAX_KEYS}")
     if (key := _repeated(keys)) is not None:
         raise ScenarioError(f"sweep: {clipped(key)} is swept twice")
     lengths = [_length(group) for group in series]

@@ -14,15 +14,7 @@ from protocol_sim.scenario.spelling import respelt
 from protocol_sim.scenario.validation import typed
 from protocol_sim.scenario.values import given, plain
 
-# No Scenario exists without these, so one given only in the sweep takes its first value there.
-_ESSENTIAL = (
-    "users",
-    "users.target_rates",
-    "users.positions_m",
-    "users.distances_m",
-    "users.ring",
-    "users.ring.count",
-)
+_PLACES = ("users.positions_m", "users.distances_m", "users.ring.count")
 
 
 def built(keys: Mapping[str, Any], source: str = "") -> Scenario:
@@ -53,8 +45,7 @@ def _validated(data: Data, source: str) -> Scenario:
     first = {
         key: item for axis in axes for key, item in zip(axis.keys, axis.values[0], strict=True)
     }
-    absent = [key for key in _ESSENTIAL if key in first and lookup(data, key) is None]
-    scenario = typed(Scenario, assigned(data, {key: first[key] for key in absent}))
+    scenario = typed(Scenario, _with_users(data, first) if first else data)
     scenario._source = source
     if first:
         at_point(scenario, first)
@@ -62,3 +53,11 @@ def _validated(data: Data, source: str) -> Scenario:
         check(scenario)
         check_events(scenario)
     return scenario
+
+
+def _with_users(data: Data, first: Data) -> Data:
+    """No Scenario exists without users, so what only the sweep says of them is filled in."""
+    needed = [key for key in ("users", "users.target_rates") if lookup(data, key) is None]
+    if all(lookup(data, key) is None for key in _PLACES):
+        needed += [*_PLACES, "users.ring"]
+    return assigned(data, {key: first[key] for key in needed if key in first})

@@ -128,7 +128,9 @@ def _fading(scenario: Scenario, table: str, channel: Channel) -> None:
 
 
 def _trace(scenario: Scenario, table: str, channel: Channel) -> None:
-    missing = [key for key in ("file", "columns", "unit") if getattr(channel, key) is None]
+    missing = [
+        key for key in ("file", "time_column", "columns", "unit") if getattr(channel, key) is None
+    ]
     if missing:
         raise fault(
             f"{table}.model", "trace", "needs " + ", ".join(f"{table}.{k}" for k in missing)

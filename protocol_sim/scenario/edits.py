@@ -47,6 +47,10 @@ def tidied(changes: Mapping[str, Any]) -> Data:
             axis = TOGETHER if steps[1].lower() == TOGETHER else spelt(steps[1])
             specs = {} if value is None else respelt({axis: plain(value, key)}, name)
             result |= {f"sweep.{k}": spec for k, spec in (specs or {axis: None}).items()}
+        elif steps[0] == "events" and steps[2:-1] == ("set",) and isinstance(value, Mapping):
+            table = ".".join(steps[:-1])  # a table in `set` stands for its keys, as in a file
+            keys = respelt({steps[-1]: plain(value, key)}, "events.set", table)
+            result |= {f"{table}.{inner}": item for inner, item in keys.items()}
         else:
             result[key] = None if value is None else respelt(plain(value, key), name, key)
     return result
@@ -55,9 +59,10 @@ def tidied(changes: Mapping[str, Any]) -> Data:
 def edited(data: Data, changes: Data) -> Data:
     """Tidied changes applied, less the keys and sweep axes that they displace."""
     direct = {key: value for key, value in changes.items() if not under(key, "sweep")}
-    data = assigned(data, direct)
+    entries = {key: value for key, value in direct.items() if _numbers(key)}
+    data = assigned(data, {key: value for key, value in direct.items() if key not in entries})
     gone = [key for key in _displaced(data, direct) if not any(under(k, key) for k in direct)]
-    data = assigned(data, dict.fromkeys(gone))
+    data = assigned(data, dict.fromkeys(gone) | entries)
     if isinstance(data.get("sweep"), dict):
         for axis in [axis for group in groups(data["sweep"]) for axis in group]:
             hidden = [key for key in direct if under(key, axis)]
@@ -76,9 +81,11 @@ def edited(data: Data, changes: Data) -> Data:
 def assigned(data: Data, changes: Data) -> Data:
     """Tidied changes applied as they are: tables first, then keys, then list entries."""
 
-    def order(key: str) -> tuple[bool, int]:
-        steps = parse(key)[0]
-        return any(step.isdigit() for step in steps), len(steps)
+    def order(key: str) -> tuple[int, ...]:
+        depth, numbers = key.count("."), _numbers(key)
+        if numbers and changes[key] is None:  # last and from the end, so that no number shifts
+            return 2, -depth, *(-number for number in numbers)
+        return bool(numbers), depth
 
     for key in sorted(changes, key=order):
         data = _put(data, parse(key)[0], 0, changes[key], data)
@@ -91,6 +98,11 @@ def lookup(data: Any, name: str) -> Any:
         table = given(data) if isinstance(data, Section) else data
         data = table.get(step) if isinstance(table, dict) else None
     return data
+
+
+def _numbers(key: str) -> list[int]:
+    """The list entries on a key's path."""
+    return [int(step) for step in parse(key)[0] if step.isdecimal() and len(step) < 10]
 
 
 def _put(holder: Any, steps: tuple[str, ...], at: int, value: Any, root: Data) -> Any:

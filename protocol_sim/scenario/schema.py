@@ -49,7 +49,7 @@ class Scenario(Section):
     relay: Relay = Relay()
     feedback: Feedback = Feedback()
     traffic: Traffic = Traffic()
-    events: tuple[Event, ...] = ()
+    events: Annotated[tuple[Event, ...], Field(fail_fast=True)] = ()
     params: dict[str, Any] = Field(default_factory=dict)
     sweep: dict[str, Any] = Field(default_factory=dict)
 

@@ -10,6 +10,7 @@ from protocol_sim.scenario.sections import MODEL_KEYS
 from protocol_sim.scenario.values import clipped, fault
 
 TOGETHER = "together"
+MAX_LIST = 1000  # entries of one key; sweep axes, events and params may have more
 
 # These keys also take names from users' own code, which keep their letter case.
 _BUILT_IN = {
@@ -26,6 +27,8 @@ def respelt(value: Any, name: str = "", place: str = "", folder: str = "") -> An
     if name == "params":
         return value
     if isinstance(value, list):
+        if len(value) > MAX_LIST and place != "events":
+            raise fault(place, value[:30], f"has {len(value):,} entries; the limit is {MAX_LIST:,}")
         return [respelt(item, name, f"{place}.{n}", folder) for n, item in enumerate(value, 1)]
     if isinstance(value, str):
         if place == "schemes":
@@ -78,12 +81,17 @@ def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]
     """TOML reads `cell.snr_db = 5` without quotes as nested tables; this joins them again."""
     for word, value in table.items():
         key = spelt(joined(prefix, word))
-        name = parse(key)[1]
-        nested = isinstance(value, dict) and value and name in (*TABLES, "params", "events.set")
-        if nested and not any(inner.strip().lower() == "start" for inner in value):
+        if isinstance(value, dict) and value and not _is_range(key, value):
             yield from _dotted(value, key)
         else:
             yield key, value
+
+
+def _is_range(key: str, table: dict[str, Any]) -> bool:
+    words, name = {word.strip().lower() for word in table}, parse(key)[1]
+    if name == "params":
+        return key != name and "start" in words
+    return name not in (*TABLES, "events.set") and not all(word.isdigit() for word in words)
 
 
 def _sweep(table: dict[str, Any], folder: str) -> dict[str, Any]:

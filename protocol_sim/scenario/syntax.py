@@ -92,6 +92,8 @@ def _syntax_error(text: str, code: str, message: str) -> ScenarioError:
 def _hint(line: str, code: str, message: str) -> str:
     if "overwrite" in message or "twice" in message:
         return "a key or a [table] can be given only once"
+    if code.lstrip().startswith("```"):
+        return "remove the Markdown fence"
     if _SMART_QUOTES.search(code):
         return 'use straight quotes ("), not typographic ones'
     if odd := re.search(r"[^\x00-\x7f\u00a0]", code):

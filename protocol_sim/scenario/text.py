@@ -15,29 +15,38 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}")
 _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
 
 
 def decode(path: str | Path, max_bytes: int = 2**30) -> str:
     """A file's text, with LF line ends and no byte-order mark.
 
-    It reads UTF-8, UTF-16 and UTF-32, and takes any other text as Windows-1252. That guess can
-    change letters outside ASCII, but never a digit, a separator or a key.
+    It reads UTF-8, UTF-16 and UTF-32, and Windows-1252 where the text looks Western. That guess
+    can change letters outside ASCII, but never a digit, a separator or a key.
     """
     name = clipped(str(path), 500)
     raw = _read(path, name, max_bytes)
     marked = _marked_encoding(raw)
-    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError as error:
+    encoding = marked or "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if not marked and 0 in raw:
+            raise ScenarioError(f"{name}: is not a text file") from None
+        if marked or not _western(raw):
             line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
-            cause = f"line {line} is not valid {marked or 'utf-8'} text; save the file as UTF-8"
-            continue
-        if _BINARY.search(text):
-            raise ScenarioError(f"{name}: is not a text file")
-        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise ScenarioError(f"{name}: {'is not a text file' if 0 in raw and not marked else cause}")
+            cause = f"line {line} is not valid {encoding} text; save the file as UTF-8"
+            raise ScenarioError(f"{name}: {cause}") from None
+        text = raw.decode("cp1252")
+    if _BINARY.search(text):
+        raise ScenarioError(f"{name}: is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _western(raw: bytes) -> bool:
+    """Whether Windows-1252 is plausible: no UTF-8 letters mixed in, and no whole foreign words."""
+    return raw.decode("utf-8", "ignore").isascii() and not _NOT_WESTERN.search(raw)
 
 
 def _read(path: str | Path, name: str, max_bytes: int) -> bytes:
