@@ -9,10 +9,10 @@ from protocol_sim.metrics.tally import Tally
 from protocol_sim.study.checkpoint import Checkpoint, Mark
 from protocol_sim.study.files import WriteError
 from protocol_sim.study.findings import precise_enough
-from protocol_sim.study.known import Values
 from protocol_sim.study.plan import Entry
 from protocol_sim.study.store import Store
 from protocol_sim.study.worker import Outcome, Piece, Recording
+from protocol_sim.theory.exact import Values
 
 _SAVE_SECONDS = 0.5
 

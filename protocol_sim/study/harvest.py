@@ -60,7 +60,7 @@ class Harvest:
         if self.failures:
             notes.insert(0, f"results are missing: {self._failed()}")
         failures = [
-            {"scheme": e.job.scheme, "point": e.point, "label": e.label, "error": _text(error)}
+            {"scheme": e.scheme, "point": e.point, "label": e.label, "error": _text(error)}
             for e, error in self.failures
         ]
         return Result(

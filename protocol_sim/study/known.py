@@ -1,19 +1,35 @@
-"""The exact values that may stand beside a job's sampled ones."""
+"""The exact values of a scheme: beside its sampled ones, or on their own."""
 
-from protocol_sim.scenario.schema import sidelink_channel
+from protocol_sim.protocol.plugins import Plugins, Protocol
+from protocol_sim.radio.fading.catalogue import MODELS
+from protocol_sim.scenario.schema import Scenario, given_split, sidelink_channel
+from protocol_sim.study.caveats import impossible_rates
 from protocol_sim.study.jobs import Job
-from protocol_sim.theory.exact import exact_values
-
-Values = dict[tuple[str, str], float]
+from protocol_sim.theory.exact import Values, asymptotic_values, exact_values
 
 
 def known_values(job: Job) -> Values:
     """Exact values by (user, metric); none where a user's code has a hand in the outcome."""
     scenario = job.scenario
-    in_use = {job.scheme, scenario.channel.model, sidelink_channel(scenario).model}
-    if job.scheme == "bi":
-        in_use |= {scenario.exchange.method, scenario.relay.rule}
-    replaced = any(getattr(each, "name", None) in in_use for each in job.plugins.classes)
-    if replaced or job.plugins.script is not None:
+    models = {scenario.channel.model, sidelink_channel(scenario).model}
+    if job.protocol.own_part or not models <= MODELS.keys():
         return {}
     return exact_values(scenario, job.scheme)
+
+
+def closed_forms(scenario: Scenario, scheme: str) -> tuple[Values, list[str]]:
+    """All that theory knows of a built-in scheme, and the warnings that go with it."""
+    protocol = Protocol.of(scenario, scheme, Plugins())
+    values = exact_values(scenario, scheme) | asymptotic_values(scenario, scheme)
+    notes = []
+    if not scenario.power.objective:
+        notes += impossible_rates(scenario, protocol, given_split(scenario))
+    if share := values.get(("all", "infeasible")):
+        where = f" in {share:.1%} of the drops" if share < 1 else ""
+        notes.append(
+            f"power.min_rate = {scenario.power.min_rate:g} cannot be met{where}, so the max-min "
+            f"split is used; the best floor possible is {values['all', 'best_min_rate']:.4g} bit/s/Hz"
+        )
+    if not any(metric in ("outage", "rate") for _, metric in values):
+        notes.append("no exact outage or rate is known for this scenario; simulate it instead")
+    return values, notes

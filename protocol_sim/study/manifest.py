@@ -25,7 +25,7 @@ _EXTENT = ("frames", "precision", "replications", "users.drops", "users.ring.dro
 
 def describe(scenario: Scenario, entries: Sequence[Entry], plugins: Plugins) -> Manifest:
     """The manifest of a run, as far as it is known at the start."""
-    engines = dict.fromkeys((e.job.scheme, e.job.engine, e.job.reason) for e in entries)
+    engines = dict.fromkeys((e.scheme, e.job.engine, e.job.reason) for e in entries)
     scenarios = {entry.point: entry.job.scenario for entry in entries}
     script = plugins.script
     return {
@@ -66,7 +66,7 @@ class Identity:
         for entry in entries:
             if entry.point != point:
                 point, shared = entry.point, self._point(entry)
-            name = _digest([shared, entry.job.scheme, entry.job.engine])
+            name = _digest([shared, entry.scheme, entry.job.engine])
             seen[name] += 1
             names.append(name if seen[name] == 1 else _digest([name, seen[name]]))
         return names

@@ -5,36 +5,36 @@ from collections import Counter
 from collections.abc import Iterable
 
 from protocol_sim.study.labels import first_few, point_label
-from protocol_sim.study.plan import Entry
+from protocol_sim.study.plan import Case
 
 _QUANTITY = re.compile(r"((?:user|signal) \d+)|-?\d+(?:[.,]\d+)*(?:e[-+]?\d+)?", re.IGNORECASE)
 
 
-def condense(warned: Iterable[tuple[Entry, list[str]]], jobs: int) -> list[str]:
+def condense(warned: Iterable[tuple[Case, list[str]]], jobs: int) -> list[str]:
     """One line for all warnings that differ only in their numbers, saying where they arose."""
-    groups: dict[tuple[str, int], list[tuple[Entry, str]]] = {}
-    for entry, texts in sorted(warned, key=lambda pair: pair[0].number):
+    groups: dict[tuple[str, int], list[tuple[Case, str]]] = {}
+    for case, texts in sorted(warned, key=lambda pair: pair[0].number):
         seen: Counter[str] = Counter()
         for text in texts:
             pattern = _QUANTITY.sub(lambda match: match[1] or "#", text)
             seen[pattern] += 1
-            groups.setdefault((pattern, seen[pattern]), []).append((entry, text))
+            groups.setdefault((pattern, seen[pattern]), []).append((case, text))
     return [_line(group, jobs) for group in groups.values()]
 
 
-def _line(group: list[tuple[Entry, str]], jobs: int) -> str:
+def _line(group: list[tuple[Case, str]], jobs: int) -> str:
     first, text = group[0]
     if all(other == text for _, other in group):
         everywhere = len(group) == jobs > 1
-        return text if everywhere else f"{_where([entry for entry, _ in group])}: {text}"
-    others = _where([entry for entry, _ in group[1:]])
+        return text if everywhere else f"{_where([case for case, _ in group])}: {text}"
+    others = _where([case for case, _ in group[1:]])
     return f"{first.label}: {text} (and likewise for {others})"
 
 
-def _where(entries: list[Entry]) -> str:
-    schemes = list(dict.fromkeys(entry.job.scheme for entry in entries))
-    points = {entry.point: entry.values for entry in entries}
-    if len(schemes) * len(points) != len(entries):
-        return first_few([entry.label for entry in entries], separator="; ")
+def _where(cases: list[Case]) -> str:
+    schemes = list(dict.fromkeys(case.scheme for case in cases))
+    points = {case.point: case.values for case in cases}
+    if len(schemes) * len(points) != len(cases):
+        return first_few([case.label for case in cases], separator="; ")
     places = first_few([point_label(values) for values in points.values()], separator="; ")
-    return f"{', '.join(schemes)} at {places}" if entries[0].values else ", ".join(schemes)
+    return f"{', '.join(schemes)} at {places}" if cases[0].values else ", ".join(schemes)

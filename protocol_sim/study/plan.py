@@ -14,12 +14,24 @@ _SETUP_SECONDS = 0.002
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
-    """A job and its place in the run. `values` are those of the swept keys."""
+class Case:
+    """One scheme at one point, and its place in the run. `values` are those of the swept keys."""
 
     number: int
     point: int
     values: Mapping[str, Any]
+    scheme: str
+
+    @property
+    def label(self) -> str:
+        """Such as `bi at cell.snr_db = 5`."""
+        return f"{self.scheme} at {point_label(self.values)}" if self.values else self.scheme
+
+
+@dataclass(frozen=True, slots=True)
+class Entry(Case):
+    """A case and the job that simulates it."""
+
     job: Job
 
     @property
@@ -32,23 +44,22 @@ class Entry:
         """Roughly how long those take on one core."""
         return _SETUP_SECONDS + self.frames * self.job.seconds_per_frame
 
-    @property
-    def label(self) -> str:
-        """Such as `bi at cell.snr_db = 5`."""
-        scheme = self.job.scheme
-        return f"{scheme} at {point_label(self.values)}" if self.values else scheme
+
+def cases(points: Sequence[Point]) -> list[Case]:
+    """Every scheme at every point, in the order of the result's rows."""
+    pairs = ((n, scheme) for n, point in enumerate(points) for scheme in point.scenario.schemes)
+    return [Case(number, n, points[n].values, scheme) for number, (n, scheme) in enumerate(pairs)]
 
 
 def plan(points: Sequence[Point], engine: str, plugins: Plugins) -> list[Entry]:
-    """One entry per point and scheme, in the order of the result's rows."""
-    entries: list[Entry] = []
-    for index, point in enumerate(points):
-        for scheme in point.scenario.schemes:
-            try:
-                job = plan_job(point.scenario, scheme, engine=engine, plugins=plugins)
-            except ScenarioError as error:
-                if not point.values:
-                    raise
-                raise ScenarioError(f"at {point_label(point.values)}: {error}") from None
-            entries.append(Entry(len(entries), index, point.values, job))
+    """A job for every case."""
+    entries = []
+    for case in cases(points):
+        try:
+            job = plan_job(points[case.point].scenario, case.scheme, engine, plugins)
+        except ScenarioError as error:
+            if not case.values:
+                raise
+            raise ScenarioError(f"at {point_label(case.values)}: {error}") from None
+        entries.append(Entry(case.number, case.point, case.values, case.scheme, job))
     return entries

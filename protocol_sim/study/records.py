@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from protocol_sim.metrics.tally import Tally
 from protocol_sim.radio.arrays import Array
+from protocol_sim.radio.faults import UserCodeError
 from protocol_sim.study.files import writing
 from protocol_sim.study.jobs import Job, simulate
 
@@ -39,6 +40,9 @@ def _simulate(job: Job, chunk: int, labels: Mapping[str, Any], file: BinaryIO) -
     try:
         tally = simulate(job, chunk, records=writer.add)
         writer.flush()
+    except UserCodeError as error:
+        # The event engine blames users' code for whatever goes wrong while it runs.
+        raise writer.fault or error from error.__cause__
     finally:
         writer.close()
     return tally
@@ -46,6 +50,7 @@ def _simulate(job: Job, chunk: int, labels: Mapping[str, Any], file: BinaryIO) -
 
 class _Writer:
     def __init__(self, labels: Mapping[str, Any], file: BinaryIO) -> None:
+        self.fault: OSError | None = None
         self._labels = labels
         self._file = file
         self._blocks: list[pa.Table] = []
@@ -58,7 +63,11 @@ class _Writer:
         self._blocks.append(block)
         self._rows += block.num_rows
         if self._rows >= _ROW_GROUP:
-            self.flush()
+            try:
+                self.flush()
+            except OSError as error:
+                self.fault = error
+                raise
 
     def flush(self) -> None:
         if not self._blocks:

@@ -21,16 +21,17 @@ from protocol_sim.study.cluster import Cluster
 from protocol_sim.study.course import Course
 from protocol_sim.study.dispatch import Dispatcher
 from protocol_sim.study.harvest import Harvest
+from protocol_sim.study.known import closed_forms
 from protocol_sim.study.manifest import Identity, describe
 from protocol_sim.study.notices import condense
-from protocol_sim.study.plan import Entry, plan
+from protocol_sim.study.plan import Entry, cases, plan
 from protocol_sim.study.pools import InProcess, Pool, Workers
 from protocol_sim.study.result import Result
 from protocol_sim.study.store import Store
 from protocol_sim.study.tables import TableBuilder, swept_columns
 from protocol_sim.study.usercode import by_value
 from protocol_sim.study.worker import Recording, pack
-from protocol_sim.theory.exact import asymptotic_values, exact_values
+from protocol_sim.theory.exact import Values
 
 _SECONDS_PER_WORKER = 1.0  # A worker is started only for this much work.
 
@@ -122,28 +123,17 @@ def theory(scenario: Scenario | str | Path) -> Result:
     """The exact values of every scheme at every sweep point, in `value`, with no sampling."""
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
     grid = points(scenario)
-    plain = [Point(p.values, _without_sampling(p.scenario)) for p in grid]
-    entries = plan(plain, "auto", Plugins())
     tables = TableBuilder([point.values for point in grid])
     warned = []
-    for entry in entries:
-        job = entry.job
-        known = exact_values(job.scenario, job.scheme) | asymptotic_values(job.scenario, job.scheme)
-        tables.add(entry.number, entry.point, job.scheme, {"summary": _theory_rows(known)})
-        notes = list(job.warnings)
-        if not any(metric in ("outage", "rate") for _, metric in known):
-            notes.append("no exact outage or rate is known for this scenario; simulate it instead")
-        warned.append((entry, notes))
-    manifest = describe(scenario, entries, Plugins()) | {"engines": []}
-    notes = condense(warned, len(entries))
+    for case in cases(grid):
+        known, notes = closed_forms(grid[case.point].scenario, case.scheme)
+        tables.add(case.number, case.point, case.scheme, {"summary": _theory_rows(known)})
+        warned.append((case, notes))
+    manifest, notes = describe(scenario, [], Plugins()), condense(warned, len(warned))
     return _announced(Result(resolved(scenario), tables.build(), tuple(notes), manifest))
 
 
-def _without_sampling(scenario: Scenario) -> Scenario:
-    return scenario.model_copy(update={"sampling": "plain"})
-
-
-def _theory_rows(known: dict[tuple[str, str], float]) -> dict[str, Any]:
+def _theory_rows(known: Values) -> dict[str, Any]:
     values = pa.array(list(known.values()), pa.float64())
     empty = pa.array([math.nan] * len(known), pa.float64())
     return {
@@ -170,7 +160,7 @@ def _courses(
         recording = None
         if store is not None and store.records:
             labels = {key: column[entry.point].as_py() for key, column in swept.items()}
-            recording = Recording(labels | {"scheme": entry.job.scheme}, spool)
+            recording = Recording(labels | {"scheme": entry.scheme}, spool)
         yield Course(entry, store, recording)
 
 

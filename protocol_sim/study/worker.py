@@ -19,7 +19,8 @@ from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.schema import Scenario
 from protocol_sim.study.files import WriteError
 from protocol_sim.study.jobs import Job, plan_job, simulate
-from protocol_sim.study.known import Values, known_values
+from protocol_sim.study.known import known_values
+from protocol_sim.theory.exact import Values
 
 
 @dataclass(frozen=True)
