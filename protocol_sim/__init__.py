@@ -2,3 +2,64 @@
 
 The names exported here are the public interface. Every submodule is internal.
 """
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from protocol_sim.protocol.interface import Exchange as Exchange
+    from protocol_sim.protocol.interface import RelayRule as RelayRule
+    from protocol_sim.protocol.interface import Scheme as Scheme
+    from protocol_sim.protocol.interface import User as User
+    from protocol_sim.protocol.log import LogEntry as LogEntry
+    from protocol_sim.protocol.plan import Plan as Plan
+    from protocol_sim.protocol.plan import Slot as Slot
+    from protocol_sim.protocol.script import Simulation as Simulation
+    from protocol_sim.radio.fading.model import ChannelModel as ChannelModel
+    from protocol_sim.radio.fading.model import Link as Link
+    from protocol_sim.radio.faults import UserCodeError as UserCodeError
+    from protocol_sim.scenario.errors import ScenarioError as ScenarioError
+    from protocol_sim.scenario.errors import SimulationWarning as SimulationWarning
+    from protocol_sim.scenario.reading import load as load
+    from protocol_sim.scenario.schema import Scenario as Scenario
+    from protocol_sim.study.folder import open_result as open_result
+    from protocol_sim.study.result import Result as Result
+    from protocol_sim.study.run import run as run
+    from protocol_sim.study.run import theory as theory
+    from protocol_sim.study.tracing import Trace as Trace
+    from protocol_sim.study.tracing import trace as trace
+    from protocol_sim.views.plots import plot as plot
+
+# Each name is imported on first use, so that `--help` and worker processes start quickly.
+_HOMES = {
+    "protocol.interface": ("Exchange", "RelayRule", "Scheme", "User"),
+    "protocol.log": ("LogEntry",),
+    "protocol.plan": ("Plan", "Slot"),
+    "protocol.script": ("Simulation",),
+    "radio.fading.model": ("ChannelModel", "Link"),
+    "radio.faults": ("UserCodeError",),
+    "scenario.errors": ("ScenarioError", "SimulationWarning"),
+    "scenario.reading": ("load",),
+    "scenario.schema": ("Scenario",),
+    "study.folder": ("open_result",),
+    "study.result": ("Result",),
+    "study.run": ("run", "theory"),
+    "study.tracing": ("Trace", "trace"),
+    "views.plots": ("plot",),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+# `theory` also names a subpackage. Its first import binds that name here, and no later one does.
+import_module(f"{__name__}.theory")
+del globals()["theory"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

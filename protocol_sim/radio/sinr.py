@@ -55,6 +55,12 @@ def quantise(snr: float | Floats, bits: int, range_db: tuple[float, float]) -> F
     return np.minimum(np.maximum(np.floor(span_of_range(snr, range_db) * levels), 0), levels - 1)
 
 
-def timer_ns(snr: float | Floats, longest_ns: int, range_db: tuple[float, float]) -> Floats:
-    """A contender's wait: 0 at the top of the range, rising linearly in dB to `longest_ns`."""
-    return np.rint(longest_ns * np.minimum(np.maximum(1 - span_of_range(snr, range_db), 0), 1))
+def timer_share(snr: float | Floats, range_db: tuple[float, float]) -> Floats:
+    """A contender's share of the longest wait: 0 at the top of the range, linear in dB."""
+    return np.minimum(np.maximum(1 - span_of_range(snr, range_db), 0), 1)
+
+
+def rescaled(shares: Floats) -> Floats:
+    """Shares scaled to sum to 1 along axis 0; all zeros stay zeros."""
+    total = shares.sum(axis=0)
+    return np.divide(shares, np.where(total > 0, total, 1))

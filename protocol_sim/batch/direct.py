@@ -1,0 +1,23 @@
+"""The direct phase alone: superposed, or on a divided band."""
+
+import numpy as np
+
+from protocol_sim.batch.outcome import Outcome
+from protocol_sim.radio.arrays import Floats
+from protocol_sim.radio.sinr import interference, sinr, threshold
+
+
+def superposed(snr: Floats, power: Floats, needed: Floats, residual: float) -> Outcome:
+    """Rows are places in the decoding order; `needed` is each signal's least SINR."""
+    noise = interference(power, residual)
+    least, chain = np.empty_like(snr), np.ones(snr.shape, bool)
+    for signal in range(len(snr)):
+        direct = sinr(snr[signal:], power[signal], noise[signal])
+        direct.min(axis=0, out=least[signal])
+        chain[signal:] &= direct >= needed[signal]
+    return Outcome.direct(least, chain)
+
+
+def orthogonal(snr: Floats, power: Floats, band: Floats, targets: Floats) -> Outcome:
+    own = snr * (power / band)
+    return Outcome.direct(own, own >= threshold(targets / band))

@@ -1,0 +1,111 @@
+"""Who relays in each phase of `bi` and `uni`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from protocol_sim.batch.block import Block
+from protocol_sim.batch.timetable import Memory, Timetable
+from protocol_sim.radio.arrays import Array, Bools, Bytes, Floats
+from protocol_sim.radio.geometry import pair_index
+from protocol_sim.radio.sinr import from_db, quantise, timer_share
+
+
+class Election(NamedTuple):
+    """The phase of signal j. Flags are [K - j, n], for users j onward."""
+
+    sends: Bools
+    elected: Bools  # those who count as sending for `rate`
+    leader: Bytes | None = None  # [n]: the one who is elected, if there is always exactly one
+    strongest: bool = False  # nobody has a higher SNR than the leader
+
+
+Elect = Callable[[int, Bools], Election]
+"""From a signal, and which of its users hold it."""
+
+
+def last_user(block: Block) -> Elect:
+    leader = np.full(block.count, block.users - 1, np.uint8)
+    return _led_by([leader] * block.users, strongest=False)
+
+
+def by_reports(block: Block, timetable: Timetable, memory: Memory) -> Elect:
+    """Each user elects itself unless it heard a better report; ties go to the higher number."""
+    settings, users = block.scenario.exchange, block.users
+    due = timetable.due(block.first, block.count)
+    reports = block.snr
+    if settings.bits is not None:
+        reports = quantise(reports, settings.bits, settings.range_db)
+    reports = memory.hold("reports", reports, due)
+    if not settings.loss and settings.threshold_db is None:
+        return _led_by(_leaders(reports), strongest=reports is block.snr)
+
+    heard = memory.hold("heard", _heard(block, timetable), due)
+    unbeaten = np.ones((users, block.count), bool)
+    elected = {}
+    for sender in reversed(range(users)):
+        beats = reports[sender] > reports
+        beats[:sender] |= reports[sender] == reports[:sender]
+        unbeaten = unbeaten & ~(beats & heard[sender])
+        elected[sender] = unbeaten[sender:]
+    return lambda signal, holds: Election(elected[signal] & holds, elected[signal])
+
+
+def by_timers(block: Block, timetable: Timetable) -> Elect:
+    """The first to speak wins; whoever speaks within the sensing time after it collides."""
+    lengths = timetable.lengths
+    waits = np.rint(lengths.timer * timer_share(block.snr, block.scenario.exchange.range_db))
+
+    def earliest(waits: Floats) -> Bools:
+        return waits < waits.min(axis=0) + max(lengths.sensing, 1)  # type: ignore[no-any-return]
+
+    return lambda signal, holds: Election(
+        earliest(np.where(holds, waits[signal:], np.inf)), earliest(waits[signal:])
+    )
+
+
+def only_if(asked: Bools, elect: Elect) -> Elect:
+    """Elections in the frames where somebody asked for help, and nowhere else."""
+
+    def gated(signal: int, holds: Bools) -> Election:
+        election = elect(signal, holds)
+        return Election(election.sends & asked, election.elected & asked)
+
+    return gated
+
+
+def _leaders(reports: Floats) -> list[Bytes]:
+    """For each j, the user from j onward with the best report."""
+    best = reports[-1]
+    leaders = [np.full(len(best), len(reports) - 1, np.uint8)]
+    for user in reversed(range(len(reports) - 1)):
+        beats = (reports[user] > best).view(np.uint8)
+        leaders.append(leaders[-1] - beats * (leaders[-1] - np.uint8(user)))
+        if user:
+            best = np.maximum(best, reports[user])
+    return leaders[::-1]
+
+
+def _led_by(leaders: list[Bytes], strongest: bool) -> Elect:
+    numbers = np.arange(len(leaders), dtype=np.uint8)[:, None]
+
+    def elect(signal: int, holds: Bools) -> Election:
+        elected = leaders[signal] == numbers[signal:]
+        return Election(elected & holds, elected, leaders[signal], strongest)
+
+    return elect
+
+
+def _heard(block: Block, timetable: Timetable) -> Array:
+    """[sender, listener, n]: which reports get through."""
+    settings, users = block.scenario.exchange, block.users
+    heard = np.ones((users, users, block.count), bool)
+    if settings.loss:
+        heard &= block.links.report_luck(block.first, block.count) >= settings.loss
+    if settings.threshold_db is not None:
+        for (sender, listener), link in np.ndenumerate(pair_index(users)):
+            if sender != listener:
+                snr = block.sidelink(int(link), timetable.full.report_starts_ns[sender])
+                heard[sender, listener] &= snr >= from_db(settings.threshold_db)
+    return heard

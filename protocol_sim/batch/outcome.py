@@ -1,0 +1,43 @@
+"""What a scheme's decoding gives for a block of frames."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from protocol_sim.metrics.frames import PerFrame
+from protocol_sim.radio.arrays import Bools, Bytes, Floats
+
+
+@dataclass
+class Outcome:
+    """Arrays are [K, n]. `stage` is 1 for the direct phase and 2 + p for phase p."""
+
+    sinr_before: Floats
+    sinr_after: Floats
+    delivered: Bools
+    stage: Bytes
+    rescuer: Bytes
+    relayed: Bytes
+    copies: Floats  # [sender, listener]
+    collisions: PerFrame = 0
+    wrong_relays: PerFrame = 0
+    silent_phases: PerFrame = 0
+
+    @classmethod
+    def direct(cls, sinr: Floats, delivered: Bools) -> "Outcome":
+        """Before anybody has relayed."""
+        stage = np.ones(sinr.shape, np.uint8)
+        rescuer, relayed = np.zeros((2, *sinr.shape), np.uint8)
+        return cls(sinr, sinr, delivered, stage, rescuer, relayed, np.zeros((len(sinr),) * 2))
+
+    def rescue(self, users: slice, rescued: Bools, phase: int, senders: Bytes) -> None:
+        """Note, for the `rescued`, that the latest copy they needed came in this phase."""
+        flags = rescued.view(np.uint8)
+        stage, rescuer = self.stage[users], self.rescuer[users]
+        np.maximum(stage, flags * np.uint8(2 + phase), out=stage)
+        rescuer += flags * (senders + np.uint8(1) - rescuer)
+
+
+def count(flags: Bools) -> Bytes:
+    """[n]: how many rows hold in each frame."""
+    return np.add.reduce(flags.view(np.uint8), axis=0, dtype=np.uint8)  # type: ignore[no-any-return]

@@ -1,0 +1,80 @@
+"""Cooperation signal by signal, as in `bi` and `uni`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from protocol_sim.batch.block import Block
+from protocol_sim.batch.election import Elect
+from protocol_sim.batch.outcome import Outcome, count
+from protocol_sim.radio.arrays import Array, Bools, Bytes, Floats
+from protocol_sim.radio.sinr import interference, sinr
+
+
+def relay_signals(
+    block: Block, needed: Floats, elect: Elect, phase_starts_ns: Sequence[int | Array]
+) -> Outcome:
+    """Phase j gives users j onward one more chance at signal j."""
+    users, snr, power = block.users, block.snr, block.power
+    adds = block.scenario.sidelink.combining == "mrc"
+    noise = interference(power, block.scenario.receiver.sic_residual)
+    chain = np.ones(snr.shape, bool)  # holds every signal so far; in the end, its own
+    outcome = Outcome.direct(np.empty_like(snr), chain)
+    outcome.sinr_after = np.empty_like(snr)
+    collisions, wrong, silent = np.zeros((3, block.count), np.uint8)
+
+    for signal, start_ns in enumerate(phase_starts_ns):
+        group = slice(signal, users)
+        direct = sinr(snr[group], power[signal], noise[signal])
+        direct.min(axis=0, out=outcome.sinr_before[signal])
+        holds = chain[group] & (direct >= needed[signal])
+
+        election = elect(signal, holds)
+        senders = count(election.sends)
+        alone = senders == 1
+        if election.leader is None:
+            sender = _only(election.sends, signal, users)
+            counted = block.between(_only(election.elected, signal, users), group, start_ns)
+            copy = block.between(sender, group, start_ns)
+            collisions += senders > 1
+        else:
+            sender = election.leader
+            counted = copy = block.between(sender, group, start_ns)
+
+        enough = (direct * chain[group] + copy if adds else copy) >= needed[signal]
+        rescued = (enough & alone) > holds
+        holds |= rescued
+        chain[signal] = holds[0]
+        chain[signal + 1 :] &= holds[1:]
+        outcome.rescue(group, rescued, signal, sender)
+        (np.add if adds else np.maximum)(direct, counted, out=direct)
+        direct.min(axis=0, out=outcome.sinr_after[signal])
+
+        outcome.relayed[group] += election.sends.view(np.uint8)
+        silent += senders == 0
+        through = election.sends & alone
+        if not election.strongest:
+            wrong += (through & (snr[group] < snr[group].max(axis=0))).any(axis=0)
+        _count_copies(block, outcome.copies[group, group], through, copy)
+
+    own = outcome.sinr_before[-1] = outcome.sinr_after[-1] = sinr(snr[-1], power[-1], noise[-1])
+    chain[-1] &= own >= needed[-1]
+    outcome.collisions, outcome.wrong_relays, outcome.silent_phases = collisions, wrong, silent
+    return outcome
+
+
+def _only(flags: Bools, first: int, nobody: int) -> Bytes:
+    """[n]: the user whose flag alone is set."""
+    numbers = np.arange(first, first + len(flags), dtype=np.uint8)[:, None]
+    summed = np.add.reduce(flags * numbers, axis=0, dtype=np.uint8)
+    return np.where(count(flags) == 1, summed, np.uint8(nobody))
+
+
+def _count_copies(block: Block, copies: Floats, through: Bools, snr: Floats) -> None:
+    for sender, frames in enumerate(through):
+        if block.side is None:  # a trace may hold exact zeros, over which nothing arrives
+            copies[sender] += np.count_nonzero(snr[:, frames], axis=1)
+        else:
+            total = block.total(frames)
+            copies[sender] += total
+            copies[sender, sender] -= total

@@ -1,0 +1,95 @@
+"""95% intervals for ratios of sums over independent units."""
+
+import math
+from typing import NamedTuple
+
+from scipy import special
+
+from protocol_sim.radio.arrays import Floats
+
+_TAIL = 0.025
+Z = float(special.ndtri(1 - _TAIL))
+_ROUNDING = 1e-13  # a smaller relative variance is what rounding leaves of a constant
+_MANY = 1e7  # from this many events on, the normal limit is exact to the digits that matter
+
+
+class Estimate(NamedTuple):
+    """A value with its interval; NaN where either is unknown."""
+
+    value: float
+    low: float
+    high: float
+
+    def shifted(self, by: float) -> "Estimate":
+        return Estimate(self.value + by, self.low + by, self.high + by)
+
+
+UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
+
+class Ratio(NamedTuple):
+    """sum(x) / sum(y), with its standard error widened by Student's t for the units seen."""
+
+    value: float
+    error: float
+    base: float  # sum(y)
+
+    @classmethod
+    def of(cls, moments: Floats) -> "Ratio":
+        x, y, xx, xy, yy, units = moments.tolist()
+        if y <= 0:
+            return cls(math.nan, math.nan, 0)
+        value = x / y
+        if units < 2:
+            return cls(value, math.nan, y)
+        residual = xx - 2 * value * xy + value * value * yy
+        if residual < _ROUNDING * xx:
+            return cls(value, 0.0, y)
+        widening = float(special.stdtrit(units - 1, 1 - _TAIL)) / Z
+        return cls(value, math.sqrt(residual * units / (units - 1)) / y * widening, y)
+
+
+def symmetric(ratio: Ratio) -> Estimate:
+    """Student's interval."""
+    return Estimate(ratio.value, ratio.value - Z * ratio.error, ratio.value + Z * ratio.error)
+
+
+def clopper_pearson(share: float, trials: float) -> Estimate:
+    """The exact binomial interval; `trials` need not be whole."""
+    hits, misses = share * trials, (1 - share) * trials
+    low = special.betaincinv(hits, misses + 1, _TAIL) if hits > 0 else 0.0
+    high = special.betaincinv(hits + 1, misses, 1 - _TAIL) if misses > 0 else 1.0
+    return Estimate(share, min(float(low), share), max(float(high), share))
+
+
+def proportion(ratio: Ratio, independent: float, at_most: float = math.inf) -> Estimate:
+    """For a mean within 0..1: Clopper-Pearson at the sample size that gives its variance.
+
+    That size is `at_most` so large. At 0 and 1 there is no variance to go by, and `independent`,
+    the number of trials known to be independent, stands in.
+    """
+    share = min(ratio.value, 1.0)
+    if math.isnan(ratio.error):
+        return Estimate(share, math.nan, math.nan)
+    if share in (0, 1):
+        return clopper_pearson(share, independent)
+    trials = min(share * (1 - share) / ratio.error**2 if ratio.error else math.inf, at_most)
+    if trials * min(share, 1 - share) > _MANY:
+        error = math.sqrt(share * (1 - share) / trials)
+        return symmetric(Ratio(share, error, ratio.base))
+    if trials > _MANY and share < 1e-4:  # the Poisson limit, where the beta function is unsteady
+        return non_negative(Ratio(share, math.sqrt(share / trials), ratio.base))
+    return clopper_pearson(share, trials)
+
+
+def non_negative(ratio: Ratio, independent: float = 1, step: float = 0) -> Estimate:
+    """For a mean of rare or common non-negative terms: the Poisson interval at its variance.
+
+    If every term was 0, the bound is that of terms of size `step` in `independent` trials.
+    """
+    if ratio.value == 0 and ratio.error == 0:
+        return Estimate(0.0, 0.0, step * clopper_pearson(0, independent).high)
+    if not ratio.error > 0 or (events := (ratio.value / ratio.error) ** 2) > _MANY:
+        return symmetric(ratio)
+    low, high = special.gammaincinv([events, events + 1], [_TAIL, 1 - _TAIL]) / events
+    return Estimate(ratio.value, float(low * ratio.value), float(high * ratio.value))

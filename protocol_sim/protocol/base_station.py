@@ -1,0 +1,116 @@
+"""The BS: collects feedback if the scheme has any, sends a frame, and waits for its turn."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import simpy
+
+from protocol_sim.protocol.frame import Allocation, Format, Frame, Site
+from protocol_sim.protocol.interface import Steps
+from protocol_sim.protocol.plan import cycle_ns
+from protocol_sim.protocol.plugins import Protocol
+from protocol_sim.protocol.world import World
+from protocol_sim.radio.sinr import quantise
+
+_MOST_FORMATS = 5040  # every order of seven users
+
+
+class BaseStation:
+    def __init__(self, world: World, protocol: Protocol, close: Callable[[Frame], None]) -> None:
+        self._world, self._protocol, self._close = world, protocol, close
+        self._formats: dict[tuple[tuple[int, ...], bool, Allocation], Format] = {}
+        self._reports: dict[int, float] = {}
+        self._measured_ns: int | None = None
+
+    def run(self, arrival: simpy.Event) -> Steps[None]:
+        """Send the stretch's frames; `arrival` fires when the first direct phase has ended."""
+        world, env, channels = self._world, self._world.env, self._world.channels
+        ranks, separate = self._protocol.scheme.feedback, world.scenario.sidelink.band == "separate"
+        warmup = world.scenario.traffic.warmup_frames if world.queues else 0
+        previous: Frame | None = None
+        for count, number in enumerate(range(-warmup, world.stretch.frames)):
+            world.frame = number
+            if number == 0:
+                world.begin()
+                yield env.timeout(0)  # whatever happens at time 0 comes first
+            site, began = channels.enter(number), env.now
+            bits = 0
+            if ranks and count % world.scenario.feedback.period == 0:
+                bits = yield from self._collect_feedback(number, site)
+            frame = self._compose(number, count, site)
+            frame.feedback_ns, frame.bits = frame.start_ns - int(began), bits
+            schedule, direct = frame.format.schedule, frame.format.lengths.direct
+
+            yield env.timeout(direct)
+            if previous is not None and not previous.closed.processed:
+                yield previous.closed  # it closes at this very instant
+            arrival.succeed(frame)
+            arrival, previous = frame.next, frame
+
+            sidelink = schedule.length_ns
+            if schedule.request is not None:
+                yield env.timeout(0)  # a request is sensed as soon as it starts
+                last = schedule.taking_place(frame.requested)[-1]
+                sidelink = last._start_ns + last._length_ns
+            next_feedback = self._feedback_ns(count + 1) if ranks else 0
+            frame.cycle_ns = cycle_ns(separate, frame.feedback_ns, direct, sidelink, next_feedback)
+            channels.note_cycle(number, frame.cycle_ns)
+            wait = frame.cycle_ns - frame.feedback_ns - direct
+            yield frame.closed if wait == sidelink else env.timeout(wait)
+        if previous is not None:
+            yield previous.closed
+
+    def _compose(self, number: int, count: int, site: Site) -> Frame:
+        world, order = self._world, self._world.present
+        if self._protocol.scheme.feedback:
+            order = tuple(sorted(order, key=lambda user: self._reports.get(user, -math.inf)))
+        key = (order, count % world.scenario.exchange.period == 0, site.allocation)
+        form = self._formats.get(key)
+        if form is None or form.scenario is not world.scenario:
+            if len(self._formats) > _MOST_FORMATS:
+                self._formats.clear()
+            form = self._formats[key] = Format(world.scenario, world.lengths, self._protocol, *key)
+
+        frame = Frame(world.env, number, form, site)
+        frame.closed.callbacks.append(lambda _: self._close(frame))
+        if form.schedule.measures:
+            self._measured_ns = frame.start_ns
+        frame.measured_ns = self._measured_ns
+        if world.walks:
+            world.walk()
+        world.channels.fill(frame)
+        if world.queues:
+            queues = world.queues.items()
+            frame.packets = [
+                None,
+                *(q.send(frame.start_ns) if u in order else None for u, q in queues),
+            ]
+        if world.log:
+            world.log(frame.start_ns, number, 0, "direct", length_ns=form.lengths.direct)
+        return frame
+
+    def _collect_feedback(self, number: int, site: Site) -> Steps[int]:
+        """One slot per user. Returns the bits received."""
+        world, settings, lengths = self._world, self._world.scenario.feedback, self._world.lengths
+        world.walk()
+        self._measured_ns = world.now_ns - lengths.feedback_delay
+        measured = world.channels.direct_snr(site, self._measured_ns)
+        reports = measured
+        if settings.bits is not None:
+            reports = quantise(np.array(measured), settings.bits, settings.range_db).tolist()
+        self._reports = {}
+        for user in world.present:
+            if world.log:
+                slot = lengths.feedback_slot
+                world.log(
+                    world.now_ns, number, user, "feedback", sinr=measured[user], length_ns=slot
+                )
+            yield world.env.timeout(lengths.feedback_slot)
+            self._reports[user] = reports[user]
+        return len(self._reports) * settings.report_bits
+
+    def _feedback_ns(self, count: int) -> int:
+        world = self._world
+        due = count % world.scenario.feedback.period == 0
+        return due * len(world.present) * world.lengths.feedback_slot

@@ -1,0 +1,94 @@
+"""Wires the BS, the users and the medium together, and runs them."""
+
+from collections.abc import Callable
+
+from protocol_sim.protocol.base_station import BaseStation
+from protocol_sim.protocol.channels import Channels
+from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.log import Log, LogEntry
+from protocol_sim.protocol.medium import Medium
+from protocol_sim.protocol.plugins import Protocol
+from protocol_sim.protocol.recorder import Recorder, Sink
+from protocol_sim.protocol.script import Simulation, perform
+from protocol_sim.protocol.survey import Survey
+from protocol_sim.protocol.user import UserNode
+from protocol_sim.protocol.world import World
+from protocol_sim.radio.faults import blame
+from protocol_sim.radio.layout import Stretch
+from protocol_sim.radio.links import Links
+from protocol_sim.scenario.schema import Scenario
+
+
+def run_events(
+    scenario: Scenario,
+    protocol: Protocol,
+    survey: Survey,
+    stretch: Stretch,
+    sink: Sink,
+    window_ns: int | None = None,
+    listener: Callable[[LogEntry], None] | None = None,
+) -> list[tuple[int, str]]:
+    """Simulate one stretch, handing blocks of frames to `sink`. Returns the actions taken."""
+    log = Log([listener] if listener else []) if listener or protocol.script else None
+    channels = Channels(Links(scenario, stretch, protocol.models), survey, stretch)
+    world = World(scenario, stretch, channels, survey, log)
+    recorder = Recorder(world, protocol, window_ns, sink)
+    try:
+        _run(world, protocol, recorder)
+    except Exception as error:
+        while type(error.__cause__) is type(error):  # SimPy raises a copy
+            error = error.__cause__  # type: ignore[assignment]
+        raise (blame(error, world.time_ns) if protocol.own_part else error) from None
+    recorder.flush()
+    return world.actions
+
+
+def _run(world: World, protocol: Protocol, recorder: Recorder) -> None:
+    env, numbers = world.env, range(1, world.scenario.users.count + 1)
+    users = {number: UserNode(number, world, protocol, recorder.record) for number in numbers}
+    nodes, watched = list(users.values()), world.log or protocol.own_part
+
+    def close(frame: Frame) -> None:
+        if watched:
+            _check_outcomes(world, frame, nodes)
+        recorder.close(frame, nodes, _acknowledge(world, frame, nodes) if world.queues else [])
+
+    def leave(number: int) -> None:
+        users[number].active = False
+
+    world.on_leave = leave
+    if protocol.script and world.log:
+        handle = Simulation(world, users, protocol.scheme.name, world.log, recorder.record)
+        world.on_begin = lambda: env.process(perform(protocol.script, handle))
+
+    arrival = env.event()
+    for user in nodes:
+        env.process(user.run(arrival))
+    env.process(Medium(world, users).run(arrival))
+    env.run(env.process(BaseStation(world, protocol, close).run(arrival)))
+
+
+def _check_outcomes(world: World, frame: Frame, users: list[UserNode]) -> None:
+    for user in users:
+        if user.frame is not frame:
+            stuck = RuntimeError(f"user {user.number} still waits in frame {user.frame.number}")
+            raise blame(stuck, world.time_ns)
+        if world.log and user.needs_help:
+            world.log(world.now_ns, frame.number, user.number, "outage")
+
+
+def _acknowledge(world: World, frame: Frame, users: list[UserNode]) -> list[int]:
+    """Ideal acknowledgements. Returns, user by user, what the recorder notes of the packets."""
+    ledger: list[int] = []
+    for user in users:
+        queue = world.queues[user.number]
+        queue.advance(world.now_ns)
+        if packet := frame.packets and frame.packets[user.number]:
+            if not user.delivered_ns and world.scenario.traffic.chase:
+                packet.credit += user.usable_sinr()
+            in_time, settled = queue.acknowledge(packet, user.delivered_ns or None)
+            ledger += (True, in_time, settled, frame.start_ns - packet.arrival_ns)
+        else:
+            ledger += (0, 0, 0, 0)
+        ledger += queue.take_ledger()
+    return ledger

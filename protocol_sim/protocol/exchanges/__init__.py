@@ -1,0 +1,1 @@
+"""The built-in ways for the users of `bi` to find their relay."""

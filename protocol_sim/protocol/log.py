@@ -1,0 +1,55 @@
+"""The event log. Nothing here runs unless a trace or a script asks for it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from protocol_sim.radio.sinr import to_db
+
+EVENTS = (
+    *("feedback", "direct", "slot", "request", "report", "claim", "copy"),
+    *("measure", "hear", "miss", "receive", "collision", "decode", "fail", "deliver", "outage"),
+    "action",
+)
+
+
+class LogEntry(NamedTuple):
+    """One protocol event. `node` is 0 for the BS and None for the medium."""
+
+    time_ms: float
+    duration_ms: float
+    frame: int
+    node: int | None
+    event: str
+    signal: int | None
+    peer: int | None
+    sinr_db: float
+    note: str
+
+
+class Log:
+    """Hands each event to the listeners. Times are counted from the end of the warm-up."""
+
+    def __init__(self, listeners: list[Callable[[LogEntry], None]]) -> None:
+        self.listeners = listeners
+        self.origin_ns = 0
+
+    def __call__(
+        self,
+        time_ns: float,
+        frame: int,
+        node: int | None,
+        event: str,
+        signal: int | None = None,
+        *,
+        peer: int | None = None,
+        sinr: float | None = None,
+        length_ns: int = 0,
+        note: str = "",
+    ) -> None:
+        if frame >= 0:
+            decibels = math.nan if sinr is None else float(to_db(sinr))
+            times = (time_ns - self.origin_ns) / 1e6, length_ns / 1e6
+            entry = LogEntry(*times, frame, node, event, signal, peer, decibels, note)
+            for listener in self.listeners:
+                listener(entry)

@@ -1,0 +1,162 @@
+"""Users' own code, and finding a class by the name that a scenario gives it."""
+
+import difflib
+import inspect
+import sys
+import traceback
+import types
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from protocol_sim.protocol.exchanges.on_demand import OnDemand
+from protocol_sim.protocol.exchanges.round_robin import RoundRobin
+from protocol_sim.protocol.exchanges.timer import Timer
+from protocol_sim.protocol.interface import Exchange, RelayRule, Scheme, Steps
+from protocol_sim.protocol.schemes.bi import Bi
+from protocol_sim.protocol.schemes.csit_coop import CsitCoop
+from protocol_sim.protocol.schemes.direct import CsitNoma, Noma, Oma
+from protocol_sim.protocol.schemes.uni import Uni
+from protocol_sim.radio.fading.catalogue import MODELS
+from protocol_sim.radio.fading.model import ChannelModel
+from protocol_sim.radio.faults import UserCodeError as UserCodeError
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.schema import Scenario, sidelink_channel
+
+Script = Callable[[Any], Steps[Any] | None]
+Base = TypeVar("Base")
+
+_KINDS = (Scheme, Exchange, RelayRule, ChannelModel)
+BUILT_IN: tuple[Any, ...] = (
+    *(Bi, Uni, Noma, Oma, CsitNoma, CsitCoop),
+    *(RoundRobin, Timer, OnDemand),
+    RelayRule,
+    *MODELS.values(),
+)
+
+
+@dataclass(frozen=True)
+class Plugins:
+    """Users' schemes, exchange methods, relay rules and channel models, and their script."""
+
+    classes: tuple[type, ...] = ()
+    script: Script | None = None
+
+    def __post_init__(self) -> None:
+        if self.script is not None and not callable(self.script):
+            raise ScenarioError(f"script must be a function of the simulation, got {self.script!r}")
+        taken = {(_kind(cls), cls.name): cls for cls in BUILT_IN}
+        for cls in self.classes:
+            if not (isinstance(cls, type) and issubclass(cls, _KINDS)):
+                kinds = ", ".join(kind.__name__ for kind in _KINDS)
+                raise ScenarioError(f"plug-in {cls!r} is not a subclass of one of {kinds}")
+            name = vars(cls).get("name")
+            if not (isinstance(name, str) and name):
+                raise ScenarioError(f'plug-in {cls.__name__} needs a name: add `name = "..."`')
+            if inspect.isabstract(cls):
+                missing = ", ".join(sorted(cls.__abstractmethods__))  # type: ignore[union-attr]
+                raise ScenarioError(f"plug-in {cls.__name__} must define {missing}")
+            if taken.setdefault((_kind(cls), name), cls) is not cls:
+                raise ScenarioError(f"plug-in {cls.__name__}: the name {name!r} is taken")
+
+    def named(self, kind: type[Base]) -> dict[str, type[Base]]:
+        """The classes of one kind, by name."""
+        return {cls.name: cls for cls in (*BUILT_IN, *self.classes) if issubclass(cls, kind)}
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """The code that one scheme of a scenario runs."""
+
+    scheme: type[Scheme]
+    exchange: type[Exchange]
+    rule: type[RelayRule]
+    models: dict[str, type[ChannelModel]]
+    script: Script | None
+
+    @classmethod
+    def of(cls, scenario: Scenario, scheme: str, plugins: Plugins) -> "Protocol":
+        def find(kind: Any, key: str, name: str) -> Any:
+            known = plugins.named(kind)
+            if name in known:
+                return known[name]
+            close = difflib.get_close_matches(name.strip().lower(), known, n=1)
+            hint = f'did you mean "{close[0]}"?' if close else f"choose from {', '.join(known)}."
+            raise ScenarioError(
+                f"{key}: unknown name {name!r}; {hint} Load your own with --plugin FILE.py"
+                " or run(..., plugins=[...])"
+            )
+
+        find(ChannelModel, "channel.model", scenario.channel.model)
+        find(ChannelModel, "sidelink.model", sidelink_channel(scenario).model)
+        return cls(
+            find(Scheme, "schemes", scheme),
+            find(Exchange, "exchange.method", scenario.exchange.method),
+            find(RelayRule, "relay.rule", scenario.relay.rule),
+            plugins.named(ChannelModel),  # type: ignore[type-abstract]
+            plugins.script,
+        )
+
+    @property
+    def own_part(self) -> str | None:
+        """The first piece of users' own protocol code that this scheme runs, in words."""
+        if self.script is not None:
+            return "a script"
+        if self.scheme not in BUILT_IN:
+            return f"your own scheme {self.scheme.name!r}"
+        if self.scheme is Bi and self.exchange not in BUILT_IN:
+            return f"your own exchange method {self.exchange.name!r}"
+        if self.scheme is Bi and self.rule not in BUILT_IN:
+            return f"your own relay rule {self.rule.name!r}"
+        return None
+
+
+def load_plugins(paths: Iterable[str | Path]) -> Plugins:
+    """Run Python files, and collect the named classes and the `script` that they define."""
+    classes: list[type] = []
+    scripts = []
+    for path in map(Path, paths):
+        module = _execute(path)
+        defined = [
+            value
+            for value in vars(module).values()
+            if isinstance(value, type) and issubclass(value, _KINDS)
+            if value not in (*_KINDS, *BUILT_IN, *classes)
+        ]
+        parents = {parent for cls in defined for parent in cls.__mro__[1:]}
+        classes += [cls for cls in defined if "name" in vars(cls) or cls not in parents]
+        if hasattr(module, "script"):
+            scripts.append(module.script)
+        elif not defined:
+            raise ScenarioError(
+                f"{path}: defines no function `script` and no subclass of "
+                + ", ".join(kind.__name__ for kind in _KINDS)
+            )
+    if len(scripts) > 1:
+        raise ScenarioError("--plugin: more than one file defines `script`")
+    return Plugins(tuple(classes), scripts[0] if scripts else None)
+
+
+def _execute(path: Path) -> types.ModuleType:
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise ScenarioError(f"{path}: {error.strerror}") from None
+    # No worker can import a module of this name, so its classes travel by value.
+    module = types.ModuleType(f"<plug-in {path.name}>")
+    module.__file__ = str(path.resolve())
+    sys.modules[module.__name__] = module  # dataclasses look for it there
+    try:
+        exec(compile(source, module.__file__, "exec"), vars(module))
+    except Exception as error:
+        theirs = error.__traceback__.tb_next if error.__traceback__ else None
+        text = "".join(traceback.format_exception(type(error), error, theirs)).rstrip()
+        raise UserCodeError(f"while loading {path}:\n{text}") from error
+    finally:
+        del sys.modules[module.__name__]
+    return module
+
+
+def _kind(cls: type) -> type:
+    return next(kind for kind in _KINDS if issubclass(cls, kind))

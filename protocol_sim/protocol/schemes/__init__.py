@@ -1,0 +1,1 @@
+"""The built-in schemes, written against the same interface as users' own."""

@@ -1,0 +1,20 @@
+"""Bi-directional cooperative NOMA: the users find out who is strongest, and that one relays."""
+
+from protocol_sim.protocol.interface import Scheme, Steps
+from protocol_sim.protocol.plan import Plan
+
+
+class Bi(Scheme):
+    name = "bi"
+
+    @classmethod
+    def lay_out(cls, plan: Plan) -> None:
+        plan.add_exchange()
+
+    def take_part(self) -> Steps[None]:
+        user, exchange = self.user, self.user.exchange
+        user.receive()
+        yield from exchange.share() or ()
+        for phase in user.phases:
+            if (yield from exchange.elect(phase)):
+                user.relay(phase)

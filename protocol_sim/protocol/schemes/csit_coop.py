@@ -1,0 +1,16 @@
+"""Cooperative NOMA with full CSIT: from the strongest down, each user helps all weaker ones."""
+
+from protocol_sim.protocol.plan import Plan
+from protocol_sim.protocol.schemes.uni import Uni
+
+
+class CsitCoop(Uni):
+    """As under `uni`, the last of a phase's users relays; here that is a different one each time."""
+
+    name = "csit-coop"
+    feedback = True
+
+    @classmethod
+    def lay_out(cls, plan: Plan) -> None:
+        for rank in range(len(plan.order), 1, -1):
+            plan.add_phase(*plan.order[: rank - 1], users=plan.order[:rank])

@@ -1,0 +1,20 @@
+"""Uni-directional cooperative NOMA: the last user in the decoding order always relays."""
+
+from protocol_sim.protocol.interface import Scheme, Steps
+from protocol_sim.protocol.plan import Plan
+
+
+class Uni(Scheme):
+    name = "uni"
+
+    @classmethod
+    def lay_out(cls, plan: Plan) -> None:
+        plan.add_phases()
+
+    def take_part(self) -> Steps[None]:
+        user = self.user
+        user.receive()
+        for phase in user.phases:
+            if user.number == phase.users[-1]:
+                yield user.until(phase)
+                user.relay(phase)

@@ -1,0 +1,185 @@
+"""The circumstances of a replication, and the actions that change them while it runs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import simpy
+from simpy.events import URGENT
+
+from protocol_sim.protocol.channels import Channels, sites
+from protocol_sim.protocol.log import Log
+from protocol_sim.protocol.queue import Queue
+from protocol_sim.protocol.survey import Survey
+from protocol_sim.radio.arrays import Floats
+from protocol_sim.radio.geometry import mean_snr, pair_index
+from protocol_sim.radio.layout import Stretch
+from protocol_sim.radio.streams import Purpose, stream
+from protocol_sim.scenario.durations import durations
+from protocol_sim.scenario.events import apply_set
+from protocol_sim.scenario.fields import to_ns
+from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.sections import Event, Move
+
+MOST_ACTIONS = 1000  # that the result lists
+
+
+class Prompt(simpy.Event):
+    """An event that, once fired, goes before the protocol's own events of the same instant."""
+
+    def fire(self, value: Any = None, delay_ns: int = 0) -> "Prompt":
+        self._ok, self._value = True, value
+        self.env.schedule(self, URGENT, delay_ns)
+        return self
+
+
+class World:
+    """Who is here, where they are, which links are blocked, and the settings in force."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        stretch: Stretch,
+        channels: Channels,
+        survey: Survey,
+        log: Log | None,
+    ) -> None:
+        self.env = simpy.Environment()
+        self.scenario, self.lengths = scenario, durations(scenario)
+        self.stretch, self.channels, self.log = stretch, channels, log
+        self.origin_ns: int | None = None  # when the warm-up ended
+        self.frame = 0
+        self.actions: list[tuple[int, str]] = []
+        self.on_begin: Callable[[], object] = lambda: None
+        self.on_leave: Callable[[int], None] = lambda user: None
+        self._survey, self._drops = survey, channels.ground.drops
+
+        users = range(1, scenario.users.count + 1)
+        self.present = tuple(user for user in users if not _joins_first(scenario, user))
+        self.blocked: dict[tuple[int, int], float] = {}  # until when
+        self.refusing: dict[int, float] = {}
+        self.walks: dict[int, tuple[int, Floats, Floats, float]] = {}  # since, from, to, takes
+        self._walked_ns = -1
+        self.queues: dict[int, Queue] = {}
+        if scenario.traffic.queued:
+            for user in users:
+                rng = stream(scenario.seed, Purpose.ARRIVALS, stretch.number, user)
+                self.queues[user] = Queue(user, scenario, rng)
+            self._configure_queues()
+
+    @property
+    def now_ns(self) -> int:
+        return int(self.env.now)
+
+    @property
+    def time_ns(self) -> int:
+        """The time that users see: 0 until the warm-up has ended."""
+        return 0 if self.origin_ns is None else self.now_ns - self.origin_ns
+
+    def begin(self) -> None:
+        """End the warm-up, and set the scenario's events going."""
+        self.origin_ns = self.now_ns
+        if self.log:
+            self.log.origin_ns = self.now_ns
+        for event in self.scenario.events:
+            self._after(event.at_ms, lambda event=event: self.apply(event))  # type: ignore[misc]
+        self.on_begin()
+
+    def apply(self, event: Event) -> None:
+        """Carry out an event's action now."""
+        self._announce(event.describe())
+        if event.set:
+            self._change(event.set)
+        elif event.block:
+            ends = min(event.block), max(event.block)
+            self._suspend(self.blocked, ends, event.for_ms, self.unblock)
+            self._update_means()
+        elif event.refuse:
+            self._suspend(self.refusing, event.refuse, event.for_ms, self.allow)
+        elif event.move:
+            self._set_out(event.move)
+        else:
+            self.present = tuple(sorted({*self.present, event.join or 0} - {event.leave, 0}))
+            self._configure_queues()
+            if event.leave:
+                self.on_leave(event.leave)
+
+    def unblock(self, ends: tuple[int, int]) -> None:
+        if self.blocked.pop(ends, None) is not None:
+            self._announce("link {}-{} clear".format(*ends))
+            self._update_means()
+
+    def allow(self, user: int) -> None:
+        if self.refusing.pop(user, None) is not None:
+            self._announce(f"user {user} relays again")
+
+    def position(self, user: int) -> Floats:
+        self.walk()
+        return self._drops.positions[user - 1, :, 0]
+
+    def walk(self) -> None:
+        """Bring the walking users, and the mean SNRs, up to the present."""
+        if not self.walks or self._walked_ns == self.now_ns:
+            return
+        self._walked_ns = self.now_ns
+        positions = self._drops.positions.copy()
+        for user, (since_ns, start, goal, takes_ns) in list(self.walks.items()):
+            done = min((self.now_ns - since_ns) / takes_ns, 1) if takes_ns else 1
+            positions[user - 1, :, 0] = start + done * (goal - start)
+            if done == 1:
+                del self.walks[user]
+        self._drops = replace(self._drops, positions=positions)
+        self._update_means()
+
+    def _set_out(self, move: Move) -> None:
+        start, goal = self.position(move.user), np.array(move.to_m)
+        takes_ns = 1e9 * math.dist(start, goal) / (move.speed_mps or math.inf)
+        self.walks[move.user] = (self.now_ns, start, goal, takes_ns)
+        self._walked_ns = -1
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        before, self.scenario = self.scenario, apply_set(self.scenario, changes)
+        self.lengths = durations(self.scenario)
+        if (before.power, before.oma) != (self.scenario.power, self.scenario.oma):
+            ground = self._survey.anew().settle(self.scenario, self._drops)
+            self.channels.first_site.allocation = sites(ground)[0].allocation
+        self._update_means()
+        self._configure_queues()
+
+    def _update_means(self) -> None:
+        mean, site = mean_snr(self.scenario, self._drops), self.channels.first_site
+        site.direct, site.side = [0.0, *mean.direct[:, 0].tolist()], mean.side[:, 0].tolist()
+        for low, high in self.blocked:
+            if low:
+                site.side[pair_index(self.scenario.users.count)[low - 1, high - 1]] = 0.0
+            else:
+                site.direct[high] = 0.0
+
+    def _configure_queues(self) -> None:
+        for user, queue in self.queues.items():
+            queue.configure(self.scenario, self.now_ns, user in self.present)
+
+    def _suspend(
+        self, table: dict[Any, float], key: Any, for_ms: float | None, end: Callable[[Any], None]
+    ) -> None:
+        """Enter `key` in `table`; where periods overlap, the one that ends last counts."""
+        until = math.inf if for_ms is None else self.now_ns + to_ns(for_ms)
+        table[key] = max(table.get(key, 0), until)
+        if for_ms is not None:
+            self._after(for_ms, lambda: end(key) if table.get(key) == until else None)
+
+    def _after(self, delay_ms: float, action: Callable[[], None]) -> None:
+        Prompt(self.env).fire(delay_ns=to_ns(delay_ms)).callbacks.append(lambda _: action())
+
+    def _announce(self, text: str) -> None:
+        if self.stretch.first == 0 and len(self.actions) < MOST_ACTIONS:
+            self.actions.append((self.time_ns, text))
+        if self.log:
+            self.log(self.now_ns, self.frame, None, "action", note=text)
+
+
+def _joins_first(scenario: Scenario, user: int) -> bool:
+    changes = [event for event in scenario.events if user in (event.join, event.leave)]
+    return bool(changes) and min(changes, key=lambda event: event.at_ms).join == user

@@ -1,0 +1,180 @@
+"""What a user must know before trusting a run's numbers."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from protocol_sim.batch.timetable import Timetable
+from protocol_sim.metrics.estimates import Estimator
+from protocol_sim.metrics.intervals import Estimate
+from protocol_sim.protocol.plugins import Protocol
+from protocol_sim.protocol.queue import LONGEST_QUEUE
+from protocol_sim.radio.fading.catalogue import coherence_ns
+from protocol_sim.radio.layout import Layout, drops_asked
+from protocol_sim.radio.sinr import interference
+from protocol_sim.scenario.fields import per_user
+from protocol_sim.scenario.schema import (
+    Scenario,
+    given_split,
+    perfect_sidelinks,
+    sidelink_channel,
+    target_rates,
+)
+
+Values = Mapping[tuple[str, str], Estimate]
+
+_FEW_COHERENCE_TIMES = 200
+_FEW_UNITS = 10
+
+
+def before(
+    scenario: Scenario, protocol: Protocol, layout: Layout, timetable: Timetable
+) -> Iterator[str]:
+    """What the scenario alone shows."""
+    if not scenario.power.objective:
+        yield from impossible_rates(scenario, protocol, given_split(scenario))
+    if (drops_asked(scenario) or 0) > scenario.frames:
+        yield f"there are more drops than frames, so only {scenario.frames} drops are used"
+    yield from _few_units(scenario, layout)
+    yield from _slow_channels(scenario, layout, timetable)
+    if protocol.scheme.name == "bi":
+        yield from _unused_keys(scenario)
+    end_ms = layout.longest_stretch * timetable.longest_cycle_ns / 1e6
+    if late := [event.at_ms for event in scenario.events if event.at_ms >= end_ms]:
+        yield (
+            f"events from {min(late):g} ms on never happen: a replication of "
+            f"{layout.longest_stretch} frames ends at {end_ms:g} ms"
+        )
+
+
+def after(
+    scenario: Scenario, protocol: Protocol, layout: Layout, values: Values, estimator: Estimator
+) -> Iterator[str]:
+    """What the results show."""
+    users = [str(user) for user in range(1, scenario.users.count + 1)]
+    if scenario.power.objective and not (layout.drops or protocol.scheme.feedback):
+        split = [values[user, "power"].value for user in users]
+        yield from impossible_rates(scenario, protocol, split)
+    if ("all", "infeasible") in values and (share := values["all", "infeasible"].value):
+        best = values["all", "best_min_rate"].value
+        where = f" in {share:.1%} of the drops, which use" if layout.drops else ", so the run uses"
+        yield (
+            f"power.min_rate = {scenario.power.min_rate:g} cannot be met{where} the max-min split;"
+            f" the best floor possible is {best:.4g} bit/s/Hz" + " on average" * layout.drops
+        )
+    if scenario.traffic.model != "saturated":
+        yield from _heavy_load(scenario, values, estimator)
+    longest = max((values[user, "burst_frames"].value for user in users), key=np.nan_to_num)
+    if layout.unit in ("replication", "drop") and not layout.joined and longest > layout.size / 20:
+        yield (
+            f"bursts of {longest:.0f} frames on average are long beside a replication of "
+            f"{layout.size}: their mean holds, but their distribution lacks the longest"
+        )
+
+
+def impossible_rates(
+    scenario: Scenario, protocol: Protocol, split: Sequence[float]
+) -> Iterator[str]:
+    """Target rates that interference rules out at any SNR."""
+    if protocol.scheme.orthogonal or scenario.traffic.chase:
+        return
+    noise = interference(np.array(split), scenario.receiver.sic_residual)
+    targets = target_rates(scenario)
+    for place, (power, others) in enumerate(zip(split, noise, strict=True), 1):
+        highest = math.log2(1 + power / others) if others else math.inf if power else 0
+        ranked = protocol.scheme.feedback
+        target = max(targets) if ranked else targets[place - 1]
+        if target >= highest:
+            who = f"a user in place {place}" if ranked else f"user {place}"
+            yield (
+                f"the power split can never carry the target rate of {target:g} bit/s/Hz for {who}:"
+                f" the highest rate possible is {highest:.4g}, so it and those who must cancel its"
+                " signal are in outage at any SNR"
+            )
+
+
+def unstable(scenario: Scenario, values: Values, estimator: Estimator) -> list[str]:
+    """The users whose queues grow without bound."""
+    traffic = scenario.traffic
+    if traffic.model == "saturated" or traffic.buffer or traffic.deadline_ms:
+        return []
+    limit = 1 - 1e-9 if traffic.model == "poisson" else 1 + 1e-9
+    return [user for user, load in _loads(scenario, values, estimator).items() if load > limit]
+
+
+def _loads(scenario: Scenario, values: Values, estimator: Estimator) -> dict[str, float]:
+    """The frames that each user needs per frame, by the rate asked for if that never changes."""
+    rates_hz = per_user(scenario.traffic.rate_hz or 0.0, scenario.users.count)
+    cycle_s = values["all", "cycle_ms"].value / 1e3
+    return {
+        str(row + 1): values[str(row + 1), "load"].value
+        if estimator.changed
+        else rate_hz * cycle_s * estimator.ratio("attempts", row).value
+        for row, rate_hz in enumerate(rates_hz)
+    }
+
+
+def _heavy_load(scenario: Scenario, values: Values, estimator: Estimator) -> Iterator[str]:
+    traffic, growing = scenario.traffic, unstable(scenario, values, estimator)
+    for user, load in _loads(scenario, values, estimator).items():
+        if user in growing:
+            yield (
+                f"user {user}'s queue is unstable: it needs {load:.3g} frames per frame. Delay and "
+                "queue length have no steady value and are left empty; packets beyond "
+                f"{LONGEST_QUEUE} count as lost"
+            )
+        elif load > 1:
+            yield f"user {user}'s queue is overloaded: it needs {load:.3g} frames per frame"
+        elif traffic.model == "poisson" and not (traffic.buffer or traffic.deadline_ms):
+            # A queue forgets that it started empty in about 2 / (1 - load)^2 frames.
+            if load > 0.5 and (settling := 2 / (1 - load) ** 2) > traffic.warmup_frames:
+                yield (
+                    f"user {user}'s queue is nearly full (load {load:.3g}), so its delay may come "
+                    f"out too low: raise traffic.warmup_frames to about {3 * settling:.0f}"
+                )
+
+
+def _few_units(scenario: Scenario, layout: Layout) -> Iterator[str]:
+    if layout.unit in ("drop", "replication") and layout.parts < _FEW_UNITS:
+        outcome = "there are no intervals" if layout.parts == 1 else "the intervals are rough"
+        raised = "the number of drops" if layout.drops else "frames or set replications"
+        yield f"with {layout.parts} independent {layout.unit}(s) {outcome}; raise {raised}"
+    if layout.chunks == 1 and layout.parts == 1 and scenario.precision and not layout.joined:
+        yield "precision cannot stop a single timeline early; set replications"
+
+
+def _slow_channels(scenario: Scenario, layout: Layout, timetable: Timetable) -> Iterator[str]:
+    families = {"channel": scenario.channel}
+    if timetable.full.phase_starts_ns and not perfect_sidelinks(scenario):
+        families["sidelink"] = sidelink_channel(scenario)
+    for table, settings in families.items():
+        coherence = coherence_ns(settings)
+        if coherence == math.inf:
+            yield (
+                f"the {table} is static: the run holds only {layout.parts} independent draw(s) "
+                "of it, one per replication"
+            )
+            return
+        spans = scenario.frames * timetable.longest_cycle_ns / coherence if coherence else math.inf
+        if max(spans, layout.parts) < _FEW_COHERENCE_TIMES:
+            yield (
+                f"the run spans only {spans:.3g} coherence times of the {table} "
+                f"({coherence / 1e6:.3g} ms each), too few to mean much; raise frames or replications"
+            )
+            return
+
+
+def _unused_keys(scenario: Scenario) -> Iterator[str]:
+    exchange = scenario.exchange
+    used = {"period": exchange.period > 1}
+    if exchange.method == "timer":
+        used |= {
+            "loss": exchange.loss > 0,
+            "bits": exchange.bits is not None,
+            "threshold_db": exchange.threshold_db is not None,
+        }
+    elif exchange.method != "on-demand":
+        return
+    for key in (key for key, given in used.items() if given):
+        yield f"exchange.{key} has no effect on the {exchange.method} method"

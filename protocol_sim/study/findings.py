@@ -1,0 +1,162 @@
+"""From a job's tally to the rows of the result's tables."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from protocol_sim.batch.importance import LARGEST_WEIGHT
+from protocol_sim.batch.timetable import Timetable
+from protocol_sim.metrics.distributions import SINR_BINS, upper_edges
+from protocol_sim.metrics.estimates import Design, Estimator
+from protocol_sim.metrics.intervals import UNKNOWN
+from protocol_sim.metrics.tally import Histogram, Tally
+from protocol_sim.radio.fading.catalogue import coherence_ns
+from protocol_sim.radio.geometry import place
+from protocol_sim.radio.sinr import to_db
+from protocol_sim.scenario.schema import Scenario, sidelink_channel
+from protocol_sim.study import caveats
+from protocol_sim.study.jobs import Job
+
+Table = dict[str, list[Any]]
+Row = tuple[Any, ...]
+
+_ESTIMATE = "user metric value ci_low ci_high"
+_EDGE = "relay listener copies rescues"
+_STEADY_STATE = ("delay_ms", "delay_p50_ms", "delay_p95_ms", "delay_p99_ms", "queue_length")
+_FRAME_PARTS = {
+    "feedback": "feedback_ms",
+    "direct": "frame_direct_ms",
+    "exchange": "exchange_ms",
+    "cooperation": "cooperation_ms",
+}
+
+
+@dataclass(frozen=True)
+class Findings:
+    tables: dict[str, Table]
+    warnings: list[str]
+
+
+def findings(job: Job, tally: Tally) -> Findings:
+    """Every table that the tally fills, and the caveats that it shows."""
+    scenario, design = job.scenario, _design(job)
+    estimator = Estimator(tally, design)
+    values = {(user, metric): estimate for user, metric, estimate in estimator.rows()}
+    warnings = list(caveats.after(scenario, job.protocol, job.layout, values, estimator))
+    for user in caveats.unstable(scenario, values, estimator):
+        values |= {(user, metric): UNKNOWN for metric in _STEADY_STATE}
+
+    parts = ((part, estimator.ratio(name).value) for part, name in _FRAME_PARTS.items())
+    tables = {
+        "summary": _table(_ESTIMATE, ((*key, *estimate) for key, estimate in values.items())),
+        "delays": _table("user delay_ms probability", _delays(tally.histograms["delay"])),
+        "sinr": _table("user stage sinr_db cdf", _sinr(tally)),
+        "frame_time": _table("part ms", parts),
+        "relaying": _table(_EDGE, edges(tally)),
+        "nodes": _table("node x_m y_m", nodes(scenario)),
+    }
+    if "bursts" in tally.histograms:
+        tables["bursts"] = _table("user frames count", _entries(tally.histograms["bursts"]))
+    if job.window_ns:
+        windows = [
+            ((index * job.window_ns / 1e6, (index + 1) * job.window_ns / 1e6), window)
+            for index, window in sorted(tally.windows.items())
+        ]
+        tables["windows"] = _table(
+            f"start_ms end_ms {_ESTIMATE}",
+            (
+                (*span, user, metric, *estimate)
+                for span, window in windows
+                for user, metric, estimate in Estimator(window, design).rows()
+            ),
+        )
+        links = ((*span, *edge) for span, window in windows for edge in edges(window))
+        tables["window_relaying"] = _table(f"start_ms end_ms {_EDGE}", links)
+        actions = ((time_ns / 1e6, text) for time_ns, text in tally.actions)
+        tables["actions"] = _table("time_ms action", actions)
+    return Findings(tables, warnings)
+
+
+def precise_enough(job: Job, tally: Tally) -> bool:
+    """Whether every user's outage is above 0 and known to within `precision` of itself."""
+    estimator, precision = Estimator(tally, _design(job)), job.scenario.precision or 0
+    outages = map(estimator.outage, range(job.scenario.users.count))
+    return all(
+        value > 0 and value - low <= precision * value >= high - value
+        for value, low, high in outages
+    )
+
+
+def edges(tally: Tally) -> Iterator[Row]:
+    copies, rescues = tally.totals["copies"], tally.totals["rescues"]
+    for relay, listener in np.argwhere(copies > 0).tolist():
+        counts = float(copies[relay, listener]), float(rescues[relay, listener])
+        yield relay + 1, listener + 1, *counts
+
+
+def nodes(scenario: Scenario) -> Iterator[Row]:
+    yield 0, 0.0, 0.0
+    for user, position in enumerate(place(scenario).positions[:, :, 0].tolist(), 1):
+        yield user, *position
+
+
+def _design(job: Job) -> Design:
+    scenario, layout = job.scenario, job.layout
+    timetable, weighted = Timetable(scenario, job.protocol), scenario.sampling == "importance"
+    share = 1.0
+    if layout.unit == "drop":
+        share = 1 / layout.size
+    elif layout.unit != "frame":
+        # Frames two coherence times, or one report period, apart count as independent.
+        coherence = np.max(
+            [coherence_ns(scenario.channel), coherence_ns(sidelink_channel(scenario))]
+        )
+        periods = scenario.exchange.period, scenario.feedback.period
+        apart = max(2 * coherence / timetable.longest_cycle_ns, *periods)
+        unit = layout.size if layout.unit == "replication" else layout.batch_frames
+        share = 1 / (unit if math.isnan(apart) else min(apart, unit))
+    full = timetable.full
+    return Design(
+        users=scenario.users.count,
+        binomial=layout.unit == "frame" and not weighted,
+        weighted=weighted,
+        independent_share=share / (LARGEST_WEIGHT if weighted else 1),
+        drops=layout.drops,
+        phases=len(full.phase_starts_ns),
+        longest_wait_ms=(full.exchange_ns + full.cooperation_ns) / 1e6,
+    )
+
+
+def _entries(histogram: Histogram) -> Iterator[Row]:
+    for row, column in np.argwhere(histogram.weights > 0).tolist():
+        yield str(row + 1), int(histogram.values[column]), float(histogram.weights[row, column])
+
+
+def _delays(histogram: Histogram) -> Iterator[Row]:
+    totals = histogram.weights.sum(axis=1).tolist()
+    for user, delay_ns, weight in _entries(histogram):
+        yield user, delay_ns / 1e6, weight / totals[int(user) - 1]
+
+
+def _sinr(tally: Tally) -> Iterator[Row]:
+    """The share of frames below each bin's upper edge; the last bin has none."""
+    for stage in ("before", "after"):
+        histogram = tally.histograms[f"sinr_{stage}"]
+        edges_db = to_db(upper_edges(histogram.values))
+        edges_db[histogram.values == SINR_BINS[-1]] = np.inf
+        for user, weights in enumerate(histogram.weights, 1):
+            seen = weights > 0
+            below = np.cumsum(weights[seen])
+            for edge_db, share in zip(
+                edges_db[seen].tolist(), (below / below[-1:]).tolist(), strict=True
+            ):
+                yield str(user), stage, edge_db, share
+
+
+def _table(columns: str, rows: Iterable[Row]) -> Table:
+    names = columns.split()
+    values = list(zip(*rows, strict=True)) or [()] * len(names)
+    return {name: list(column) for name, column in zip(names, values, strict=True)}
