@@ -45,15 +45,16 @@ def to_toml(scenario: Scenario) -> str:
     return "\n".join(filter(None, [lines(top), *blocks]))
 
 
-def resolved(scenario: Scenario) -> Scenario:
+def resolved(scenario: Scenario, *, scripted: bool = False) -> Scenario:
     """The same scenario with every default spelt out that holds at all sweep points and times.
 
     A derived default stays unset if the sweep or an event changes what it follows, if an objective
     optimises it, or if it comes from a radio preset, whose gaps an explicit length would lose.
+    With `scripted`, a script may set any key that an event can.
     """
     swept = [key for group in groups(scenario.sweep) for key in group]
     moving = [*swept, *(key for event in scenario.events for key in event.set or ())]
-    if any(under(key, "events") and not key.endswith(".at_ms") for key in swept):
+    if scripted or any(under(key, "events") and not key.endswith(".at_ms") for key in swept):
         moving += MUTABLE_KEYS
     data = scenario.model_dump(exclude_none=True)
     derived = {

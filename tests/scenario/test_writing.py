@@ -83,6 +83,10 @@ def test_derived_defaults_are_spelt_out():
     assert data["traffic"]["warmup_frames"] == 500
 
 
+def test_the_sidelinks_still_follow_a_scripts_change_to_the_cell():
+    assert sidelink_snr_db(apply_set(resolved(scenario(), scripted=True), {"cell.snr_db": 3})) == 3
+
+
 @given(st.text(), st.floats(allow_nan=False))
 def test_any_text_and_number_come_back_exactly(text, number):
     original = scenario({"title": text, "params": {text: [number, {text: text}]}})
