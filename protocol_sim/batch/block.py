@@ -66,4 +66,4 @@ class Block:
 
     def total(self, flags: Array) -> float:
         """The weighted number of frames for which `flags` holds."""
-        return np.count_nonzero(flags) if self.weight is None else float(self.weight[flags].sum())
+        return float(np.count_nonzero(flags) if self.weight is None else self.weight[flags].sum())

@@ -105,9 +105,9 @@ class Collector:
 
     @property
     def _window_layout(self) -> Layout:
-        """A window is too short for batch means: on one timeline it is a single unit."""
-        layout = self._layout
-        return replace(layout, unit="replication") if layout.unit == "batch" else layout
+        """A window is too short for groups or batches of frames."""
+        unit = "replication" if self._layout.unit == "batch" else self._layout.unit
+        return replace(self._layout, unit=unit, singly=True)
 
     def _totals(self, block: Frames) -> dict[str, Floats]:
         rescues = distributions.count_rows(block.rescuer, self._users + 1, block.weight)

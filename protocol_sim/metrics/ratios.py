@@ -126,7 +126,7 @@ def ratios(
 
 
 def _sum(rows: Floats) -> Floats:
-    return rows.sum(axis=0, keepdims=True)
+    return np.sum(rows, axis=0)[None]
 
 
 def _with_sum(rows: Floats) -> Floats:

@@ -22,7 +22,7 @@ def records(block: Frames, layout: Layout) -> dict[str, Array]:
         outcome[~block.present] = 5
     delay_ms = np.where(block.stage > 0, block.stage_ns[block.stage] / 1e6, np.nan)
     numbers = block.first + np.arange(block.count)
-    columns = {
+    columns: dict[str, Array] = {
         "replication": layout.part_of(numbers)
         if layout.drops or not layout.joined
         else 0 * numbers,

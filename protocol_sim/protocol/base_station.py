@@ -12,6 +12,7 @@ from protocol_sim.protocol.plan import cycle_ns
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.world import World
 from protocol_sim.radio.sinr import quantise
+from protocol_sim.scenario.schema import warmup_frames
 
 _MOST_FORMATS = 5040  # every order of seven users
 
@@ -27,7 +28,7 @@ class BaseStation:
         """Send the stretch's frames; `arrival` fires when the first direct phase has ended."""
         world, env, channels = self._world, self._world.env, self._world.channels
         ranks, separate = self._protocol.scheme.feedback, world.scenario.sidelink.band == "separate"
-        warmup = world.scenario.traffic.warmup_frames if world.queues else 0
+        warmup = warmup_frames(world.scenario)
         previous: Frame | None = None
         for count, number in enumerate(range(-warmup, world.stretch.frames)):
             world.frame = number

@@ -37,6 +37,7 @@ class Channels:
         self._links, self._survey, self._stretch = links, survey, stretch
         self._direct, self._side = Sampler(links.direct), Sampler(links.side)
         self._block = range(0)
+        self._luck: Floats | None = None
         self._cycle_ns = self._steady = self._ahead = 1
         self.ground, _ = survey.under(stretch.first, 1)
         self.first_site = sites(self.ground)[0]
@@ -89,7 +90,7 @@ class Channels:
             self._sites = found * count if columns is None else [found[c] for c in columns]
         self._direct_rows: list[list[float]] = []
         self._side_rows: list[list[float]] = []
-        self._luck: Floats | None = None
+        self._luck = None
         if links.direct.per_frame:
             self._direct_rows = _by_user(links.direct.by_frame.take(number, count))
         if links.side.per_frame:

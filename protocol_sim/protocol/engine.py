@@ -37,7 +37,7 @@ def run_events(
         _run(world, protocol, recorder)
     except Exception as error:
         while type(error.__cause__) is type(error):  # SimPy raises a copy
-            error = error.__cause__  # type: ignore[assignment]
+            error = error.__cause__
         raise (blame(error, world.time_ns) if protocol.own_part else error) from None
     recorder.flush()
     return world.actions

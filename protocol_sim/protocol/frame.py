@@ -107,7 +107,7 @@ class Format:
             self.copy_parts[phase._index] = list(zip(*parts, strict=True))
 
     def _steps(self, user: int) -> Step | None:
-        step = None
+        step: Step | None = None
         for signal in reversed(self.order):
             if signal in self.needs[user]:
                 gain, noise = float(self.gain[signal]), float(self.noise[signal])

@@ -1,6 +1,5 @@
 """Users' own code, and finding a class by the name that a scenario gives it."""
 
-import difflib
 import inspect
 import sys
 import traceback
@@ -21,7 +20,7 @@ from protocol_sim.protocol.schemes.uni import Uni
 from protocol_sim.radio.fading.catalogue import MODELS
 from protocol_sim.radio.fading.model import ChannelModel
 from protocol_sim.radio.faults import UserCodeError as UserCodeError
-from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.errors import ScenarioError, closest
 from protocol_sim.scenario.schema import Scenario, sidelink_channel
 
 Script = Callable[[Any], Steps[Any] | None]
@@ -81,8 +80,8 @@ class Protocol:
             known = plugins.named(kind)
             if name in known:
                 return known[name]
-            close = difflib.get_close_matches(name.strip().lower(), known, n=1)
-            hint = f'did you mean "{close[0]}"?' if close else f"choose from {', '.join(known)}."
+            close = closest(name.strip(), known)
+            hint = f'did you mean "{close}"?' if close else f"choose from {', '.join(known)}."
             raise ScenarioError(
                 f"{key}: unknown name {name!r}; {hint} Load your own with --plugin FILE.py"
                 " or run(..., plugins=[...])"

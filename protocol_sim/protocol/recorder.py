@@ -37,6 +37,7 @@ class Recorder:
         self._samples: dict[str, list[float]] = {}  # sum and count, since the last frame closed
         self._names: set[str] = set()
         self._window: int | None = None
+        self._scenario = world.scenario
         self._carried_in = [0] * len(world.queues)
         self._begin_block()
 
@@ -159,7 +160,9 @@ class Recorder:
             stage_ns=stage_ns,
             rescuer=(rescuer * delivered).astype(np.uint8),
             relayed=relayed,
-            copies=np.bincount(arrivals @ [size, 1], minlength=size**2).reshape(size, size) * 1.0,
+            copies=np.bincount(arrivals @ [size, 1], minlength=size**2)
+            .reshape(size, size)
+            .astype(float),
             copy_air_ns=lengths.copy_air,
             signalling_air_ns=signalling_ns,
             power_mw=scenario.sidelink.power_mw,

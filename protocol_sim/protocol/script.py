@@ -1,6 +1,5 @@
 """The handle that a script gets on the running simulation."""
 
-import difflib
 import math
 from collections.abc import Generator, Mapping
 from functools import cached_property
@@ -15,6 +14,7 @@ from protocol_sim.protocol.user import Record, UserNode
 from protocol_sim.protocol.world import Prompt, World
 from protocol_sim.radio.sinr import to_db
 from protocol_sim.radio.streams import Purpose, stream
+from protocol_sim.scenario.errors import closest
 from protocol_sim.scenario.events import checked_event
 from protocol_sim.scenario.fields import to_ns
 from protocol_sim.scenario.schema import Scenario
@@ -42,8 +42,8 @@ class Simulation:
     def next(self, event: str, node: int | None = None) -> simpy.Event:
         """Yield this to wait for a protocol event, such as "outage"; it gives the `LogEntry`."""
         if event not in EVENTS:
-            close = difflib.get_close_matches(event, EVENTS, n=1) or EVENTS
-            raise ValueError(f"next: unknown event {event!r}; try {', '.join(close)}")
+            close = closest(event, EVENTS) or ", ".join(EVENTS)
+            raise ValueError(f"next: unknown event {event!r}; try {close}")
         return self._watch.next(event, self._user(node).number if node else node)
 
     def start(self, steps: Steps[Any]) -> simpy.Process:

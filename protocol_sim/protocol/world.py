@@ -18,9 +18,10 @@ from protocol_sim.radio.geometry import mean_snr, pair_index
 from protocol_sim.radio.layout import Stretch
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.durations import durations
+from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.events import apply_set
 from protocol_sim.scenario.fields import to_ns
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.schema import Scenario, has_queues
 from protocol_sim.scenario.sections import Event, Move
 
 MOST_ACTIONS = 1000  # that the result lists
@@ -63,7 +64,7 @@ class World:
         self.walks: dict[int, tuple[int, Floats, Floats, float]] = {}  # since, from, to, takes
         self._walked_ns = -1
         self.queues: dict[int, Queue] = {}
-        if scenario.traffic.queued:
+        if has_queues(scenario):
             for user in users:
                 rng = stream(scenario.seed, Purpose.ARRIVALS, stretch.number, user)
                 self.queues[user] = Queue(user, scenario, rng)
@@ -141,6 +142,11 @@ class World:
 
     def _change(self, changes: dict[str, Any]) -> None:
         before, self.scenario = self.scenario, apply_set(self.scenario, changes)
+        if self.scenario.traffic.queued and not self.queues:
+            raise ScenarioError(
+                "traffic: a script cannot start queues in mid-run; give the scenario a traffic "
+                "model, retries or a deadline, which the script may then change"
+            )
         self.lengths = durations(self.scenario)
         if (before.power, before.oma) != (self.scenario.power, self.scenario.oma):
             ground = self._survey.anew().settle(self.scenario, self._drops)

@@ -10,7 +10,7 @@ import numpy as np
 
 from protocol_sim.radio.arrays import Ints
 from protocol_sim.radio.geometry import has_drops
-from protocol_sim.scenario.schema import Scenario, sidelink_channel
+from protocol_sim.scenario.schema import Scenario, has_queues, sidelink_channel
 
 CHUNK_FRAMES = 65_536
 _FADING_REPLICATION = 2_000
@@ -57,6 +57,7 @@ class Layout:
     unit: Unit
     drops: bool
     joined: bool  # frames have no memory, so one stretch may run through many drops
+    singly: bool = False  # independent frames are not summed in groups
 
     @property
     def parts(self) -> int:
@@ -96,13 +97,17 @@ class Layout:
 
     def unit_starts(self, first: int, count: int) -> Ints:
         """Where, among `count` frames from `first`, a new independent unit begins."""
-        if self.unit == "frame":  # groups of frames serve as well, and are quicker to sum
-            return np.arange(0, count, min(max(count // 64, 1), _GROUP_FRAMES))
-        if self.unit == "batch":
-            return np.arange(-first % self.batch_frames, count, self.batch_frames)
+        if self.unit in ("frame", "batch"):
+            length = self.batch_frames if self.unit == "batch" else self._group_frames
+            return np.arange(-first % length, count, length)
         low, high = self.part_of(np.array([first - 1, first + count - 1]))
         parts = np.arange(low + 1 if first else 0, high + 1)
         return parts * self.size + np.minimum(parts, self.extra) - first
+
+    @property
+    def _group_frames(self) -> int:
+        """Groups of independent frames serve as well as single ones, and are quicker to sum."""
+        return 1 if self.singly else min(max(self.frames // 512, 1), _GROUP_FRAMES)
 
     @property
     def _parts_per_chunk(self) -> int:
@@ -125,7 +130,7 @@ def memoryless(scenario: Scenario) -> bool:
         scenario.channel.per_frame
         and sidelink_channel(scenario).per_frame
         and scenario.exchange.period == scenario.feedback.period == 1
-        and not scenario.traffic.queued
+        and not has_queues(scenario)
     )
 
 

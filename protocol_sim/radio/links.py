@@ -74,7 +74,8 @@ class Fading:
             scenario.seed, Purpose.FRAME_FADING, stretch, links, partial(draw_power, settings)
         )
         self._model = models[settings.model]
-        self._link = lambda index: Link(scenario, settings, links[index], stretch.number)
+        self._link = partial(Link, scenario, settings, replication=stretch.number)
+        self._ends = links
         self._instances: dict[int, ChannelModel] = {}
 
     def at(self, link: int, times_ns: Ints) -> Floats:
@@ -93,7 +94,7 @@ class Fading:
 
     def _power(self, link: int, times_ns: Ints) -> Floats:
         if link not in self._instances:
-            self._instances[link] = self._model(self._link(link))
+            self._instances[link] = self._model(self._link(self._ends[link]))
         return self._instances[link].power(times_ns)
 
 

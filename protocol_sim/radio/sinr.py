@@ -15,7 +15,8 @@ PERFECT = 1e200
 
 def from_db(decibels: Value) -> Value:
     """A power ratio from decibels."""
-    return 10.0 ** (decibels / 10)
+    ratio: Value = 10.0 ** (decibels / 10)
+    return ratio
 
 
 def to_db(ratio: float | Array) -> Floats:

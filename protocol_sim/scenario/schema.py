@@ -91,6 +91,17 @@ def given_split(scenario: Scenario) -> tuple[float, ...]:
     return scenario.power.split or tuple(2**k / (2**count - 1) for k in reversed(range(count)))
 
 
+def has_queues(scenario: Scenario) -> bool:
+    """Whether the BS keeps queues: from the start, or because a timed event will need them."""
+    changed = (key for event in scenario.events for key in event.set or ())
+    return scenario.traffic.queued or any(key.startswith("traffic") for key in changed)
+
+
+def warmup_frames(scenario: Scenario) -> int:
+    """The frames before time 0 of each replication."""
+    return scenario.traffic.warmup_frames if has_queues(scenario) else 0
+
+
 def sidelink_snr_db(scenario: Scenario) -> float:
     """The sidelinks' mean SNR at the reference distance."""
     given = scenario.sidelink.snr_db

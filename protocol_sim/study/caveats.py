@@ -40,6 +40,8 @@ def before(
     yield from _slow_channels(scenario, layout, timetable)
     if protocol.scheme.name == "bi":
         yield from _unused_keys(scenario)
+    if scenario.channel.absolute and not timetable.full.phase_starts_ns and scenario.cell.snr_db:
+        yield "cell.snr_db has no effect on a trace that gives the SNR; see channel.normalise"
     end_ms = layout.longest_stretch * timetable.longest_cycle_ns / 1e6
     if late := [event.at_ms for event in scenario.events if event.at_ms >= end_ms]:
         yield (
@@ -127,8 +129,8 @@ def _heavy_load(scenario: Scenario, values: Values, estimator: Estimator) -> Ite
         elif load > 1:
             yield f"user {user}'s queue is overloaded: it needs {load:.3g} frames per frame"
         elif traffic.model == "poisson" and not (traffic.buffer or traffic.deadline_ms):
-            # A queue forgets that it started empty in about 2 / (1 - load)^2 frames.
-            if load > 0.5 and (settling := 2 / (1 - load) ** 2) > traffic.warmup_frames:
+            settling = 2 / max(1 - load, 1e-9) ** 2  # frames until it forgets its empty start
+            if load > 0.5 and settling > traffic.warmup_frames:
                 yield (
                     f"user {user}'s queue is nearly full (load {load:.3g}), so its delay may come "
                     f"out too low: raise traffic.warmup_frames to about {3 * settling:.0f}"
@@ -160,7 +162,8 @@ def _slow_channels(scenario: Scenario, layout: Layout, timetable: Timetable) -> 
         if max(spans, layout.parts) < _FEW_COHERENCE_TIMES:
             yield (
                 f"the run spans only {spans:.3g} coherence times of the {table} "
-                f"({coherence / 1e6:.3g} ms each), too few to mean much; raise frames or replications"
+                f"({coherence / 1e6:.3g} ms each), too few to mean much; "
+                "raise frames or replications"
             )
             return
 

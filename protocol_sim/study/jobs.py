@@ -19,7 +19,7 @@ from protocol_sim.radio.faults import blame
 from protocol_sim.radio.layout import Layout, lay_out
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.fields import to_ns
-from protocol_sim.scenario.schema import Scenario, sidelink_channel
+from protocol_sim.scenario.schema import Scenario, sidelink_channel, warmup_frames
 from protocol_sim.study import caveats
 
 ENGINES = ("auto", "event", "batch")
@@ -61,7 +61,7 @@ def plan_job(
     plugins = plugins or Plugins()
     protocol = Protocol.of(scenario, scheme, plugins)
     engine, reason = _choose_engine(scenario, protocol, engine)
-    # The others share the layout of a `bi` with users' own code, so that all meet the same channels.
+    # Users' own code may keep state. All schemes follow `bi` in that, to meet the same channels.
     stateful = protocol.own_part or not {protocol.exchange, protocol.rule} <= set(BUILT_IN)
     layout = lay_out(scenario, own_code=bool(stateful))
     try:
@@ -121,7 +121,7 @@ def _choose_engine(scenario: Scenario, protocol: Protocol, asked: str) -> tuple[
 
 def _check_length(scenario: Scenario, scheme: str, layout: Layout, cycle_ns: int) -> None:
     """A timeline must fit in the clock, and in the trace if there is one."""
-    warmup = scenario.traffic.warmup_frames if scenario.traffic.queued else 0
+    warmup = warmup_frames(scenario)
     frames = layout.longest_stretch
     if (frames + warmup) * cycle_ns > _LONGEST_NS:
         raise ScenarioError(f"frames = {scenario.frames}: a replication would last over 146 years")

@@ -71,7 +71,8 @@ def trace(
         entries: list[LogEntry] = []
         stretch = Stretch(0, 0, frames)
         run_events(short, job.protocol, survey, stretch, collector.add, listener=entries.append)
-        log = pd.DataFrame(sorted(entries, key=lambda entry: entry.time_ms))
+        entries.sort(key=lambda entry: entry.time_ms)
+        log = pd.DataFrame(entries)
         log.insert(0, "scheme", scheme)
         logs.append(log.astype(dict.fromkeys(("node", "signal", "peer"), "Int64")))
         graphs[scheme] = topology(

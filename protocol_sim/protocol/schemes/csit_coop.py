@@ -5,7 +5,7 @@ from protocol_sim.protocol.schemes.uni import Uni
 
 
 class CsitCoop(Uni):
-    """As under `uni`, the last of a phase's users relays; here that is a different one each time."""
+    """As under `uni`, the last of a phase's users relays; here that is another each time."""
 
     name = "csit-coop"
     feedback = True
