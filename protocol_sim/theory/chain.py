@@ -10,7 +10,7 @@ import numpy as np
 
 from protocol_sim.radio.arrays import Floats
 from protocol_sim.radio.sinr import interference, sinr
-from protocol_sim.theory.climb import SLACK, STEP, Point, best, climb
+from protocol_sim.theory.climb import SLACK, Point, best, climb
 from protocol_sim.theory.links import Links
 from protocol_sim.theory.rates import SignalRate
 
@@ -44,7 +44,7 @@ class Chain:
     def _slopes(self, shares: Floats) -> tuple[Floats, Floats]:
         power = shares[0]
         arguments = np.stack([power, self._interferes @ power], axis=1)  # [K, (p, I)]
-        steps = STEP * (arguments + self._links.faint_power)
+        steps = 1e-6 * (arguments + 1 / (1 + self._links.direct.max()))
         nudged = arguments[:, :, None] + steps[:, :, None] * np.eye(3)[1:]
         rates = np.array([self._rate(j, *pair) for j, pair in enumerate(nudged)])
         own, others = ((rates[:, 1:] - rates[:, :1]) / steps).T
@@ -80,7 +80,7 @@ class Chain:
     def _floor_power(self, signal: int, floor: float, tail: Floats, *, from_top: bool) -> Floats:
         """The power that puts a signal on the floor, given t_j (`from_top`) or else t_(j+1).
 
-        It is found by the Illinois method, on the logarithms of power and rate.
+        It is found by false position (Anderson-Bjorck), on the logarithms of power and rate.
         """
         if floor == 0:
             return np.zeros_like(tail)
@@ -100,7 +100,9 @@ class Chain:
             guess = new - unsettled * at_new * (new - old) / np.where(unsettled, at_new - at_old, 1)
             at_guess = excess(guess)
             crossed = at_guess * at_new < 0
-            old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, at_old / 2)
+            shrink = 1 - at_guess / np.where(unsettled, at_new, np.inf)
+            at_old = np.where(crossed, at_new, at_old * np.where(shrink > 0, shrink, 0.5))
+            old = np.where(crossed, new, old)
             new, at_new = guess, at_guess
         return np.minimum(np.exp(new), tail if from_top else 1 - tail)
 

@@ -13,9 +13,6 @@ Slopes = Callable[[Floats], tuple[Floats, Floats]]
 SLACK = 1e-8
 """Rates within this share of each other count as equal."""
 
-STEP = 1e-6
-"""The relative step of finite differences."""
-
 _TINY = 1e-250
 
 
@@ -39,7 +36,13 @@ def best(points: list[Point], floor: float | None) -> Point:
     return next(p for p in points if p.merit(floor) >= highest - SLACK * abs(highest))
 
 
-def climb(slopes: Slopes, start: Floats, knee: float | Floats, floor: float | None) -> Point:
+def climb(
+    slopes: Slopes,
+    start: Floats,
+    knee: float | Floats,
+    floor: float | None,
+    tolerance: float = 1e-10,
+) -> Point:
     """The best point met on the way from `start` to a local optimum of `Point.merit`.
 
     The variables are log(share + knee): shares differ by decades, yet one may have to reach 0.
@@ -51,7 +54,9 @@ def climb(slopes: Slopes, start: Floats, knee: float | Floats, floor: float | No
     seen: dict[bytes, tuple[Point, Floats]] = {}
 
     def unscaled(variables: Floats) -> Floats:
-        return knees * np.expm1(variables[:-1].reshape(start.shape)) + _TINY
+        logs = variables[:-1].reshape(start.shape)
+        raw = knees * np.expm1(logs) * (logs > 1e-12)  # on its bound, up to rounding
+        return raw + _TINY * ~raw.any(axis=1, keepdims=True)
 
     def visit(variables: Floats) -> tuple[Floats, Floats]:
         """The rates, and their derivatives in the variables."""
@@ -70,10 +75,11 @@ def climb(slopes: Slopes, start: Floats, knee: float | Floats, floor: float | No
         rows = np.eye(resources)[:, :, None] * (unscaled(variables) + knees)
         return np.column_stack([rows.reshape(resources, -1), np.zeros(resources)])
 
-    # The last variable is the log of a rate that every user reaches; a floor pins it.
+    # The last variable is the log of a rate that every user reaches; a floor pins it, just
+    # above the floor because SLSQP may miss a constraint by its tolerance.
     first = np.append(np.log1p(start / knees), 0)
     scale = visit(first)[0].sum()
-    first[-1] = np.log(visit(first)[0].min() if floor is None else floor + _TINY)
+    first[-1] = np.log(visit(first)[0].min() if floor is None else floor + _TINY) + tolerance
     level = (None, None) if floor is None else (first[-1], first[-1])
 
     def loss(variables: Floats) -> tuple[float, Floats]:
@@ -95,6 +101,6 @@ def climb(slopes: Slopes, start: Floats, knee: float | Floats, floor: float | No
         method="SLSQP",
         bounds=[*((0, top) for top in np.log1p(2 / knees).flat), level],
         constraints=[sums] if floor == 0 else [sums, margins],
-        options={"ftol": SLACK / 100, "maxiter": 200},
+        options={"ftol": tolerance, "maxiter": 200},
     )
     return max((point for point, _ in seen.values()), key=lambda point: point.merit(floor))

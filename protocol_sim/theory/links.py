@@ -60,11 +60,6 @@ class Links:
         """Whether every link that matters has an exponentially distributed SNR."""
         return self.direct_fading.rayleigh and (not self.side_fading or self.side_fading.rayleigh)
 
-    @property
-    def faint_power(self) -> float:
-        """A share of the power that reaches no user above the noise, on average."""
-        return 1 / (1 + max(self.direct_snr))
-
     @cached_property
     def direct(self) -> Floats:
         """[K]: the mean SNRs of the BS links."""

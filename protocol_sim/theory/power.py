@@ -38,7 +38,7 @@ def allocate(scenario: Scenario, scheme: str, mean: MeanSnr) -> Allocation:
     if not scenario.power.objective:
         return _given(scenario, scheme)
     drops = [Links.of(scenario, scheme, mean, drop) for drop in range(mean.direct.shape[1])]
-    _check(drops[0], scenario.power)
+    _check(drops[0])
     found = (_optimum(links, scenario.power, scenario.oma, scenario.seed) for links in drops)
     shares, feasible, best_floor = (np.stack(part, axis=-1) for part in zip(*found, strict=True))
     return Allocation(shares[0], shares[1] if scheme == "oma" else None, feasible, best_floor)
@@ -53,7 +53,7 @@ def _given(scenario: Scenario, scheme: str) -> Allocation:
     return Allocation(split, share, np.array([True]), np.array([np.nan]))
 
 
-def _check(links: Links, power: Power) -> None:
+def _check(links: Links) -> None:
     if links.scheme not in BUILT_IN:
         raise ScenarioError(
             f"power.objective: the rates of scheme {links.scheme!r} are not known before it runs; "
@@ -65,10 +65,6 @@ def _check(links: Links, power: Power) -> None:
                 f"power.objective needs to know the fading distribution, and {table}.model = "
                 f"{fading.model!r} does not state one; give power.split instead"
             )
-    if power.method == "bisection" and links.count != 2:
-        raise ScenarioError(
-            f'power.method: "bisection" is for two users, not {links.count}; use "exact"'
-        )
 
 
 @lru_cache(maxsize=1024)

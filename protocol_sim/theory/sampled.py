@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.radio.arrays import Floats, Ints
 from protocol_sim.radio.fading.marginal import draw_power
 from protocol_sim.radio.geometry import pair_index, pairs
 from protocol_sim.radio.sinr import interference, sinr
@@ -84,55 +84,75 @@ class SampledRate:
 
 
 class RankedRates:
-    """Users' rates under `csit-noma` or `csit-coop`, when the BS ranks them by their true SNRs."""
+    """Users' rates under `csit-noma` or `csit-coop`, when the BS ranks them by their true SNRs.
+
+    Sender t superposes the signals of the ranks below it; the BS is sender K. From each sender,
+    signal j arrives with SINR `p_j / disturbance`, and the disturbance is the interfering power
+    plus the power sent over the link's SNR.
+    """
 
     def __init__(self, links: Links, seed: int) -> None:
-        self._links = links
+        self._links, count = links, links.count
         direct, side = _snrs(links, seed)
         self._user = np.argsort(direct, axis=0)  # [rank, frames]
         self._frames = np.arange(direct.shape[1])
-        self._direct = direct[self._user, self._frames]
-        # [sender, listener, frames], by rank. With perfect sidelinks, the strongest is the limit.
-        if links.side_fading:
-            self._noise = 1 / side[self._user[:, None], self._user, self._frames]
+        from_users = side[self._user[:, None], self._user, self._frames]
+        from_bs = direct[self._user, self._frames]
+        self._noise = 1 / np.concatenate([from_users, [from_bs]])  # [sender, rank, frames]
+        self._sends = np.tri(count + 1, count, -1)  # [sender, signal]
+        self._interferes = interference(np.eye(count), links.residual)  # [signal, signal]
 
-    def __call__(self, splits: Floats) -> Floats:
-        """[n, K] rates for [n, K] splits, which are the first one and small steps from it.
+    def __call__(self, split: Floats) -> Floats:
+        """[K]: the users' rates."""
+        rates = np.zeros_like(split)
+        for signal, power in enumerate(split):
+            _, per_power = self._worst_listener(signal, split)
+            rates += self._by_user(signal, np.log1p(power * per_power))
+        return rates
 
-        Each signal's worst listener is found for the first and kept for the rest.
-        """
+    def slopes(self, split: Floats) -> tuple[Floats, Floats]:
+        """The users' rates [K], and their derivatives [K, K] in the powers."""
+        count = self._links.count
+        rates, slope = np.zeros(count), np.zeros((count, count))
+        for signal, power in enumerate(split):
+            listener, per_power = self._worst_listener(signal, split)
+            rates += self._by_user(signal, np.log1p(power * per_power))
+            by_sinr = 1 / (1 + power * per_power)
+            slope[:, signal] += self._by_user(signal, by_sinr * per_power)
+            for sender in self._senders(signal):
+                noise = self._noise[sender, listener, self._frames]
+                part = self._per_power(signal, split, sender, noise)
+                counts = (listener < sender) & (self._links.mrc or part == per_power)
+                loss = power * by_sinr * (part * counts) ** 2
+                by_power = np.outer(self._by_user(signal, loss), self._interferes[signal])
+                by_power += self._by_user(signal, loss * noise)[:, None]
+                slope -= by_power * self._sends[sender]
+        return rates, slope
+
+    def _senders(self, signal: int) -> range:
+        count = self._links.count
+        return range(signal + 1 if self._links.side_fading else count, count + 1)
+
+    def _per_power(self, signal: int, split: Floats, sender: int, noise: Floats) -> Floats:
+        """1 / disturbance."""
+        interfering = float(self._interferes[signal, :sender] @ split[:sender])
+        return 1 / (interfering + 1e-150 + float(split[:sender].sum()) * noise)
+
+    def _worst_listener(self, signal: int, split: Floats) -> tuple[Ints | int, Floats]:
+        """In each frame, the rank with the least combined SINR, and that SINR per unit of power."""
         links = self._links
-        rates = np.zeros_like(splits)
-        noise_like = interference(splits.T, links.residual).T
-        for signal in range(links.count):
-            if links.side_fading:
-                worst = self._worst_sinr(signal, splits, noise_like[:, signal])
-            else:
-                limit = self._direct[signal if links.scheme == "csit-noma" else -1]
-                worst = sinr(limit, splits[:, signal, None], noise_like[:, signal, None])
-            for total, frames in zip(rates, np.log1p(worst), strict=True):
-                total += np.bincount(self._user[signal], frames, links.count)
-        return rates / (len(self._frames) * math.log(2))
-
-    def _worst_sinr(self, signal: int, splits: Floats, noise_like: Floats) -> Floats:
-        """[n, frames]: the least combined SINR of a signal among the ranks that need it."""
-        links = self._links
+        if not links.side_fading:  # without copies the weakest; with perfect ones the strongest
+            rank = signal if links.scheme == "csit-noma" else links.count - 1
+            return rank, self._per_power(signal, split, links.count, self._noise[-1, rank])
         combine = np.add if links.mrc else np.maximum
-        senders = range(signal + 1, links.count)
-        power = splits[:, signal, None]
-        sent = np.cumsum(splits, axis=1) + 1e-300  # column t - 1: what rank t rescales to 1
-        between = np.cumsum(splits * (np.arange(links.count) > signal), axis=1)
-        between += links.residual * splits[:, :signal].sum(axis=1, keepdims=True)
+        combined = np.zeros((links.count - signal, len(self._frames)))
+        for sender in self._senders(signal):
+            below = combined[: sender - signal]
+            noise = self._noise[sender, signal:sender]
+            combine(below, self._per_power(signal, split, sender, noise), out=below)
+        return signal + combined.argmin(axis=0), combined.min(axis=0)
 
-        combined = sinr(self._direct[signal:], power[0], noise_like[0])
-        for t in senders:
-            copy = power[0] / (between[0, t - 1] + sent[0, t - 1] * self._noise[t, signal:t])
-            combine(combined[: t - signal], copy, out=combined[: t - signal])
-        listener = signal + combined.argmin(axis=0)
-
-        worst: Floats = sinr(self._direct[listener, self._frames], power, noise_like[:, None])
-        for t in senders:
-            noise = np.where(listener < t, self._noise[t, listener, self._frames], np.inf)
-            copy = power / (between[:, t - 1, None] + sent[:, t - 1, None] * noise)
-            combine(worst, copy, out=worst)
-        return worst
+    def _by_user(self, signal: int, nats: Floats) -> Floats:
+        """[K]: the mean, in bits, of a value that goes to the user who has the signal's rank."""
+        totals = np.bincount(self._user[signal], nats, self._links.count)
+        return totals / (len(self._frames) * math.log(2))
