@@ -1,6 +1,7 @@
 """The `protocol-sim` command. Each command imports what it needs, so `--help` is instant."""
 
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from enum import StrEnum
@@ -9,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.views.terminal import progress_bar, say, show, warning_printer
+from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
+from protocol_sim.views.terminal import plain_warnings, progress_bar, say, show
 
 if TYPE_CHECKING:
     from protocol_sim.scenario.schema import Scenario
@@ -105,63 +106,48 @@ def run(
     ] = False,
 ) -> None:
     """Simulate a scenario and compare its schemes."""
-    resume = (
-        f"The finished work is in {out}; run the same command"
-        f"{' without --overwrite' if overwrite else ''} to resume."
-        if out
-        else "Nothing was saved; with --out DIR a run can be resumed."
-    )
-    with _plain_faults(resume), warning_printer() as warn:
+    resume = "Nothing was saved; with --out DIR a run can be resumed."
+    if out:
+        resume = f"The finished work is in {out}; run the same command to resume."
+    with _plain_faults(resume):
         if records and out is None:
             raise ScenarioError("--records needs --out DIR, the folder to write them to")
         chosen = _scenario(scenario, settings)
 
         from protocol_sim.protocol.plugins import load_plugins
+        from protocol_sim.study.harvest import IncompleteRunError
         from protocol_sim.study.run import run as simulate
 
-        with redirect_stdout(sys.stderr), progress_bar() as progress:
-            own = load_plugins(plugin or [])
-            result = simulate(
-                chosen,
-                engine=engine.value,
-                jobs=jobs,
-                out=out,
-                overwrite=overwrite,
-                records=records,
-                scheduler=scheduler,
-                plugins=own.classes,
-                script=own.script,
-                progress=progress,
-            )
-
-        from protocol_sim.views.labels import engine_notes
-
-        for note in engine_notes(result.manifest):
-            say(note)
-        _show(result, form)
-        for message in result.warnings:
-            warn(message)
-        if out:
-            from protocol_sim.views.gallery import save_plots
-
-            save_plots(result, out / "plots")
-            say(f"Saved in {out}")
-    if result.manifest.get("failures"):
-        raise typer.Exit(1)
+        try:
+            with redirect_stdout(sys.stderr), progress_bar() as progress:
+                own = load_plugins(plugin or [])
+                result = simulate(
+                    chosen,
+                    engine=engine.value,
+                    jobs=jobs,
+                    out=out,
+                    overwrite=overwrite,
+                    records=records,
+                    scheduler=scheduler,
+                    plugins=own.classes,
+                    script=own.script,
+                    progress=progress,
+                )
+        except IncompleteRunError as fault:
+            _deliver(fault.result, form, out)
+            raise
+        _deliver(result, form, out)
 
 
 @app.command()
 def theory(scenario: Source, settings: Settings = None, form: Form = Format.table) -> None:
     """Give the exact values that are known, with no sampling."""
-    with _plain_faults(), warning_printer() as warn:
+    with _plain_faults():
         chosen = _scenario(scenario, settings)
 
         from protocol_sim.study.run import theory as solve
 
-        result = solve(chosen)
-        _show(result, form)
-        for message in result.warnings:
-            warn(message)
+        _deliver(solve(chosen), form)
 
 
 @app.command()
@@ -176,13 +162,15 @@ def trace(
     ] = False,
 ) -> None:
     """Follow a few frames: event log, timeline and topology."""
-    with _plain_faults(), warning_printer():
+    with _plain_faults():
         chosen = _scenario(scenario, settings)
 
         from protocol_sim.protocol.plugins import load_plugins
         from protocol_sim.study.tracing import trace as follow
         from protocol_sim.views.trace_files import save_trace
 
+        if chosen.sweep:
+            say("Tracing the sweep's first point; choose another with --set KEY=VALUE.")
         with redirect_stdout(sys.stderr):
             own = load_plugins(plugin or [])
             traced = follow(chosen, frames=frames, plugins=own.classes, script=own.script)
@@ -194,7 +182,7 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved by run --out.")],
 ) -> None:
     """Write DIR/report.html, one file to share."""
-    with _plain_faults(), warning_printer():
+    with _plain_faults():
         from protocol_sim.study.folder import open_result
         from protocol_sim.views.report import save_report
 
@@ -232,21 +220,33 @@ def _scenario(source: str, settings: list[str] | None) -> "Scenario":
     return scenario.replace(dict(map(parse_setting, settings))) if settings else scenario
 
 
-def _show(result: "Result", form: Format) -> None:
+def _deliver(result: "Result", form: Format, out: Path | None = None) -> None:
+    """Print a result and its caveats, and draw its plots if it has a folder."""
     from protocol_sim.study.tables import to_csv
     from protocol_sim.views.formats import to_json, to_table
+    from protocol_sim.views.labels import engine_notes
 
+    for note in engine_notes(result.manifest):
+        say(note)
     if form is Format.table:
         show(to_table(result), for_people=True)
     else:
         show(to_csv(result.summary) if form is Format.csv else to_json(result.summary))
+    for message in result.warnings:
+        warnings.warn(message, SimulationWarning, stacklevel=1)
+    if out:
+        from protocol_sim.views.gallery import save_plots
+
+        save_plots(result, out / "plots")
+        say(f"Saved in {out}")
 
 
 @contextmanager
 def _plain_faults(after_interrupt: str = "") -> Iterator[None]:
     """Turn what is not the simulator's own fault into a message and an exit code."""
     try:
-        yield
+        with plain_warnings():
+            yield
     except KeyboardInterrupt:
         say(f"Interrupted. {after_interrupt}".strip())
         raise typer.Exit(130) from None
@@ -258,8 +258,9 @@ def _plain_faults(after_interrupt: str = "") -> Iterator[None]:
         raise typer.Exit(2) from None
     except Exception as fault:
         from protocol_sim.protocol.plugins import UserCodeError
+        from protocol_sim.study.harvest import IncompleteRunError
 
-        if not isinstance(fault, UserCodeError):
+        if not isinstance(fault, UserCodeError | IncompleteRunError):
             raise
         say(f"error: {fault}")
         raise typer.Exit(1) from None

@@ -9,10 +9,12 @@ import pandas as pd
 
 from protocol_sim.study.result import Result
 from protocol_sim.views.labels import METRIC_LABELS, metric_label, spread, user_label, value_label
+from protocol_sim.views.rounding import estimate, number
 from protocol_sim.views.selection import Selection, matching, select, users_in
 
 _HEADLINES = (
     "outage",
+    "diversity",
     "packet_loss",
     "rate",
     "goodput",
@@ -76,7 +78,7 @@ def compare(
     users = [*spread(everyone, most_users), "all"]
     notes = []
     if len(everyone) > most_users:
-        notes.append(f"{most_users} of {len(everyone)} users are shown; `all` covers every one.")
+        notes.append(f"{most_users} of {len(everyone)} users are shown; a total covers them all.")
     if rows.empty:
         return Comparison(selection.schemes, [], ["There are no values for this scenario."])
     if keys:
@@ -108,45 +110,6 @@ def describe(result: Result) -> str:
     if scenario.sampling == "importance" and "sampling" not in keys:
         parts.append("importance sampling")
     return ", ".join(parts if "seed" in keys else [*parts, f"seed {scenario.seed}"])
-
-
-def estimate(value: float, low: float, high: float) -> str:
-    """A value with no more digits than its 95% interval supports.
-
-    `0.123 ±0.004` and `1.23e-09 ±4%` cover the interval. Where that is lopsided, as after
-    few outages or none, its far end is given instead: `0 (<1.9e-05)`.
-    """
-    above, below = high - value, value - low
-    half = max(above, below)
-    if not half > 1e-9 * abs(value):
-        return number(value)
-    if math.isinf(half):
-        return f"{number(value)} (<{number(high)})"
-    if above > 2 * below and half > abs(value) / 2:
-        return f"{value:.2g} (<{_rounded_up(high, 1 - _exponent(high)):.2g})"
-    if value and not 1e-3 <= abs(value) < 1e6:
-        return f"{value:.2e} ±{math.ceil(100 * half / abs(value))}%"
-    # Two digits of the margin if it starts with 1 or 2, else one; of the value at most five.
-    decimals = max(0, min(-_exponent(half / 3), 5, 4 - _exponent(value)))
-    return f"{value:.{decimals}f} ±{_rounded_up(half, decimals):.{decimals}f}"
-
-
-def _exponent(value: float) -> int:
-    return math.floor(math.log10(abs(value) or 1))
-
-
-def _rounded_up(value: float, decimals: int) -> float:
-    unit = 10.0**-decimals
-    return unit * math.ceil(value / unit - 1e-9 * abs(value / unit))
-
-
-def number(value: float, digits: int = 4) -> str:
-    """A value that has no interval; `-` if there is none."""
-    if math.isnan(value):
-        return "-"
-    if 10**digits <= abs(value) < 1e12:
-        return f"{value:.0f}"
-    return f"{value:.{digits - 1}e}" if 0 < abs(value) < 1e-3 else f"{value:.{digits}g}"
 
 
 def _single_point(
@@ -196,8 +159,8 @@ def _row(selection: Selection, labels: tuple[str, ...], rows: pd.DataFrame) -> R
 def _reading_notes(blocks: Sequence[Block]) -> list[str]:
     cells = [cell for block in blocks for row in block.rows for cell in row.values]
     notes = {
-        "± covers the 95% interval.": any("±" in cell for cell in cells),
-        "(<x) is the top of a lopsided 95% interval.": any("<" in cell for cell in cells),
+        "± covers the 95% interval.": any({*"±<>"} & set(cell) for cell in cells),
+        "< or > gives the far end of a lopsided one.": any({*"<>"} & set(cell) for cell in cells),
         "A dash means no value.": "-" in cells,
     }
     return [note for note, needed in notes.items() if needed]

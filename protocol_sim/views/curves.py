@@ -5,11 +5,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.scenario.fields import MAX_USERS
 from protocol_sim.views.estimates import Estimates
 from protocol_sim.views.labels import point_label, spread, user_label, value_label
 from protocol_sim.views.scales import Scale
-from protocol_sim.views.selection import MOST_PANELS, Keys, Selection, matching
+from protocol_sim.views.selection import MOST_PANELS, Keys, Selection, matching, users_in
 from protocol_sim.views.style import INK, PAGE_INCHES, Canvas, key, literal, title
 
 _MOST_ACTIONS = 8
@@ -18,18 +18,25 @@ _MOST_ACTIONS = 8
 def by_user(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
     """One sweep point: the schemes side by side for each user."""
     rows = selection.rows(metric=metric)
-    users = selection.users(rows, most=len(rows) + 1)
-    width = 4.2 if len(users) <= 4 else PAGE_INCHES
+    users = selection.users(rows, MAX_USERS)
+    if selection.chosen_users is None and len(users) <= MOST_PANELS:
+        users = users_in(rows)  # with the total, which would dwarf many users
+    width = 4.2 if len(users) <= MOST_PANELS + 1 else PAGE_INCHES
     (ax,) = canvas.panels(1, 1, (width, 3.2), selection.caption)
     estimates = Estimates(canvas, metric, selection.sampled)
-    for scheme, offset in _side_by_side(selection).items():
+    offsets = _side_by_side(selection)
+    for scheme, offset in offsets.items():
         own = matching(rows, {"scheme": scheme}).drop_duplicates("user").set_index("user")
-        estimates.dots(
-            ax, np.arange(len(users), dtype=np.float64) + offset, own.reindex(users), scheme
-        )
-    ax.set_xticks(range(len(users)), users)
-    ax.set_xlabel("User")
-    _separate(ax, len(users))
+        places = np.arange(len(users), dtype=np.float64) + offset
+        estimates.dots(ax, places, own.reindex(users), scheme)
+    if len(users) == 1:
+        ax.set_xticks(list(offsets.values()), [literal(scheme, 12) for scheme in offsets])
+        ax.margins(x=0.15)
+        title(ax, user_label(users[0]))
+    else:
+        ax.set_xticks(range(len(users)), users)
+        ax.set_xlabel("User")
+        _separate(ax, len(users))
     estimates.finish([ax], 1)
     return [ax]
 
@@ -76,12 +83,9 @@ def over_time(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
     windows = selection.windows()
     for ax, user in zip(panels, users, strict=True):
         for scheme in selection.schemes:
-            own = windows[["start_ms"]].merge(
-                matching(rows, {"user": user, "scheme": scheme}), how="left"
-            )
-            middle: Floats = (own["start_ms"] + own["end_ms"]).to_numpy() / 2
-            estimates.curve(ax, middle, own, scheme)
-        ax.set_title(user_label(user), loc="left", fontsize=9)
+            own = matching(rows, {"user": user, "scheme": scheme}).set_index("start_ms")
+            estimates.stairs(ax, windows.to_numpy(), own.reindex(windows["start_ms"]), scheme)
+        title(ax, user_label(user))
         ax.set_xlim(windows["start_ms"].min(), windows["end_ms"].max())
     panels[-1].set_xlabel("Time (ms)")
     estimates.finish(panels, 1, *_mark_actions(panels, selection))
@@ -124,7 +128,7 @@ def _separate(ax: Axes, count: int) -> None:
     """Put the grid lines between the groups rather than through them."""
     ax.set_xlim(-0.5, count - 0.5)
     ax.grid(False, axis="x")
-    for edge in spread(range(1, count), 64):
+    for edge in spread(range(1, count), MAX_USERS):
         ax.axvline(edge - 0.5, color="#e6e6e6", linewidth=0.6, zorder=0)
 
 

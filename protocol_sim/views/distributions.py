@@ -23,26 +23,24 @@ _PARTS = {
 
 
 def delays(canvas: Canvas, selection: Selection) -> list[Axes]:
-    """The share of delivered messages that took longer than each delay."""
+    """The share of delivered messages that took at least each delay."""
 
     def draw(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
-        rows = rows.sort_values("delay_ms")
-        longer = [*_tail(rows["probability"]), 0]
-        ax.plot([0, *rows["delay_ms"]], longer, drawstyle="steps-post", **look)
+        _tail(ax, rows["delay_ms"], rows["probability"], look | {"drawstyle": "steps-pre"})
 
-    labels = ("Delay (ms)", "Share of deliveries that took longer")
+    labels = ("Delay (ms)", "Share of deliveries at least this late")
     return _per_user(canvas, selection, "delays", draw, labels)
 
 
 def sinr(canvas: Canvas, selection: Selection) -> list[Axes]:
-    """The distribution function of each user's own signal, before and after cooperation."""
+    """Each signal's SINR at its worst receiver, before and after cooperation."""
 
     def draw(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
         for stage, line in ("before", {"linestyle": "--", "marker": ""}), ("after", {}):
             own = rows[(rows["stage"] == stage) & (rows["cdf"] > 0)]
             ax.plot(own["sinr_db"], own["cdf"], **look | line)
 
-    labels = ("SINR of the own signal (dB)", "Share of frames below")
+    labels = ("Least SINR (dB)", "Share of frames below")
     keys = key("before cooperation", linestyle="--"), key("after")
     return _per_user(canvas, selection, "sinr", draw, labels, *keys)
 
@@ -51,10 +49,10 @@ def bursts(canvas: Canvas, selection: Selection) -> list[Axes]:
     """The share of runs of outages that lasted at least each number of frames."""
 
     def draw(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
-        rows = rows.sort_values("frames")
-        every = None if len(rows) <= 12 else look["markevery"]
-        ax.plot(rows["frames"], _tail(rows["count"]), **look | {"markevery": every})
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        _tail(ax, rows["frames"], rows["count"], look)
+        ax.xaxis.set_major_locator(
+            MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
 
     labels = ("Burst length (frames)", "Share of bursts at least this long")
     return _per_user(canvas, selection, "bursts", draw, labels)
@@ -88,9 +86,13 @@ def frame_time(canvas: Canvas, selection: Selection) -> list[Axes]:
     return [ax]
 
 
-def _tail(weights: "pd.Series[float]") -> list[float]:
-    """The share of the weight from each row on, summed from the far end to keep rare tails."""
-    return list(weights[::-1].cumsum()[::-1] / weights.sum())
+def _tail(
+    ax: Axes, x: "pd.Series[float]", weight: "pd.Series[float]", look: dict[str, Any]
+) -> None:
+    """Draw the share of the weight at or above each x, summed from the rare end."""
+    order = np.argsort(x.to_numpy())
+    share = np.cumsum(weight.to_numpy()[order][::-1])[::-1] / weight.sum()
+    ax.plot(x.to_numpy()[order], share, **look | ({"markevery": None} if len(x) <= 12 else {}))
 
 
 def _per_user(
@@ -114,7 +116,8 @@ def _per_user(
                 staggered = (0.25 * place / len(schemes), 0.25)
                 draw(ax, own, canvas.look(scheme) | {"markevery": staggered})
         ax.set(xlabel=labels[0], yscale="log")
-        title(ax, user_label(user))
+        title(ax, f"signal {user}" if table == "sinr" else user_label(user))
     panels[0].set_ylabel(labels[1])
+    panels[0].set_ylim(min(panels[0].get_ylim()[0], 0.1) / 1.5, 1.4)
     canvas.legend(panels, [*canvas.scheme_keys(schemes), *keys])
     return panels

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
 
 from protocol_sim.scenario.values import clipped
 from protocol_sim.study.result import Result
@@ -48,10 +48,15 @@ def _lines(block: Block, schemes: Sequence[str], width: int) -> Iterator[str]:
     """A block as aligned text. Schemes that do not fit side by side continue below."""
     labels = len(block.head)
     grid = [(*block.head, *schemes)]
+    if block.title and labels > 1:  # several swept keys take less room on two lines
+        names = [key.split(".", 1)[-1] for key in block.head]
+        above = [key.removesuffix(name) for key, name in zip(block.head, names, strict=True)]
+        grid = [(*above, *[""] * len(schemes)), (*names, *schemes)]
+    heads = len(grid)
     for row in block.rows:
         grid.append((*row.labels, *row.values))
         if row.exact:
-            grid.append((*[""] * (labels - 1), "exact", *row.exact))
+            grid.append((*[""] * (labels - 1), "  exact" if block.title else "exact", *row.exact))
     columns = [[clipped(cell, 32) for cell in column] for column in zip(*grid, strict=True)]
     widths = [max(map(cell_len, column)) for column in columns]
     room = width - sum(widths[:labels]) - len(_GAP) * (labels - 1)
@@ -62,9 +67,10 @@ def _lines(block: Block, schemes: Sequence[str], width: int) -> Iterator[str]:
             break
     for group in groups:
         shown = [*range(labels), *group]
-        head, *body = (
-            _GAP.join(columns[i][n] + " " * (widths[i] - cell_len(columns[i][n])) for i in shown)
+        lines = [
+            _GAP.join(set_cell_size(columns[i][n], widths[i]) for i in shown)
             for n in range(len(grid))
-        )
+        ]
+        lines.insert(heads, "-" * cell_len(lines[0]))
         yield from ["", clipped(block.title, width)] if block.title else [""]
-        yield from (line.rstrip() for line in (head, "-" * cell_len(head), *body))
+        yield from map(str.rstrip, lines)

@@ -49,7 +49,7 @@ def heat_map(
             cells, norm=norm, cmap="viridis", origin="lower", aspect="auto", interpolation="nearest"
         )
         bound = own["bound"].to_numpy()
-        size = min(4.0, 60 / max(cells.shape))
+        size = min(5.0, 60 / max(cells.shape))
         ax.plot(i[bound], j[bound], "wv", markersize=size, mec="k", mew=size / 12, gid="bound")
         ax.grid(False)
         x.name_steps(ax.xaxis, max(3, 20 // max(len(schemes), 2)), room=72 // max(len(schemes), 2))

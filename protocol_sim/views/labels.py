@@ -35,6 +35,7 @@ METRIC_LABELS = {
     "loss_buffer": "Loss to a full buffer",
     "loss_deadline": "Loss to the deadline",
     "loss_retries": "Loss after the last retry",
+    "loss_departure": "Loss because the user left",
     "queue_length": "Mean queue length",
     "load": "Load",
     "arrivals": "Packets arrived",
@@ -43,8 +44,10 @@ METRIC_LABELS = {
     "queued": "Packets left in the queue",
     "infeasible": "Share that misses the rate floor",
     "best_min_rate": "Best rate floor (bit/s/Hz)",
+    "outage_high_snr": "Outage, high-SNR form",
+    "diversity": "Diversity order",
 }
-RARE_METRICS = ("outage", "packet_loss", "loss_buffer", "loss_deadline", "loss_retries")
+RARE_METRICS = tuple(name for name in METRIC_LABELS if "outage" in name or "loss" in name)
 
 
 def metric_label(metric: str) -> str:

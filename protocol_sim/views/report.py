@@ -24,7 +24,7 @@ _MOST_WINDOWS = 4
 _CSS_PIXELS_PER_INCH = 118
 _DISTRIBUTIONS = {
     "delays": "Delay of the delivered messages.",
-    "sinr": "SINR of each user's own signal, before and after cooperation.",
+    "sinr": "SINR of each signal at the worst user that must decode it.",
     "bursts": "Length of a run of outages.",
 }
 
@@ -63,6 +63,7 @@ def save_report(result: Result, path: str | Path) -> None:
         scenario=scenario,
         downloads=downloads,
         command=command(result),
+        own_code=_own_code(result),
         engines=engine_notes(result.manifest),
         manifest=result.manifest,
     )
@@ -75,9 +76,13 @@ def command(result: Result) -> str:
     words = ["protocol-sim", "run" if engines else "theory", "scenario.toml"]
     if len(engines) == 1:  # only `auto` can have mixed them, and it will again
         words += ["--engine", "event" if "event" in engines else "batch"]
-    if result.manifest.get("plugins"):
+    if _own_code(result):
         words += ["--plugin", "FILE.py"]
     return " ".join(words)
+
+
+def _own_code(result: Result) -> list[str]:
+    return [*result.manifest["plugins"], *filter(None, [result.manifest["script"]])]
 
 
 def _sections(result: Result) -> dict[str, list[_Image]]:

@@ -23,14 +23,15 @@ SMALL_PT = 8
 PAGE_INCHES = 7.16  # the width of a two-column page
 FORMATS = ("png", "pdf")
 
-# Okabe and Ito's colours for the built-in schemes, Paul Tol's for users' own.
+# Okabe and Ito's colours for the built-in schemes, Paul Tol's for users' own. Schemes often
+# have equal curves, so the earlier ones are wider and stay in sight under the later ones.
 _BUILT_IN = {
-    "bi": ("#0072B2", "o"),
-    "uni": ("#009E73", "s"),
-    "noma": ("#D55E00", "^"),
-    "oma": ("#555555", "D"),
-    "csit-noma": ("#E69F00", "<"),
-    "csit-coop": ("#CC79A7", ">"),
+    "bi": ("#0072B2", "o", 7.0, 2.3),
+    "uni": ("#009E73", "s", 4.5, 1.5),
+    "noma": ("#D55E00", "^", 4.5, 0.9),
+    "oma": ("#555555", "D", 4.0, 0.9),
+    "csit-noma": ("#E69F00", "<", 4.5, 0.9),
+    "csit-coop": ("#CC79A7", ">", 4.5, 1.2),
 }
 _OWN_COLOURS = ("#882255", "#999933", "#332288", "#88CCEE", "#44AA99", "#AA4499", "#DDCC77")
 _OWN_MARKERS = ("P", "X", "*", "p", "h", "d")
@@ -64,7 +65,7 @@ class Canvas:
             return panels
         most = int(inches[0] * 13)
         heading = [literal(line, most) for line in (self.scenario.title, caption) if line]
-        figure = Picture((inches[0], inches[1] + 0.18 * len(heading)), layout="constrained")
+        figure = Picture((inches[0], inches[1] + 0.18 * len(heading)), layout="compressed")
         if heading:
             figure.suptitle("\n".join(heading), fontsize=TEXT_PT)
         panels = list(figure.subplots(rows, columns, squeeze=False, **share).flat)
@@ -88,18 +89,18 @@ class Canvas:
     def look(self, scheme: str) -> dict[str, Any]:
         """A scheme's colour and marker. Users' own take theirs in the scenario's order."""
         if scheme in _BUILT_IN:
-            colour, marker = _BUILT_IN[scheme]
+            colour, marker, size, width = _BUILT_IN[scheme]
         else:
             own = [name for name in (*self.scenario.schemes, scheme) if name not in _BUILT_IN]
             place = own.index(scheme)
             colour = _OWN_COLOURS[place % len(_OWN_COLOURS)]
-            marker = _OWN_MARKERS[place % len(_OWN_MARKERS)]
+            marker, size, width = _OWN_MARKERS[place % len(_OWN_MARKERS)], 5.5, 1.2
         return {
             "color": colour,
             "marker": marker,
-            "markersize": 4.5,
+            "markersize": size,
             "markerfacecolor": "none",
-            "linewidth": 1.2,
+            "linewidth": width,
         }
 
     def scheme_keys(self, schemes: Iterable[str]) -> list[Artist]:

@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from protocol_sim.scenario.errors import SimulationWarning
+
 
 def show(text: str, *, for_people: bool = False) -> None:
     """Write a result: in the terminal's encoding for people, else as UTF-8 byte for byte."""
@@ -29,8 +31,8 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def warning_printer() -> Iterator[Callable[[object], None]]:
-    """Print each distinct warning once, be it raised in the block or given to the function."""
+def plain_warnings() -> Iterator[None]:
+    """Print each distinct warning once, without the line of source that raised it."""
     seen: set[str] = set()
 
     def warn(message: object, *_: object, **__: object) -> None:
@@ -39,8 +41,9 @@ def warning_printer() -> Iterator[Callable[[object], None]]:
             say(f"warning: {message}")
 
     with warnings.catch_warnings():
+        warnings.simplefilter("always", SimulationWarning)
         warnings.showwarning = warn
-        yield warn
+        yield
 
 
 @contextmanager

@@ -27,6 +27,7 @@ _BARS: dict[str, tuple[str, float, dict[str, Any]]] = {
     "claim": ("request, claim", 0.0, {"hatch": "//////"}),
     "slot": ("slot or phase", 0.0, {}),
 }
+_SIGNS = {"decode": "✓", "fail": "✗"}
 _MARKS: dict[str, tuple[str, dict[str, Any]]] = {
     "deliver": ("delivered", {"marker": "o", "color": _GOOD, "markersize": 6, "mec": "w"}),
     "outage": ("outage", {"marker": "X", "color": _BAD, "markersize": 8, "mec": "w"}),
@@ -43,7 +44,7 @@ def timeline(canvas: Canvas, events: pd.DataFrame, schemes: Sequence[str]) -> li
     events = events.assign(lane=np.searchsorted(lanes, events["node"]))
     start, end = events["time_ms"].min(), _ends(events).max()
     phases = events.loc[events["note"].eq("phase") & (events["duration_ms"] > 0), "duration_ms"]
-    width = float(np.clip(0.42 * (end - start) / phases.min() if len(phases) else 0, 9, 18))
+    width = float(np.clip(0.5 * (end - start) / phases.min() if len(phases) else 0, 9, 18))
     height = 0.9 + len(schemes) * (0.4 + _LANE_INCHES * len(lanes))
     panels = canvas.panels(len(schemes), 1, (width, height), caption, sharex=True)
     inches_per_ms = (width - 1) / (end - start)
@@ -51,7 +52,8 @@ def timeline(canvas: Canvas, events: pd.DataFrame, schemes: Sequence[str]) -> li
         own = events[events["scheme"] == scheme]
         _draw_spans(ax, own, inches_per_ms)
         _draw_copies(ax, own)
-        _draw_instants(ax, own)
+        _draw_instants(ax, own, inches_per_ms)
+        _draw_actions(ax, own)
         names = ["BS", "medium", *(f"user {user}" for user in lanes[2:])]
         ax.set_yticks(range(len(lanes)), names)
         ax.set_ylim(len(lanes) - 0.4, -0.5)
@@ -85,15 +87,13 @@ def _draw_spans(ax: Axes, events: pd.DataFrame, inches_per_ms: float) -> None:
         _, opacity, look = _BARS[span["event"]]
         colour, length = _colour(span["frame"]), span["duration_ms"]
         corner = (span["time_ms"], span["lane"] - 0.2)
-        filling = to_rgba(colour, opacity)
-        ax.add_patch(
-            Rectangle(corner, length, 0.4, fc=filling, ec=colour, lw=0.6, zorder=2, **look)
-        )
-        fitting = [text for text in _names(span) if 0.055 * len(text) < length * inches_per_ms]
+        filling, edge = to_rgba(colour, opacity), "white" if opacity == 1 else colour
+        ax.add_patch(Rectangle(corner, length, 0.4, fc=filling, ec=edge, lw=0.6, zorder=2, **look))
+        fitting = [text for text in _names(span) if 0.06 * len(text) < length * inches_per_ms]
         if fitting:
             ax.text(
                 corner[0] + length / 2, span["lane"], fitting[0], size=6.5, ha="center",
-                va="center_baseline", color="white" if opacity == 1 else colour,
+                va="center_baseline", color=edge,
             )  # fmt: skip
 
 
@@ -119,19 +119,24 @@ def _draw_copies(ax: Axes, events: pd.DataFrame) -> None:
         ax.annotate("", (time, lane), (time, sender), arrowprops=arrow, zorder=1)
 
 
-def _draw_instants(ax: Axes, events: pd.DataFrame) -> None:
+def _draw_instants(ax: Axes, events: pd.DataFrame, inches_per_ms: float) -> None:
+    # Two frames in flight can both have news at one instant: the older one's goes to the left.
+    news = events[events["event"].isin([*_MARKS, *_SIGNS])]
+    news = news.assign(older=news["frame"] < news.groupby("time_ms")["frame"].transform("max"))
     for event, (_, look) in _MARKS.items():
-        own = events[events["event"] == event]
-        ax.plot(own["time_ms"], own["lane"], linestyle="", mew=0.6, zorder=5, gid=event, **look)
-    for event, sign, lift in ("decode", "✓", 8.5), ("fail", "✗", -8.5):
-        # Two frames in flight can each have news for a user at one instant: one goes to the left.
-        for (time, lane), at_once in events[events["event"] == event].groupby(["time_ms", "lane"]):
-            for older, (frame, own) in enumerate(reversed(list(at_once.groupby("frame")))):
-                ax.annotate(
-                    sign + _ranges(own["signal"]), (time, lane), (-2 if older else 2, lift),
-                    textcoords="offset points", ha="right" if older else "left", va="center",
-                    size=6.5, color=_colour(frame),
-                )  # fmt: skip
+        own = news[news["event"] == event]
+        times = own["time_ms"] - own["older"] * 0.1 / inches_per_ms
+        ax.plot(times, own["lane"], linestyle="", mew=0.6, zorder=5, gid=event, **look)
+    tried = news[news["event"].isin(_SIGNS)]
+    for (time, lane, frame, older), own in tried.groupby(["time_ms", "lane", "frame", "older"]):
+        words = [_SIGNS[str(event)] + _ranges(js) for event, js in own.groupby("event")["signal"]]
+        ax.annotate(
+            " ".join(words), (time, lane), (-2 if older else 2, 6), textcoords="offset points",
+            ha="right" if older else "left", va="bottom", size=6.5, color=_colour(frame),
+        )  # fmt: skip
+
+
+def _draw_actions(ax: Axes, events: pd.DataFrame) -> None:
     actions = events[events["event"] == "action"].groupby("time_ms")["note"].agg("; ".join)
     for time, note in zip(actions.index, actions, strict=True):
         ax.axvline(time, color=INK, linestyle="--", linewidth=0.7)
@@ -142,9 +147,11 @@ def _draw_instants(ax: Axes, events: pd.DataFrame) -> None:
 
 
 def _ranges(signals: Iterable[float]) -> str:
-    """`2` or `1-3`: signals are decoded in order, so those of one instant are consecutive."""
-    first, last = min(signals), max(signals)
-    return f"{first:.0f}" if first == last else f"{first:.0f}-{last:.0f}"
+    """Such as `1-3,5`."""
+    held = {int(signal) for signal in signals}
+    firsts = sorted(signal for signal in held if signal - 1 not in held)
+    lasts = sorted(signal for signal in held if signal + 1 not in held)
+    return ",".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True))
 
 
 def _keys(present: set[str]) -> list[Artist]:
@@ -155,7 +162,7 @@ def _keys(present: set[str]) -> list[Artist]:
     others = {
         "receive": ("copy received", {"marker": r"$\downarrow$", "markersize": 8, "mew": 0}),
         "decode": ("decoded these signals", {"marker": "$✓$", "markersize": 6, "mew": 0}),
-        "fail": ("stuck at this signal", {"marker": "$✗$", "markersize": 6, "mew": 0}),
+        "fail": ("failed on this signal", {"marker": "$✗$", "markersize": 6, "mew": 0}),
     }
     for event, (label, look) in (others | _MARKS).items():
         if event in present:

@@ -1,7 +1,7 @@
 """Who relayed to whom, drawn on the users' positions."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -15,8 +15,7 @@ from protocol_sim.views.selection import Selection, matching
 from protocol_sim.views.style import INK, PAGE_INCHES, SMALL_PT, Canvas, key, title
 
 _MOST_ARROWS = 40
-_MOST_LABELLED = 6
-_BEND = 0.25
+_MOST_LISTED = 6
 
 
 def result_topology(canvas: Canvas, selection: Selection, window: int | None) -> list[Axes]:
@@ -49,20 +48,24 @@ def draw_topology(
     """A panel for each scheme that relayed, or for the first scheme if none did."""
     relayed = {scheme: graph for scheme, graph in graphs.items() if graph.edges}
     graphs = relayed or dict(list(graphs.items())[:1])
-    side = min(4.2, PAGE_INCHES / min(len(graphs), 3))
-    panels = canvas.panels(1, len(graphs), (side * len(graphs), side + 0.4), caption)
+    listed = min(_MOST_LISTED, max(len(graph.edges) for graph in graphs.values()))
+    side = min(3.8, PAGE_INCHES / min(len(graphs), 3))
+    panels = canvas.panels(
+        1, len(graphs), (side * len(graphs), side + 0.7 + 0.14 * listed), caption
+    )
     most = max((g.edges[ends]["copies"] for g in graphs.values() for ends in g.edges), default=0)
     for ax, (scheme, graph) in zip(panels, graphs.items(), strict=True):
         places, radius = _draw_nodes(ax, graph)
-        _draw_edges(ax, graph, places, radius, canvas.look(scheme)["color"], most)
-        edges = len(graph.edges)
-        part = f" (the busiest {_MOST_ARROWS} of {edges} links)" if edges > _MOST_ARROWS else ""
+        edges = sorted(graph.edges(data=True), key=lambda edge: -edge[2]["copies"])
+        for relay, listener, counts in edges[:_MOST_ARROWS]:
+            width = (0.4 + 2.6 * counts["copies"] / most) * (1 if len(graph) < 10 else 0.6)
+            _arrow(ax, places[relay], places[listener], radius, width, canvas.look(scheme)["color"])
+        _list_links(ax, edges)
+        part = f": the busiest {_MOST_ARROWS} links" if len(edges) > _MOST_ARROWS else ""
         title(ax, f"{scheme}{part}" if edges else f"{scheme}: nothing was relayed")
         ax.set_xlabel("x (m)")
     panels[0].set_ylabel("y (m)")
-    keys = [key(f"relay to listener; widest: {most:,.0f} copies", linewidth=3)] if most else []
-    if any(0 < len(graph.edges) <= _MOST_LABELLED for graph in graphs.values()):
-        keys.append(key("labels: rescues / copies", linestyle=""))
+    keys = [key("relay to listener, wider for more copies", linewidth=2.5)] if most else []
     if _positions_vary(canvas):
         keys.append(key("positions: first drop, at the start", linestyle=""))
     if keys:
@@ -82,7 +85,7 @@ def _draw_nodes(ax: Axes, graph: "nx.DiGraph[int]") -> tuple[dict[int, Floats], 
     with_bs = np.vstack([real, [0, 0]])
     whole, cluster = np.ptp(with_bs, axis=0).max(), np.ptp(real, axis=0).max()
     shown = with_bs if cluster > 0.6 * whole else real
-    span = 1.5 * max(np.ptp(shown, axis=0).max(), 0.02 * whole, 1.0)
+    span = 1.4 * max(np.ptp(shown, axis=0).max(), 0.02 * whole, 1.0)
     centre = (shown.min(axis=0) + shown.max(axis=0)) / 2
     ax.set_xlim(centre[0] - span / 2, centre[0] + span / 2)
     ax.set_ylim(centre[1] - span / 2, centre[1] + span / 2)
@@ -93,14 +96,15 @@ def _draw_nodes(ax: Axes, graph: "nx.DiGraph[int]") -> tuple[dict[int, Floats], 
         ax.plot(0, 0, "^", color=INK, markersize=10)
         ax.annotate("BS", (0, 0), (0, -15), textcoords="offset points", ha="center", size=SMALL_PT)
     else:
-        towards = -centre / np.abs(centre).max()
+        edge = centre - 0.49 * span * centre / np.abs(centre).max()
         ax.annotate(
-            "BS", tuple(0.5 + 0.49 * towards), tuple(0.5 + 0.4 * towards), "axes fraction",
-            ha="center", va="center", size=SMALL_PT, arrowprops={"arrowstyle": "->", "color": INK},
+            "BS", tuple(edge), tuple(19 * centre / np.hypot(*centre)),
+            textcoords="offset points", ha="center", va="center", size=SMALL_PT,
+            arrowprops={"arrowstyle": "->", "color": INK, "shrinkA": 0},
         )  # fmt: skip
 
     few = len(users) <= 12
-    radius, gap = (7.5, min(0.3, 0.6 / math.sqrt(len(users) + 3))) if few else (5.5, 0.075)
+    radius, gap = (7.5, min(0.3, 0.6 / math.sqrt(len(users) + 3))) if few else (5.0, 0.075)
     crowded = len(users) > 1 and _closest(real) < 0.09 * span
     discs = _apart(real, gap * span) if crowded else real
     for user, place, disc in zip(users, real, discs, strict=True):
@@ -135,32 +139,24 @@ def _apart(places: Floats, gap: float) -> Floats:
     return moved
 
 
-def _draw_edges(
-    ax: Axes,
-    graph: "nx.DiGraph[int]",
-    places: Mapping[int, Floats],
-    radius: float,
-    colour: str,
-    most: float,
-) -> None:
-    edges = sorted(graph.edges(data=True), key=lambda edge: -edge[2]["copies"])
-    labelled = len(edges) <= _MOST_LABELLED
-    for relay, listener, counts in edges[:_MOST_ARROWS]:
-        start, end = places[relay], places[listener]
-        width = (0.5 + 2.5 * counts["copies"] / most) * (1 if labelled else 0.7)
-        arrow = FancyArrowPatch(
-            tuple(start), tuple(end), arrowstyle="-|>", connectionstyle=f"arc3,rad={_BEND}",
-            shrinkA=radius + 1, shrinkB=radius + 1, mutation_scale=8 + 2 * width,
-            linewidth=width, color=colour, alpha=0.9 if labelled else 0.6, zorder=3,
-        )  # fmt: skip
-        ax.add_patch(arrow)
-        if labelled:
-            across = np.array([end[1] - start[1], start[0] - end[0]])
-            x, y = (start + end) / 2 + _BEND / 2 * across
-            side = across / np.hypot(*across)
-            ax.text(
-                x, y, f"{counts['rescues']:,.0f} / {counts['copies']:,.0f}", size=7, zorder=6,
-                ha="center" if abs(side[0]) < 0.5 else "left" if side[0] > 0 else "right",
-                va="center" if abs(side[1]) < 0.5 else "bottom" if side[1] > 0 else "top",
-                bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85},
-            )  # fmt: skip
+def _arrow(ax: Axes, start: Floats, end: Floats, radius: float, width: float, colour: str) -> None:
+    arrow = FancyArrowPatch(
+        tuple(start), tuple(end), arrowstyle="-|>", connectionstyle="arc3,rad=0.2",
+        shrinkA=radius + 1, shrinkB=radius + 1, mutation_scale=8 + 2 * width,
+        linewidth=width, color=colour, alpha=0.8, zorder=3,
+    )  # fmt: skip
+    ax.add_artist(arrow)
+
+
+def _list_links(ax: Axes, edges: Sequence[tuple[int, int, dict[str, float]]]) -> None:
+    """Give the counts under the panel: on the arrows they would hide each other."""
+    lines = [
+        f"{relay} → {listener}: copies {counts['copies']:,.0f}, rescues {counts['rescues']:,.0f}"
+        for relay, listener, counts in edges
+    ]
+    if len(lines) > _MOST_LISTED:
+        lines[_MOST_LISTED - 1 :] = [f"and {len(lines) - _MOST_LISTED + 1} more links"]
+    ax.annotate(
+        "\n".join(lines), (0.5, 0), (0, -4), ax.xaxis.label, "offset points",
+        ha="center", va="top", multialignment="left", size=7,
+    )  # fmt: skip
