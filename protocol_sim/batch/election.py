@@ -8,7 +8,6 @@ import numpy as np
 from protocol_sim.batch.block import Block
 from protocol_sim.batch.timetable import Memory, Timetable
 from protocol_sim.radio.arrays import Array, Bools, Bytes, Floats
-from protocol_sim.radio.geometry import pair_index
 from protocol_sim.radio.sinr import from_db, quantise, timer_share
 
 
@@ -102,10 +101,12 @@ def _heard(block: Block, timetable: Timetable) -> Array:
     settings, users = block.scenario.exchange, block.users
     heard = np.ones((users, users, block.count), bool)
     if settings.loss:
-        heard &= block.links.report_luck(block.first, block.count) >= settings.loss
+        luck = block.luck
+        if luck is None:
+            luck = block.links.report_luck(block.first, block.count)
+        heard &= luck >= settings.loss
     if settings.threshold_db is not None:
-        for (sender, listener), link in np.ndenumerate(pair_index(users)):
-            if sender != listener:
-                snr = block.sidelink(int(link), timetable.full.report_starts_ns[sender])
-                heard[sender, listener] &= snr >= from_db(settings.threshold_db)
+        for sender, start_ns in enumerate(timetable.full.report_starts_ns):
+            snr = block.between(np.full(block.count, sender), slice(None), start_ns)
+            heard[sender] &= snr >= from_db(settings.threshold_db)
     return heard
