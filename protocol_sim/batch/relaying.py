@@ -72,7 +72,7 @@ def _only(flags: Bools, first: int, nobody: int) -> Bytes:
 
 def _count_copies(block: Block, copies: Floats, through: Bools, snr: Floats) -> None:
     for sender, frames in enumerate(through):
-        if block.side is None:  # a trace may hold exact zeros, over which nothing arrives
+        if block.side_fading is None:  # a trace may hold exact zeros, over which nothing arrives
             copies[sender] += np.count_nonzero(snr[:, frames], axis=1)
         else:
             total = block.total(frames)

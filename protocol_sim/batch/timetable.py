@@ -36,7 +36,6 @@ class Timetable:
 
         def shape(full: bool) -> Shape:
             schedule = schedule_of(scenario, lengths, protocol, order, full)
-            self.on_demand = schedule.request is not None
             slots = schedule.taking_place(full)
             total = sum(slot._length_ns for slot in slots)
             cooperation = sum(slot._length_ns for slot in slots if slot.kind == "phase")
@@ -65,6 +64,11 @@ class Timetable:
     def due(self, first: int, count: int) -> Bools | None:
         """Which of these frames are full by the period; None if all are."""
         return None if self.period == 1 else np.arange(first, first + count) % self.period == 0
+
+    def phase_starts_ns(self, full: Bools | None) -> list[int | Array]:
+        """For each phase, its start in each frame."""
+        starts = zip(self.full.phase_starts_ns, self.lean.phase_starts_ns, strict=True)
+        return [either(full, *pair) for pair in starts]
 
     def cycles_ns(self, full: Bools | None, first: int) -> int | Array:
         """Each frame's cycle."""

@@ -5,54 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from protocol_sim.metrics import distributions
+from protocol_sim.metrics.bursts import Bursts
 from protocol_sim.metrics.frames import Frames
-from protocol_sim.metrics.ratios import Pieces, Ratios, ratios
-from protocol_sim.metrics.tally import Histogram, Tally, accumulate
-from protocol_sim.radio.arrays import Array, Floats, Ints
+from protocol_sim.metrics.moments import Moments
+from protocol_sim.metrics.ratios import Pieces, ratios
+from protocol_sim.metrics.tally import Tally, accumulate
+from protocol_sim.radio.arrays import Floats
 from protocol_sim.radio.layout import Layout
 
 _NONE = np.empty(0, dtype=np.int64)
 _START = np.zeros(1, dtype=np.int64)
-
-
-class Moments:
-    """Sums of x, y, xx, xy and yy over units, for units that may span several blocks."""
-
-    def __init__(self) -> None:
-        self.sums: dict[str, Floats] = {}
-        self._open: dict[str, Floats] = {}  # [x or y, rows]: the unit that is not complete yet
-
-    def add(self, pieces: Ratios, continues: bool) -> None:
-        """Take a block's pieces, each a unit; the first one `continues` the open unit or not."""
-        if not continues:
-            self.close()
-        rows = np.cumsum([0, *(len(x) for x, _ in pieces.values())]).tolist()
-        spans = {name: slice(a, b) for name, a, b in zip(pieces, rows, rows[1:], strict=False)}
-        table = np.empty((2, rows[-1], next(iter(pieces.values()))[0].shape[1]))
-        for name, (x, y) in pieces.items():
-            table[0, spans[name]], table[1, spans[name]] = x, y
-        accumulate(self._open, {name: table[:, span, 0] for name, span in spans.items()})
-        if table.shape[2] > 1:
-            self.close()
-            whole = _moments(table[:, :, 1:-1])
-            accumulate(self.sums, {name: whole[:, span] for name, span in spans.items()})
-            self._open = {name: table[:, span, -1] for name, span in spans.items()}
-
-    def close(self) -> None:
-        """End the open unit."""
-        if self._open:
-            unit = _moments(np.concatenate(list(self._open.values()), axis=1)[:, :, None])
-            row = 0
-            for name, part in self._open.items():
-                accumulate(self.sums, {name: unit[:, row : row + part.shape[1]]})
-                row += part.shape[1]
-            self._open = {}
-
-
-def _moments(table: Floats) -> Floats:
-    x, y = table
-    terms = (x, y, x * x, x * y, y * y, (x != 0) | (y != 0))
-    return np.array([term.sum(axis=1) for term in terms])
 
 
 class Collector:
@@ -62,10 +24,11 @@ class Collector:
         self._layout, self._users, self._detail = layout, users, detail
         self._tally = Tally()
         self._moments = Moments()
-        self._bursts = distributions.Bursts(users)
-        self._sinr: dict[str, Array] = {}
+        self._bursts = Bursts(users)
+        self._sinr, self._delays = distributions.Sinr(users), distributions.Delays()
         self._windows: dict[int, Collector] = {}
         self._next_frame: int | None = None
+        self._weighted = False
 
     def add(self, block: Frames, window: int | None = None) -> None:
         """Count a block, which lies in one time window if there are windows."""
@@ -79,15 +42,15 @@ class Collector:
         if continues:
             starts = np.concatenate([_START, starts])
 
-        failed = block.failed
+        failed, self._weighted = block.failed, block.weight is not None
         pieces = Pieces(starts, block.count, block.weight)
-        again, anew = self._bursts.steps(failed, fresh)
+        again, anew = self._bursts.add(failed, fresh)
         self._moments.add(ratios(block, pieces, failed, again, anew), continues)
         self._tally.frames += block.count
         accumulate(self._tally.totals, self._totals(block))
-        accumulate(self._tally.histograms, {"delay": distributions.delays(block)})
+        self._delays.add(block)
         if self._detail:
-            self._distributions(block, failed, fresh)
+            self._sinr.add(block)
         if window is not None:
             if window not in self._windows:
                 self._windows[window] = Collector(self._window_layout, self._users, detail=False)
@@ -95,11 +58,13 @@ class Collector:
 
     def finish(self) -> Tally:
         """The tally of all the blocks."""
-        self._moments.close()
         tally = self._tally
-        tally.moments = self._moments.sums
-        for name, counts in self._sinr.items():
-            tally.histograms[name] = Histogram.of(distributions.SINR_BINS, counts)
+        tally.moments = self._moments.finish()
+        tally.histograms["delay"] = self._delays.histogram()
+        if self._detail:
+            tally.histograms |= self._sinr.histograms()
+            if not self._weighted:
+                tally.histograms["bursts"] = self._bursts.histogram()
         tally.windows = {index: window.finish() for index, window in self._windows.items()}
         return tally
 
@@ -111,19 +76,10 @@ class Collector:
 
     def _totals(self, block: Frames) -> dict[str, Floats]:
         rescues = distributions.count_rows(block.rescuer, self._users + 1, block.weight)
-        totals = {"copies": block.copies, "rescues": rescues[:, 1:].T.astype(float)}
+        totals = {"copies": block.copies, "rescues": rescues.T}
         if packets := block.packets:
             totals["arrivals"] = packets.arrived.sum(axis=1) + packets.carried_in
             totals["delivered"] = packets.in_time.sum(axis=1) * 1.0
             totals["lost"] = packets.lost.sum(axis=(0, 2)) * 1.0
             totals["queued"] = packets.left_over
         return totals
-
-    def _distributions(self, block: Frames, failed: Array, fresh: Ints) -> None:
-        weight = block.weight if block.present is None else block.present
-        before = after = distributions.sinr_counts(block.sinr_before, weight)
-        if block.sinr_after is not block.sinr_before:
-            after = distributions.sinr_counts(block.sinr_after, weight)
-        accumulate(self._sinr, {"sinr_before": before, "sinr_after": after})
-        if block.weight is None:
-            accumulate(self._tally.histograms, {"bursts": self._bursts.lengths(failed, fresh)})

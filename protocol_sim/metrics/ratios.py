@@ -3,10 +3,10 @@
 import numpy as np
 
 from protocol_sim.metrics.frames import LOSS_CAUSES, Frames, PerFrame
+from protocol_sim.metrics.moments import Ratios
 from protocol_sim.radio.arrays import Array, Bools, Floats, Ints
 
-Ratios = dict[str, tuple[Floats, Floats]]
-
+_FEW_CHOICES = 6
 _BYTE_SUM = 255  # a byte can count this many
 
 
@@ -15,7 +15,7 @@ class Pieces:
 
     def __init__(self, starts: Ints, count: int, weight: Floats | None) -> None:
         self._starts, self._count, self._weight = starts, count, weight
-        lengths = np.diff(starts, append=count)
+        lengths = np.append(starts[1:], count) - starts
         self._longest = int(lengths.max())
         self.frames = (lengths if weight is None else np.add.reduceat(weight, starts))[None] * 1.0
 
@@ -36,6 +36,14 @@ class Pieces:
         sums: Array = np.add.reduceat(values, self._starts, axis=1, dtype=kind)
         return sums.astype(np.float64, copy=False)
 
+    def sum_of_choices(self, choices: Array, values: Floats) -> Floats:
+        """The sum of `values[choices]`."""
+        some = np.flatnonzero(values).tolist()
+        if len(some) > _FEW_CHOICES:
+            return self.sum(values.take(choices))
+        zero = np.zeros((len(choices), len(self._starts)))
+        return sum((values[choice] * self.sum(choices == choice) for choice in some), zero)
+
     def sum_of_products(self, values: Array, factor: Floats, summed: Floats) -> Floats:
         """The sum of `values * factor`, given the sum of `values`."""
         return summed * factor if factor.shape[1] == 1 else self.sum(values * factor)
@@ -55,7 +63,8 @@ def ratios(
     outages = total(failed)
     time_ms = total(block.cycle_ns) / 1e6
 
-    rate = np.log1p(block.sinr_after)
+    rate = block.sinr_after + 1
+    np.log(rate, out=rate)  # twice as fast as log1p, and within 1e-16 of it
     rates = total(rate)
     if block.band is not None:
         rates = pieces.sum_of_products(rate, block.band, rates)
@@ -83,10 +92,13 @@ def ratios(
 
     found = {
         "outage": (outages, carried),
-        "rate": (_with_sum(rates), np.vstack([np.broadcast_to(present, rates.shape), frames])),
+        "rate": (
+            _with_sum(rates),
+            frames if block.present is None else np.vstack([present, frames]),
+        ),
         "goodput": (_with_sum(goodput), time_ms),
         "missed_goodput": (_with_sum(missed), _with_sum(missed + goodput)),
-        "late_ms": (total(late_ms.take(block.stage)) if late_ms.any() else 0 * messages, messages),
+        "late_ms": (pieces.sum_of_choices(block.stage, late_ms), messages),
         "direct_ms": (messages * (block.direct_ns / 1e6), messages),
         "burst_tail": bursts,
         "power": (total(block.power), present),
@@ -126,7 +138,7 @@ def ratios(
 
 
 def _sum(rows: Floats) -> Floats:
-    return np.sum(rows, axis=0)[None]
+    return np.add.reduce(rows, axis=0, keepdims=True)  # type: ignore[no-any-return]
 
 
 def _with_sum(rows: Floats) -> Floats:

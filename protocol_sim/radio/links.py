@@ -37,7 +37,7 @@ class FrameDraws:
         self._position = 0
         self._generators: list[np.random.Generator] = []
 
-    def take(self, first: int, count: int, out: Floats | None = None) -> Floats:
+    def take(self, first: int, count: int) -> Floats:
         """[links, count], from frame `first` of the stretch. The frames lie in one page."""
         page, position = divmod(first, CHUNK_FRAMES)
         if page != self._page or position < self._position:
@@ -47,8 +47,7 @@ class FrameDraws:
                 stream(self._seed, self._purpose, *where, *ends) for ends in self._links
             ]
             self._page, self._position = page, 0
-        if out is None:
-            out = np.empty((len(self._links), count))
+        out = np.empty((len(self._links), count))
         skipped = np.empty(position - self._position)
         for generator, row in zip(self._generators, out, strict=True):
             if skipped.size:
@@ -91,6 +90,10 @@ class Fading:
         except Exception as error:
             raise blame(error, int(times_ns[0])) from error
         return power.astype(float)
+
+    def all_at(self, times_ns: Ints) -> Floats:
+        """[links, times]: the power of every link of the family."""
+        return np.array([self.at(link, times_ns) for link in range(len(self._ends))])
 
     def _power(self, link: int, times_ns: Ints) -> Floats:
         if link not in self._instances:

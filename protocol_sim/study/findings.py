@@ -9,7 +9,7 @@ import numpy as np
 
 from protocol_sim.batch.importance import LARGEST_WEIGHT
 from protocol_sim.batch.timetable import Timetable
-from protocol_sim.metrics.distributions import SINR_BINS, upper_edges
+from protocol_sim.metrics.distributions import upper_edges
 from protocol_sim.metrics.estimates import Design, Estimator
 from protocol_sim.metrics.intervals import UNKNOWN
 from protocol_sim.metrics.tally import Histogram, Tally
@@ -146,7 +146,6 @@ def _sinr(tally: Tally) -> Iterator[Row]:
     for stage in ("before", "after"):
         histogram = tally.histograms[f"sinr_{stage}"]
         edges_db = to_db(upper_edges(histogram.values))
-        edges_db[histogram.values == SINR_BINS[-1]] = np.inf
         for user, weights in enumerate(histogram.weights, 1):
             seen = weights > 0
             below = np.cumsum(weights[seen])
