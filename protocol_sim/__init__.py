@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from protocol_sim.scenario.errors import SimulationWarning as SimulationWarning
     from protocol_sim.scenario.reading import load as load
     from protocol_sim.scenario.schema import Scenario as Scenario
+    from protocol_sim.study.break_even import BreakEven as BreakEven
+    from protocol_sim.study.break_even import break_even as break_even
+    from protocol_sim.study.compare import compare as compare
     from protocol_sim.study.folder import open_result as open_result
     from protocol_sim.study.result import Result as Result
     from protocol_sim.study.run import run as run
@@ -41,6 +44,8 @@ _HOMES = {
     "scenario.errors": ("ScenarioError", "SimulationWarning"),
     "scenario.reading": ("load",),
     "scenario.schema": ("Scenario",),
+    "study.break_even": ("BreakEven", "break_even"),
+    "study.compare": ("compare",),
     "study.folder": ("open_result",),
     "study.result": ("Result",),
     "study.run": ("run", "theory"),

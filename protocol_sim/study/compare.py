@@ -1,0 +1,201 @@
+"""Differences between schemes, paired on their common channels."""
+
+import itertools
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from protocol_sim.protocol.plugins import Plugins
+from protocol_sim.radio.arrays import Floats
+from protocol_sim.scenario.axes import MAX_POINTS
+from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
+from protocol_sim.scenario.reading import load
+from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.sweep import Point, points
+from protocol_sim.study.jobs import plan_job
+from protocol_sim.study.notices import condense
+from protocol_sim.study.plan import Entry, plan
+from protocol_sim.study.run import run
+from protocol_sim.study.tables import TableBuilder
+
+ESTIMATE = ["value", "ci_low", "ci_high"]
+_ROUNDING = 1e-12  # relative to the values compared
+
+Share = dict[str, int]  # the keys that size one seed's run
+
+
+def compare(
+    scenario: Scenario | str | Path,
+    *,
+    seeds: int = 20,
+    jobs: int | None = None,
+    plugins: Iterable[type] = (),
+    script: Callable[..., Any] | None = None,
+) -> pd.DataFrame:
+    """Each scheme's metrics minus each other scheme's, with 95% intervals, at every sweep point.
+
+    The frames are divided among independent seeds derived from the scenario's. At one seed all
+    schemes meet the same channels, so the luck that they share cancels. The interval is
+    Student's, on the differences seed by seed.
+
+    Drops and timelines are dealt out whole, and every seed gets as many, rounded up. So a single
+    timeline, as with events, a script or a plug-in, runs in full at every seed; set
+    `replications` to cut it. Counts such as `arrivals` are per seed.
+
+    Args:
+        scenario: A scenario, a TOML file or a bundled name. It needs two schemes or more, and
+            neither a trace nor `precision`.
+        seeds: How many seeds; at least 2.
+        jobs, plugins, script: As for `run`.
+
+    Returns:
+        The swept keys, then `scheme, versus, user, metric, value, ci_low, ci_high`, for every
+        ordered pair. A difference is empty if either scheme has no value at some seed.
+    """
+    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+    table, notes = differences(scenario, seeds, jobs, Plugins(tuple(plugins), script))
+    for text in notes:
+        warnings.warn(text, SimulationWarning, stacklevel=2)
+    return table
+
+
+def differences(
+    scenario: Scenario, seeds: int, jobs: int | None, plugins: Plugins
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table of `compare`, and the warnings that go with it."""
+    grid = points(scenario)
+    _check(grid, seeds)
+    entries = plan(grid, "auto", plugins)
+    at_point = [list(group) for _, group in itertools.groupby(entries, lambda e: e.point)]
+    shares = [_share(group, seeds) for group in at_point]
+    tables, warned = TableBuilder([point.values for point in grid]), []
+    for number, summary, raised in _run_seeds(scenario, grid, shares, seeds, jobs, plugins):
+        values = {entry.scheme: _by_seed(summary, entry.scheme) for entry in at_point[number]}
+        for entry in at_point[number]:
+            rivals = [name for name in values if name != entry.scheme]
+            rows = pd.concat(_paired(values[entry.scheme], values[name], name) for name in rivals)
+            columns = {str(name): column.tolist() for name, column in rows.items()}
+            tables.add(entry.number, number, entry.scheme, {"summary": columns})
+            texts = raised[raised["scheme"] == entry.scheme]
+            warned.append((entry, _warnings(entry, shares[number], seeds, texts)))
+    return tables.build()["summary"], condense(warned, len(entries))
+
+
+def _check(grid: Sequence[Point], seeds: int) -> None:
+    most = MAX_POINTS // len(grid)
+    if not isinstance(seeds, int) or seeds < 2:
+        raise ScenarioError(f"seeds: must be a whole number of at least 2, not {seeds!r}")
+    if seeds > most:
+        raise ScenarioError(f"seeds = {seeds}: sweep points times seeds may be {MAX_POINTS:,}")
+    for scenario in (point.scenario for point in grid):
+        if len(scenario.schemes) < 2:
+            raise ScenarioError("schemes: a comparison needs at least two")
+        if scenario.precision is not None:
+            raise ScenarioError(
+                "precision: it would stop the schemes at different frames, so they could not be "
+                "paired; remove it and set frames"
+            )
+        for table in ("channel", "sidelink"):
+            if getattr(scenario, table).model == "trace":
+                raise ScenarioError(
+                    f'{table}.model = "trace": every seed would replay the same channel, so a '
+                    "difference would have no valid interval; use run"
+                )
+
+
+def _share(entries: Sequence[Entry], seeds: int) -> Share:
+    """One seed's part of a point's frames, laid out alike for every scheme."""
+    scenario = entries[0].job.scenario
+    layout = min((entry.job.layout for entry in entries), key=lambda x: (x.joined, x.parts))
+    if layout.joined and not layout.drops:
+        return {"frames": -(-scenario.frames // seeds)}
+    key = "replications"
+    if layout.drops:
+        key = "users.ring.drops" if scenario.users.ring else "users.drops"
+    parts = -(-layout.parts // seeds)
+    return {"frames": parts * min(layout.size + bool(layout.extra), scenario.frames), key: parts}
+
+
+def _run_seeds(
+    scenario: Scenario,
+    grid: Sequence[Point],
+    shares: Sequence[Share],
+    seeds: int,
+    jobs: int | None,
+    plugins: Plugins,
+) -> Iterator[tuple[int, pd.DataFrame, pd.DataFrame]]:
+    """Each point's number, summary and warnings. Points sized by the same keys share one run."""
+    alike = defaultdict(list)
+    for number, share in enumerate(shares):
+        alike[tuple(share)].append(number)
+    for numbers in alike.values():
+        steps = [  # the title marks each row of the result with its point
+            grid[number].values | shares[number] | {"seed": seed, "title": str(number)}
+            for number in numbers
+            for seed in _derived(grid[number].scenario.seed, seeds)
+        ]
+        axis = {key: [step[key] for step in steps] for key in steps[0]}
+        with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+            result = run(
+                scenario.replace({"sweep": {"together": [axis]}}),
+                jobs=jobs,
+                plugins=plugins.classes,
+                script=plugins.script,
+            )
+        raised = result.tables.get("warnings", result.summary.iloc[:0])
+        for title, summary in result.summary.groupby("title", sort=False):
+            yield int(str(title)), summary, raised[raised["title"] == title]
+
+
+def _derived(seed: int, count: int) -> list[int]:
+    """Seeds that have nothing in common with those derived from any other."""
+    return [int(word) >> 1 for word in np.random.SeedSequence(seed).generate_state(count, "uint64")]
+
+
+def _by_seed(summary: pd.DataFrame, scheme: str) -> pd.DataFrame:
+    """A row per user and metric; for the value and each end of its interval, a column per seed."""
+    rows = summary[summary["scheme"] == scheme].set_index(["user", "metric", "seed"])[ESTIMATE]
+    wide = pd.DataFrame(rows.unstack("seed"))
+    columns = pd.MultiIndex.from_product([ESTIMATE, summary["seed"].unique()])
+    return wide.reindex(index=rows.droplevel("seed").index.unique(), columns=columns)
+
+
+def _paired(ours: pd.DataFrame, theirs: pd.DataFrame, versus: str) -> pd.DataFrame:
+    """The mean difference and its interval, for the metrics that both schemes have."""
+    both = ours.index.intersection(theirs.index, sort=False)
+    a, b = (np.split(table.loc[both].to_numpy(), 3, axis=1) for table in (ours, theirs))
+    rounding = _ROUNDING * np.abs(a[0]).max(axis=1, keepdims=True)
+    gaps = np.where(np.abs(a[0] - b[0]) <= rounding, 0, a[0] - b[0])
+    seeds, mean = gaps.shape[1], gaps.mean(axis=1)
+    half = special.stdtrit(seeds - 1, 0.975) * gaps.std(axis=1, ddof=1) / np.sqrt(seeds)
+    # Where most seeds agree exactly, what tells the schemes apart is too rare for their spread to
+    # show. Each run's own interval allows for events that it did not see; pooled, so does ours.
+    spread = np.median(np.abs(gaps - np.median(gaps, axis=1, keepdims=True)), axis=1)
+    half += np.where(spread <= rounding[:, 0], np.maximum(_reach(*a), _reach(*b)) / seeds, 0)
+    rows = both.to_frame(index=False).assign(value=mean, ci_low=mean - half, ci_high=mean + half)
+    rows.insert(0, "versus", versus)
+    return rows
+
+
+def _reach(value: Floats, low: Floats, high: Floats) -> Floats:
+    """How far a seed's interval reaches from its value, on average."""
+    return np.asarray(np.maximum(high - value, value - low).mean(axis=1))
+
+
+def _warnings(entry: Entry, share: Share, seeds: int, raised: pd.DataFrame) -> list[str]:
+    """Those foreseen for all seeds together, and the others of the first seed that has any."""
+
+    def foreseen(times: int) -> tuple[str, ...]:
+        sized = entry.job.scenario.replace({key: size * times for key, size in share.items()})
+        return plan_job(sized, entry.scheme, plugins=entry.job.plugins).warnings
+
+    if raised.empty:
+        return []
+    found = raised[~raised["warning"].isin(foreseen(1))]
+    return [*foreseen(seeds), *found.loc[found["seed"].isin(found["seed"].iloc[:1]), "warning"]]
