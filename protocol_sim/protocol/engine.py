@@ -65,7 +65,9 @@ def _run(world: World, protocol: Protocol, recorder: Recorder) -> None:
     for user in nodes:
         env.process(user.run(arrival))
     env.process(Medium(world, users).run(arrival))
-    env.run(env.process(BaseStation(world, protocol, close).run(arrival)))
+    sending = env.process(BaseStation(world, protocol, close).run(arrival))
+    del arrival  # each frame leads to the next, so holding the first would keep them all
+    env.run(sending)
 
 
 def _check_outcomes(world: World, frame: Frame, users: list[UserNode]) -> None:
