@@ -18,7 +18,7 @@ class Packets:
     arrived: Array
     lost: Array  # [cause, K, n]
     waiting_ns: Array  # the queue length, integrated over time
-    settled: Array  # the packet in this frame had its last attempt
+    fresh: Array  # the packet in this frame had its first attempt
     carried_in: Array  # [K]: in the queue when the warm-up ended
     left_over: Array  # [K]: in the queue when the replication ended
 

@@ -131,7 +131,7 @@ def ratios(
             found[f"loss_{cause}"] = (_with_sum(count), finished)
         found["queue_length"] = (total(packets.waiting_ns) / 1e6, time_ms)
         found["arrivals_per_frame"] = (total(packets.arrived), present)
-        found["attempts"] = (carried, total(packets.settled))
+        found["attempts"] = (carried, total(packets.fresh))
     for name, (value, times) in block.recorded.items():
         found[f"recorded/{name}"] = (total(value), total(times))
     return found

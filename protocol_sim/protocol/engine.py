@@ -9,7 +9,7 @@ from protocol_sim.protocol.log import Log, LogEntry
 from protocol_sim.protocol.medium import Medium
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.recorder import Recorder, Sink
-from protocol_sim.protocol.script import Simulation, perform
+from protocol_sim.protocol.script import Simulation, guarded, perform
 from protocol_sim.protocol.survey import Survey
 from protocol_sim.protocol.user import UserNode
 from protocol_sim.protocol.world import World
@@ -46,10 +46,10 @@ def run_events(
 def _run(world: World, protocol: Protocol, recorder: Recorder) -> None:
     env, numbers = world.env, range(1, world.scenario.users.count + 1)
     users = {number: UserNode(number, world, protocol, recorder.record) for number in numbers}
-    nodes, watched = list(users.values()), world.log or protocol.own_part
+    nodes = list(users.values())
 
     def close(frame: Frame) -> None:
-        if watched:
+        if protocol.own_part:
             _check_outcomes(world, frame, nodes)
         recorder.close(frame, nodes, _acknowledge(world, frame, nodes) if world.queues else [])
 
@@ -57,13 +57,15 @@ def _run(world: World, protocol: Protocol, recorder: Recorder) -> None:
         users[number].active = False
 
     world.on_leave = leave
+    world.on_refuse = lambda number: users[number].withdraw()
     if protocol.script and world.log:
         handle = Simulation(world, users, protocol.scheme.name, world.log, recorder.record)
-        world.on_begin = lambda: env.process(perform(protocol.script, handle))
+        world.on_begin = lambda: handle.start(perform(protocol.script, handle))
 
     arrival = env.event()
     for user in nodes:
-        env.process(user.run(arrival))
+        steps = user.run(arrival)
+        env.process(guarded(steps, world) if protocol.own_part else steps)
     env.process(Medium(world, users).run(arrival))
     sending = env.process(BaseStation(world, protocol, close).run(arrival))
     del arrival  # each frame leads to the next, so holding the first would keep them all
@@ -75,8 +77,6 @@ def _check_outcomes(world: World, frame: Frame, users: list[UserNode]) -> None:
         if user.frame is not frame:
             stuck = RuntimeError(f"user {user.number} still waits in frame {user.frame.number}")
             raise blame(stuck, world.time_ns)
-        if world.log and user.needs_help:
-            world.log(world.now_ns, frame.number, user.number, "outage")
 
 
 def _acknowledge(world: World, frame: Frame, users: list[UserNode]) -> list[int]:
@@ -88,8 +88,8 @@ def _acknowledge(world: World, frame: Frame, users: list[UserNode]) -> list[int]
         if packet := frame.packets and frame.packets[user.number]:
             if not user.delivered_ns and world.scenario.traffic.chase:
                 packet.credit += user.usable_sinr()
-            in_time, settled = queue.acknowledge(packet, user.delivered_ns or None)
-            ledger += (True, in_time, settled, frame.start_ns - packet.arrival_ns)
+            in_time = queue.acknowledge(packet, user.delivered_ns or None)
+            ledger += (True, in_time, packet.attempts == 1, frame.start_ns - packet.arrival_ns)
         else:
             ledger += (0, 0, 0, 0)
         ledger += queue.take_ledger()

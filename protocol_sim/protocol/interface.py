@@ -72,6 +72,10 @@ class User(ABC):
         """Ask for help in the frame's request slot."""
 
     @abstractmethod
+    def quantise(self, snr: float) -> float:
+        """The level that `exchange.bits` gives a linear SNR; without that key, the SNR itself."""
+
+    @abstractmethod
     def report(self, value: float) -> None:
         """Broadcast a value in each of its report slots that has not begun to pass."""
 

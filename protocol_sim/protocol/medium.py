@@ -54,6 +54,8 @@ class Medium:
             frame.passed = len(schedule.slots)
             for event in waiting.values():  # for slots that did not take place
                 event.succeed()
+            if world.log:
+                yield from self._log_outages(frame)
             frame.closed.succeed()
 
     def _carry_requests(self, frame: Frame, slot: Slot, sent: Sent) -> None:
@@ -161,6 +163,14 @@ class Medium:
         """Losses for a user's second and later reports in one frame."""
         world = self._world
         return stream(world.scenario.seed, Purpose.REPORT_LOSS, world.stretch.number)
+
+    def _log_outages(self, frame: Frame) -> Steps[None]:
+        """After the users' last moves and before the frame closes, so a script can still react."""
+        world = self._world
+        yield world.env.timeout(0)
+        for user in self._users.values():
+            if world.log and user.needs_help:
+                world.log(world.now_ns, frame.number, user.number, "outage")
 
     def _log(
         self,

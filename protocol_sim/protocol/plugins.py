@@ -146,6 +146,8 @@ def _execute(path: Path) -> types.ModuleType:
     module = types.ModuleType(f"<plug-in {path.name}>")
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module  # dataclasses look for it there
+    folder = str(path.resolve().parent)
+    sys.path.insert(0, folder)  # as when Python runs the file: it may import its neighbours
     try:
         exec(compile(source, module.__file__, "exec"), vars(module))
     except Exception as error:
@@ -154,6 +156,7 @@ def _execute(path: Path) -> types.ModuleType:
         raise UserCodeError(f"while loading {path}:\n{text}") from error
     finally:
         del sys.modules[module.__name__]
+        sys.path.remove(folder)
     return module
 
 

@@ -1,6 +1,7 @@
 """One user's queue at the BS: arrivals, the buffer, deadlines and retries."""
 
 import math
+from bisect import insort_left
 from collections import deque
 from dataclasses import dataclass
 
@@ -28,6 +29,7 @@ class Queue:
         self._user, self._rng = user, rng
         self._waiting: deque[Packet] = deque()
         self._in_flight = 0
+        self._stranded = 0  # of those in flight, how many were sent before their user left
         self._gap_ns = self._next_ns = math.inf
         self._now_ns = self._area = self._arrived = 0
         self._lost = dict.fromkeys(LOSS_CAUSES, 0)
@@ -41,7 +43,7 @@ class Queue:
         if now > self._now_ns:
             self.advance(now)
         self._traffic = traffic = scenario.traffic
-        self._present = present
+        self._buffer = traffic.buffer or LONGEST_QUEUE
         self._direct_ns = to_ns(scenario.timing.direct_ms)
         self._deadline_ns = to_ns(traffic.deadline_ms) if traffic.deadline_ms else math.inf
         rate_hz = per_user(traffic.rate_hz or 0.0, scenario.users.count)[self._user - 1]
@@ -53,6 +55,7 @@ class Queue:
         if not present:
             self._lost["departure"] += len(self._waiting)
             self._waiting.clear()
+            self._stranded = self._in_flight
 
     def advance(self, now: int) -> None:
         """Take in the arrivals up to `now`, and drop what can no longer meet its deadline."""
@@ -65,7 +68,7 @@ class Queue:
     def send(self, now: int) -> Packet | None:
         """The packet for a frame that starts now; None means padding."""
         self.advance(now)
-        if self._traffic.model == "saturated" and not self._waiting:
+        if self._traffic.model == "saturated" and not self._waiting and len(self) < self._buffer:
             self._admit()
         if not self._waiting:
             return None
@@ -74,22 +77,23 @@ class Queue:
         packet.attempts += 1
         return packet
 
-    def acknowledge(self, packet: Packet, delivered_ns: int | None) -> tuple[bool, bool]:
-        """Close an attempt. Returns whether it arrived in time, and whether it was the last."""
+    def acknowledge(self, packet: Packet, delivered_ns: int | None) -> bool:
+        """Close the oldest attempt in flight. Returns whether the packet arrived in time."""
+        stranded = self._stranded > 0
+        self._stranded -= stranded
         self._in_flight -= 1
         if delivered_ns is not None:
             if delivered_ns - packet.arrival_ns <= self._deadline_ns:
-                return True, True
-            cause = "deadline"
-        elif not self._present:
-            cause = "departure"
+                return True
+            self._lost["deadline"] += 1
+        elif stranded:
+            self._lost["departure"] += 1
         elif packet.attempts > self._traffic.retries:
-            cause = "retries"
-        else:
-            self._waiting.appendleft(packet)
-            return False, False
-        self._lost[cause] += 1
-        return False, True
+            self._lost["retries"] += 1
+        else:  # to the head; on a separate band, an older failure may still wait there
+            behind = min(len(self._waiting), 1)
+            insort_left(self._waiting, packet, hi=behind, key=lambda each: each.arrival_ns)
+        return False
 
     def take_ledger(self) -> tuple[int, ...]:
         """Since the last call: arrivals, length times time in ns, and losses by cause."""
@@ -105,7 +109,7 @@ class Queue:
 
     def _admit(self) -> None:
         self._arrived += 1
-        if len(self) < (self._traffic.buffer or LONGEST_QUEUE):
+        if len(self) < self._buffer:
             self._waiting.append(Packet(self._now_ns))
         else:
             self._lost["buffer"] += 1

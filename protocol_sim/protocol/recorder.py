@@ -61,7 +61,6 @@ class Recorder:
     def close(self, frame: Frame, users: Collection[UserNode], ledger: list[int]) -> None:
         """Note a frame that has just closed, and the queues' `ledger` for it."""
         if frame.number < 0:
-            self._samples = {}
             self._carried_in = [len(queue) for queue in self._world.queues.values()]
             return
         start_ns, form = frame.start_ns - (self._world.origin_ns or 0), frame.format
@@ -209,14 +208,14 @@ class Recorder:
     def _packets(self, count: int) -> tuple[Array, Packets, Array]:
         queues = self._world.queues
         ledger = _table(self._ledger, count).reshape(count, len(queues), -1).T.copy()
-        carried, in_time, settled, queued_ns, arrived, waiting_ns = ledger[:6]
+        carried, in_time, fresh, queued_ns, arrived, waiting_ns = ledger[:6]
         carried_in, left_over = np.zeros((2, len(queues)))
         if self._first == 0:
             carried_in[:] = self._carried_in
         if self._first + count == self._world.stretch.frames:
             left_over[:] = [len(queue) for queue in queues.values()]
         packets = Packets(
-            in_time > 0, arrived, ledger[6:], waiting_ns, settled, carried_in, left_over
+            in_time > 0, arrived, ledger[6:], waiting_ns, fresh, carried_in, left_over
         )
         return carried > 0, packets, queued_ns
 

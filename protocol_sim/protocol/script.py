@@ -1,17 +1,20 @@
 """The handle that a script gets on the running simulation."""
 
 import math
-from collections.abc import Generator, Mapping
+from collections import deque
+from collections.abc import Callable, Generator, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import simpy
+from simpy.events import URGENT
 
 from protocol_sim.protocol.interface import Steps
 from protocol_sim.protocol.log import EVENTS, Log, LogEntry
 from protocol_sim.protocol.user import Record, UserNode
-from protocol_sim.protocol.world import Prompt, World
+from protocol_sim.protocol.world import World
+from protocol_sim.radio.faults import blame
 from protocol_sim.radio.sinr import to_db
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.errors import closest
@@ -30,14 +33,14 @@ class Simulation:
         self, world: World, users: dict[int, UserNode], scheme: str, log: Log, record: Record
     ) -> None:
         self._world, self._users, self._scheme, self._record = world, users, scheme, record
-        self._watch = Watch(world.env)
+        self._watch = Watch(world)
         log.listeners.append(self._watch.notify)
 
     def wait(self, ms: float) -> simpy.Event:
-        """Yield this to let time pass. It ends before anything else at that instant."""
+        """Yield this to let time pass. It ends before the protocol acts at that instant."""
         if not 0 <= ms < math.inf:
             raise ValueError(f"wait: the time must be finite and not negative, got {ms}")
-        return Prompt(self._world.env).fire(delay_ns=to_ns(ms))
+        return self._world.ahead.timeout(to_ns(ms))
 
     def next(self, event: str, node: int | None = None) -> simpy.Event:
         """Yield this to wait for a protocol event, such as "outage"; it gives the `LogEntry`."""
@@ -47,8 +50,10 @@ class Simulation:
         return self._watch.next(event, self._user(node).number if node else node)
 
     def start(self, steps: Steps[Any]) -> simpy.Process:
-        """Run another generator alongside."""
-        return self._world.env.process(steps)
+        """Run another generator alongside. Yield the result to wait for its return value."""
+        if not isinstance(steps, Generator):
+            raise TypeError(f"start takes a generator, as in start(task(sim)), got {steps!r}")
+        return self._world.ahead.process(guarded(steps, self._world))
 
     @property
     def now_ms(self) -> float:
@@ -86,8 +91,9 @@ class Simulation:
         return x, y
 
     def snr_db(self, user: int) -> float:
-        """What a user measured in the latest direct phase; NaN before the first."""
-        return float(to_db(self._user(user).snr))
+        """What a user measured in the latest direct phase; NaN if it took no part."""
+        node = self._user(user)
+        return float(to_db(node.snr)) if node.active else math.nan
 
     def queue_length(self, user: int) -> int:
         """The user's packets at the BS, the one in flight included; 0 without queues."""
@@ -98,7 +104,7 @@ class Simulation:
         return len(queue)
 
     def energy_uj(self, user: int) -> float:
-        """What a user has spent on the sidelink so far."""
+        """What a user has spent on the sidelink in this replication, its warm-up included."""
         return self._user(user).energy_uj
 
     def set(self, changes: Mapping[str, Any]) -> None:
@@ -111,6 +117,7 @@ class Simulation:
 
     def unblock(self, a: int, b: int) -> None:
         """End a block."""
+        checked_event(self.scenario, block=(a, b))
         self._world.unblock((min(a, b), max(a, b)))
 
     def refuse(self, user: int, for_ms: float | None = None) -> None:
@@ -139,7 +146,7 @@ class Simulation:
 
     def _act(self, **action: Any) -> None:
         given = {key: value for key, value in action.items() if value is not None}
-        self._world.apply(checked_event(self.scenario, at_ms=0, **given))
+        self._world.apply(checked_event(self.scenario, **given))
 
     def _user(self, number: int) -> UserNode:
         if number not in self._users:
@@ -148,44 +155,68 @@ class Simulation:
 
 
 class Watch:
-    """Wakes scripts at protocol events. One that loops misses none of the same instant."""
+    """Offers the protocol's events to the scripts one at a time, before the protocol goes on.
 
-    def __init__(self, env: simpy.Environment) -> None:
-        self._env, self._instant = env, env.now
-        self._recent: list[LogEntry] = []  # of this instant
-        self._waiting: list[tuple[str, int | None, Prompt, simpy.Process | None]] = []
-        self._seen: dict[tuple[simpy.Process | None, str, int | None], int] = {}
+    A script that is woken runs to its next `yield` before the next event is offered, so it misses
+    none of the same instant. Equal waits share one SimPy event: those abandoned never pile up.
+    """
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._backlog: deque[LogEntry] = deque()
+        self._waits: dict[tuple[str, int | None], simpy.Event] = {}
 
     def next(self, event: str, node: int | None) -> simpy.Event:
-        self._keep_up()
-        prompt, process = Prompt(self._env), self._env.active_process
-        unseen = self._seen.get((process, event, node), len(self._recent))
-        for index, entry in enumerate(self._recent[unseen:], unseen + 1):
-            if entry.event == event and node in (None, entry.node):
-                self._seen[process, event, node] = index
-                return prompt.fire(entry)
-        self._waiting.append((event, node, prompt, process))
-        return prompt
+        return self._waits.setdefault((event, node), simpy.Event(self._world.ahead))
 
     def notify(self, entry: LogEntry) -> None:
-        self._keep_up()
-        self._recent.append(entry)
-        for waiter in list(self._waiting):
-            event, node, prompt, process = waiter
-            if entry.event == event and node in (None, entry.node):
-                self._waiting.remove(waiter)
-                self._seen[process, event, node] = len(self._recent)
-                prompt.fire(entry)
+        if not self._backlog:
+            self._offer_soon()
+        self._backlog.append(entry)
 
-    def _keep_up(self) -> None:
-        if self._instant != self._env.now:
-            self._instant, self._recent, self._seen = self._env.now, [], {}
-            # A wait that lost a race against a timeout has no callbacks left: cancel it.
-            self._waiting = [waiter for waiter in self._waiting if waiter[2].callbacks]
+    def _offer_soon(self) -> None:
+        turn = simpy.Event(self._world.env)
+        turn._ok = True
+        turn.callbacks.append(self._offer)
+        self._world.env.schedule(turn, URGENT)  # after the scripts, before the protocol
+
+    def _offer(self, _: simpy.Event) -> None:
+        woken = False
+        while self._backlog and not woken:
+            entry = self._backlog.popleft()
+            for key in (entry.event, entry.node), (entry.event, None):
+                if key in self._waits:
+                    self._waits.pop(key).succeed(entry)
+                    woken = True
+        if self._backlog:
+            self._offer_soon()
 
 
 def perform(script: Any, simulation: Simulation) -> Steps[None]:
     """The script as a process; a plain function is just called."""
+    yield simulation.wait(0)  # the scenario's own events of time 0 come first
     steps = script(simulation)
     if isinstance(steps, Generator):
         yield from steps
+    elif steps is not None:
+        raise TypeError(f"a script must be a generator function or return None, got {steps!r}")
+
+
+def guarded(steps: Steps[Any], world: World) -> Steps[Any]:
+    """A process that runs users' code, so that its faults point to their line and the time."""
+    resume: Callable[[Any], Any] = steps.send
+    value = None
+    while True:
+        try:
+            event = resume(value)
+        except StopIteration as stop:
+            return stop.value
+        except Exception as error:
+            raise blame(error, world.time_ns) from None
+        try:
+            if not isinstance(event, simpy.Event):
+                hint = "`yield from` it" if isinstance(event, Generator) else "yield a SimPy event"
+                raise TypeError(f"cannot wait for {event!r}: {hint}")
+            resume, value = steps.send, (yield event)
+        except Exception as error:
+            resume, value = steps.throw, error

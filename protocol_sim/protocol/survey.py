@@ -28,7 +28,7 @@ class Survey:
 
     def __init__(self, scenario: Scenario, scheme: str, orthogonal: bool, layout: Layout) -> None:
         self._scenario, self._layout = scenario, layout
-        self._scheme = "oma" if orthogonal else scheme
+        self.orthogonal, self._scheme = orthogonal, "oma" if orthogonal else scheme
         self._span: tuple[int, int] | None = None
         self._solved: dict[int, Floats] = {}
 
@@ -44,7 +44,7 @@ class Survey:
 
     def anew(self) -> "Survey":
         """A survey that has solved nothing yet, for settings that have changed."""
-        return Survey(self._scenario, self._scheme, False, self._layout)
+        return Survey(self._scenario, self._scheme, self.orthogonal, self._layout)
 
     def settle(self, scenario: Scenario, drops: Drops, first_drop: int = 0) -> Ground:
         """The mean SNRs and the allocation for these drops."""

@@ -13,6 +13,7 @@ from protocol_sim.protocol.plan import Slot
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.receiver import Receiver
 from protocol_sim.protocol.world import World
+from protocol_sim.radio.sinr import quantise
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.schema import Scenario
 
@@ -49,7 +50,7 @@ class UserNode(Receiver, User):
             schedule = frame.format.schedule
             if schedule.has_reports:
                 self.reports = {}
-            self.active = self.step is not None and number in world.present
+            self.active = self.step is not None and frame.start_ns >= world.joined_ns[number]
             if self.active:
                 self.phases = schedule.phases_of[number]
                 if world.log:
@@ -88,6 +89,12 @@ class UserNode(Receiver, User):
         frame.aired.setdefault(slot._index, []).append((self.number, None))
         frame.requested = True
 
+    def quantise(self, snr: float) -> float:
+        settings = self.frame.format.scenario.exchange
+        if settings.bits is None:
+            return snr
+        return float(quantise(snr, settings.bits, settings.range_db))
+
     def report(self, value: float) -> None:
         frame, number = self.frame, self.number
         if value != value:
@@ -124,9 +131,10 @@ class UserNode(Receiver, User):
             if now - claim.time_ns >= max(lengths.sensing, 1)
             and (min(me, claim.user), max(me, claim.user)) not in world.blocked
         ]
-        ready = self.active and self.held.issuperset(phase.signals)
+        willing = self.active and me not in world.refusing
+        ready = willing and self.held.issuperset(phase.signals)
         spoke = ready and not any(claim.spoke for claim in sensed)
-        counts = self.active and not any(claim.counts for claim in sensed)
+        counts = willing and not any(claim.counts for claim in sensed)
         claims.append(Claim(now, me, spoke, counts))
         if spoke:
             self.spend(frame, contest, bits=1)
@@ -148,7 +156,18 @@ class UserNode(Receiver, User):
                 relays.append((number, self.held.issuperset(phase.signals)))
 
     def record(self, metric: str, value: float) -> None:
-        self._record(metric, value, self.number)
+        if not self.active or self.frame.number >= 0:  # the warm-up is left out
+            self._record(metric, value, self.number)
+
+    def withdraw(self) -> None:
+        """Take back the reports and copies that it has not begun to send."""
+        if self.active:
+            frame = self.frame
+            for slot in frame.format.schedule.slots[frame.passed + 1 :]:
+                if slot.kind != "request" and (sent := frame.aired.get(slot._index)):
+                    frame.aired[slot._index] = [each for each in sent if each[0] != self.number]
+                    if slot.kind == "report" and self.number in slot.users:
+                        self.reports.pop(self.number, None)
 
     def spend(self, frame: Frame, slot: Slot, bits: int) -> None:
         """Account for a signalling transmission."""

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import simpy
-from simpy.events import URGENT
+from simpy.core import SimTime
+from simpy.events import NORMAL, EventPriority
 
 from protocol_sim.protocol.channels import Channels, sites
 from protocol_sim.protocol.log import Log
@@ -27,13 +29,21 @@ from protocol_sim.scenario.sections import Event, Move
 MOST_ACTIONS = 1000  # that the result lists
 
 
-class Prompt(simpy.Event):
-    """An event that, once fired, goes before the protocol's own events of the same instant."""
+class Ahead(simpy.Environment):
+    """Shares the clock of `env`. At any one instant, its events go before those of `env`."""
 
-    def fire(self, value: Any = None, delay_ns: int = 0) -> "Prompt":
-        self._ok, self._value = True, value
-        self.env.schedule(self, URGENT, delay_ns)
-        return self
+    def __init__(self, env: simpy.Environment) -> None:
+        super().__init__()
+        self._env = env
+
+    @property
+    def now(self) -> SimTime:
+        return self._env.now
+
+    def schedule(
+        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: SimTime = 0
+    ) -> None:
+        self._env.schedule(event, EventPriority(priority - NORMAL - 1), delay)
 
 
 class World:
@@ -48,6 +58,7 @@ class World:
         log: Log | None,
     ) -> None:
         self.env = simpy.Environment()
+        self.ahead = Ahead(self.env)  # for timed events and scripts
         self.scenario, self.lengths = scenario, durations(scenario)
         self.stretch, self.channels, self.log = stretch, channels, log
         self.origin_ns: int | None = None  # when the warm-up ended
@@ -55,10 +66,12 @@ class World:
         self.actions: list[tuple[int, str]] = []
         self.on_begin: Callable[[], object] = lambda: None
         self.on_leave: Callable[[int], None] = lambda user: None
+        self.on_refuse: Callable[[int], None] = lambda user: None
         self._survey, self._drops = survey, channels.ground.drops
 
         users = range(1, scenario.users.count + 1)
         self.present = tuple(user for user in users if not _joins_first(scenario, user))
+        self.joined_ns = {user: 0 if user in self.present else math.inf for user in users}
         self.blocked: dict[tuple[int, int], float] = {}  # until when
         self.refusing: dict[int, float] = {}
         self.walks: dict[int, tuple[int, Floats, Floats, float]] = {}  # since, from, to, takes
@@ -85,11 +98,13 @@ class World:
         if self.log:
             self.log.origin_ns = self.now_ns
         for event in self.scenario.events:
-            self._after(event.at_ms, lambda event=event: self.apply(event))  # type: ignore[misc]
+            self._after(event.at_ms, partial(self.apply, event))
         self.on_begin()
 
     def apply(self, event: Event) -> None:
         """Carry out an event's action now."""
+        if event.join in self.present or (event.leave and event.leave not in self.present):
+            return
         self._announce(event.describe())
         if event.set:
             self._change(event.set)
@@ -99,13 +114,14 @@ class World:
             self._update_means()
         elif event.refuse:
             self._suspend(self.refusing, event.refuse, event.for_ms, self.allow)
+            self.on_refuse(event.refuse)
         elif event.move:
             self._set_out(event.move)
-        else:
-            self.present = tuple(sorted({*self.present, event.join or 0} - {event.leave, 0}))
-            self._configure_queues()
-            if event.leave:
-                self.on_leave(event.leave)
+        elif event.join:
+            self._set_joined(event.join, self.now_ns)
+        elif event.leave:
+            self._set_joined(event.leave, math.inf)
+            self.on_leave(event.leave)
 
     def unblock(self, ends: tuple[int, int]) -> None:
         if self.blocked.pop(ends, None) is not None:
@@ -134,6 +150,11 @@ class World:
         self._drops = replace(self._drops, positions=positions)
         self._update_means()
 
+    def _set_joined(self, user: int, time_ns: float) -> None:
+        self.joined_ns[user] = time_ns
+        self.present = tuple(user for user, since in self.joined_ns.items() if since < math.inf)
+        self._configure_queues()
+
     def _set_out(self, move: Move) -> None:
         start, goal = self.position(move.user), np.array(move.to_m)
         takes_ns = 1e9 * math.dist(start, goal) / (move.speed_mps or math.inf)
@@ -148,7 +169,8 @@ class World:
                 "model, retries or a deadline, which the script may then change"
             )
         self.lengths = durations(self.scenario)
-        if (before.power, before.oma) != (self.scenario.power, self.scenario.oma):
+        table = "oma" if self._survey.orthogonal else "power"
+        if getattr(before, table) != getattr(self.scenario, table):
             ground = self._survey.anew().settle(self.scenario, self._drops)
             self.channels.first_site.allocation = sites(ground)[0].allocation
         self._update_means()
@@ -177,7 +199,7 @@ class World:
             self._after(for_ms, lambda: end(key) if table.get(key) == until else None)
 
     def _after(self, delay_ms: float, action: Callable[[], None]) -> None:
-        Prompt(self.env).fire(delay_ns=to_ns(delay_ms)).callbacks.append(lambda _: action())
+        self.ahead.timeout(to_ns(delay_ms)).callbacks.append(lambda _: action())
 
     def _announce(self, text: str) -> None:
         if self.stretch.first == 0 and len(self.actions) < MOST_ACTIONS:

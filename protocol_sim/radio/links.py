@@ -1,5 +1,6 @@
 """The random side of every link in one stretch: fading and report loss, for both engines."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 
@@ -82,18 +83,26 @@ class Fading:
         if self._model in MODELS.values():
             return self._power(link, times_ns)
         try:
-            power = np.asarray(self._power(link, times_ns))
-            if power.shape != times_ns.shape or np.iscomplexobj(power):
-                raise ValueError(f"{self._model.__name__}.power must give one real power per time")
-            if not np.all(np.isfinite(power) & (power >= 0)):
-                raise ValueError(f"{self._model.__name__}.power gave a negative, inf or NaN power")
+            return self._checked(link, times_ns)
         except Exception as error:
-            raise blame(error, int(times_ns[0])) from error
-        return power.astype(float)
+            ends = range(1, len(times_ns))
+            first = bisect_left(ends, True, key=lambda end: self._fails(link, times_ns[:end]))
+            raise blame(error, int(times_ns[first])) from error
 
-    def all_at(self, times_ns: Ints) -> Floats:
-        """[links, times]: the power of every link of the family."""
-        return np.array([self.at(link, times_ns) for link in range(len(self._ends))])
+    def _fails(self, link: int, times_ns: Ints) -> bool:
+        try:
+            self._checked(link, times_ns)
+        except Exception:
+            return True
+        return False
+
+    def _checked(self, link: int, times_ns: Ints) -> Floats:
+        power = np.asarray(self._power(link, times_ns))
+        if power.shape != times_ns.shape or np.iscomplexobj(power):
+            raise ValueError(f"{self._model.__name__}.power must give one real power per time")
+        if not np.all(np.isfinite(power) & (power >= 0)):
+            raise ValueError(f"{self._model.__name__}.power gave a negative, inf or NaN power")
+        return power.astype(float)
 
     def _power(self, link: int, times_ns: Ints) -> Floats:
         if link not in self._instances:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
@@ -13,10 +15,12 @@ from protocol_sim.protocol.queue import LONGEST_QUEUE
 from protocol_sim.radio.fading.catalogue import coherence_ns
 from protocol_sim.radio.layout import Layout, drops_asked
 from protocol_sim.radio.sinr import interference
+from protocol_sim.scenario.events import apply_set
 from protocol_sim.scenario.fields import per_user
 from protocol_sim.scenario.schema import (
     Scenario,
     given_split,
+    has_queues,
     perfect_sidelinks,
     sidelink_channel,
     target_rates,
@@ -26,14 +30,20 @@ Values = Mapping[tuple[str, str], Estimate]
 
 _FEW_COHERENCE_TIMES = 200
 _FEW_UNITS = 10
+_ROUNDING = 1e-9
 
 
 def before(
     scenario: Scenario, protocol: Protocol, layout: Layout, timetable: Timetable
 ) -> Iterator[str]:
     """What the scenario alone shows."""
-    if not scenario.power.objective:
-        yield from impossible_rates(scenario, protocol, given_split(scenario))
+    states = list(_states(scenario))
+    yield from dict.fromkeys(
+        warning
+        for state in states
+        if not state.power.objective
+        for warning in impossible_rates(state, protocol, given_split(state))
+    )
     if (drops_asked(scenario) or 0) > scenario.frames:
         yield f"there are more drops than frames, so only {scenario.frames} drops are used"
     yield from _few_units(scenario, layout)
@@ -42,20 +52,25 @@ def before(
         yield from _unused_keys(scenario)
     if scenario.channel.absolute and not timetable.full.phase_starts_ns and scenario.cell.snr_db:
         yield "cell.snr_db has no effect on a trace that gives the SNR; see channel.normalise"
-    end_ms = layout.longest_stretch * timetable.longest_cycle_ns / 1e6
-    if late := [event.at_ms for event in scenario.events if event.at_ms >= end_ms]:
-        yield (
-            f"events from {min(late):g} ms on never happen: a replication of "
-            f"{layout.longest_stretch} frames ends at {end_ms:g} ms"
-        )
+    if scenario.traffic.chase and not any(state.traffic.retries for state in states):
+        yield "traffic.chase has no effect while traffic.retries is 0"
+    if scenario.traffic.buffer and not has_queues(scenario):
+        yield 'traffic.buffer has no effect without arrivals: set traffic.model = "poisson"'
 
 
 def after(
     scenario: Scenario, protocol: Protocol, layout: Layout, values: Values, estimator: Estimator
 ) -> Iterator[str]:
     """What the results show."""
-    users = [str(user) for user in range(1, scenario.users.count + 1)]
-    if scenario.power.objective and not (layout.drops or protocol.scheme.feedback):
+    users, changed = [str(user) for user in range(1, scenario.users.count + 1)], estimator.changed
+    frames = min(layout.size, layout.frames)
+    end_ms = frames * values["all", "cycle_ms"].value
+    if late := [event.at_ms for event in scenario.events if event.at_ms >= end_ms]:
+        yield (
+            f"events from {min(late):g} ms on come too late: a replication of {frames} frames "
+            f"ends at {end_ms:g} ms"
+        )
+    if scenario.power.objective and not (layout.drops or protocol.scheme.feedback or changed):
         split = [values[user, "power"].value for user in users]
         yield from impossible_rates(scenario, protocol, split)
     if ("all", "infeasible") in values and (share := values["all", "infeasible"].value):
@@ -101,8 +116,22 @@ def unstable(scenario: Scenario, values: Values, estimator: Estimator) -> list[s
     traffic = scenario.traffic
     if traffic.model == "saturated" or traffic.buffer or traffic.deadline_ms:
         return []
-    limit = 1 - 1e-9 if traffic.model == "poisson" else 1 + 1e-9
-    return [user for user, load in _loads(scenario, values, estimator).items() if load > limit]
+    limit = 1 - _ROUNDING if traffic.model == "poisson" else 1 + _ROUNDING
+    return [
+        user
+        for user, load in _loads(scenario, values, estimator).items()
+        if load > limit and not values[user, "loss_deadline"].value > 0  # set in mid-run
+    ]
+
+
+def _states(scenario: Scenario) -> Iterator[Scenario]:
+    """The settings at the start, and after each time at which events change them."""
+    yield scenario
+    events = sorted(scenario.events, key=attrgetter("at_ms"))
+    for _, together in groupby((event for event in events if event.set), attrgetter("at_ms")):
+        for event in together:
+            scenario = apply_set(scenario, event.set or {})
+        yield scenario
 
 
 def _loads(scenario: Scenario, values: Values, estimator: Estimator) -> dict[str, float]:
@@ -126,7 +155,7 @@ def _heavy_load(scenario: Scenario, values: Values, estimator: Estimator) -> Ite
                 "queue length have no steady value and are left empty; packets beyond "
                 f"{LONGEST_QUEUE} count as lost"
             )
-        elif load > 1:
+        elif load > 1 + _ROUNDING:
             yield f"user {user}'s queue is overloaded: it needs {load:.3g} frames per frame"
         elif traffic.model == "poisson" and not (traffic.buffer or traffic.deadline_ms):
             settling = 2 / max(1 - load, 1e-9) ** 2  # frames until it forgets its empty start

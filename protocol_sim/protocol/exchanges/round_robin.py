@@ -2,7 +2,6 @@
 
 from protocol_sim.protocol.interface import Exchange
 from protocol_sim.protocol.plan import Plan
-from protocol_sim.radio.sinr import quantise
 
 
 class RoundRobin(Exchange):
@@ -18,7 +17,4 @@ class RoundRobin(Exchange):
         user = self.user
         score = user.rule.score()
         if score is not None:
-            settings = user.scenario.exchange
-            if settings.bits is not None:
-                score = float(quantise(score, settings.bits, settings.range_db))
-            user.report(score)
+            user.report(user.quantise(score))
