@@ -140,8 +140,9 @@ def _trace(scenario: Scenario, table: str, channel: Channel) -> None:
     if len(columns) != links:
         cause = f"needs one entry per {each}: {links}, not {len(columns)}"
         raise fault(f"{table}.columns", columns, cause)
+    holds_complex = str(channel.file).lower().endswith((".npy", ".mat"))
     for number, column in enumerate(columns, 1):
-        if isinstance(column, tuple) != (channel.unit == "complex"):
+        if isinstance(column, tuple) != (channel.unit == "complex") and not holds_complex:
             form = "a [real, imaginary] pair" if channel.unit == "complex" else "a single column"
             cause = f'must be {form} with unit = "{channel.unit}"'
             raise fault(f"{table}.columns.{number}", column, cause)

@@ -68,6 +68,12 @@ def test_units_become_a_linear_snr(file, keys, expected):
     assert power(replaying(file, **keys), [1]) == pytest.approx([expected])
 
 
+def test_an_array_file_needs_one_column_for_a_complex_gain(tmp_path):
+    np.save(tmp_path / "h.npy", [[0, 3 + 4j, 1], [1, 2j, 1]])
+    given = replaying(tmp_path / "h.npy", time_column=1, columns=[2, 3], unit="complex")
+    assert power(given, [0, 1000]) == [25, 4]
+
+
 def test_sidelinks_read_columns_in_the_order_of_their_pairs(file):
     keys = {"file": str(file), "time_column": 1, "columns": [2, 3, 4], "unit": "power"}
     users = {"distances_m": [40, 30, 20], "target_rates": 0.5}
