@@ -27,7 +27,7 @@ def read_npy(path: Path, wanted: Sequence[Column]) -> Table:
         )
     if names := [column for column in wanted if isinstance(column, str)]:
         raise ScenarioError(f"its columns have no names; give numbers for {listing(names)}")
-    return _table([_column(Matrix(data, None), int(column)) for column in wanted], wanted)
+    return _table([_column(Matrix(data, None), int(c), len(wanted)) for c in wanted], wanted)
 
 
 def read_mat(path: Path, wanted: Sequence[Column]) -> Table:
@@ -42,21 +42,22 @@ def read_mat(path: Path, wanted: Sequence[Column]) -> Table:
         if isinstance(wish, int):
             if len(names) > 1:
                 raise ScenarioError(f"it holds {listing(names)}; name one, as in 'H(:,{wish})'")
-            return _column(variables[names[0]], wish)
+            return _column(variables[names[0]], wish, len(wanted))
         indexed = re.fullmatch(r"(.+)\( *: *, *(\d{1,9}) *\) *", wish)
         name = names[find(indexed[1] if indexed else wish, names)]
         if not indexed and variables[name].real.shape[1] != 1:
             raise ScenarioError(f"{wish!r} is not a vector; choose a column, as in '{wish}(:,1)'")
-        return _column(variables[name], int(indexed[2]) if indexed else 1)
+        return _column(variables[name], int(indexed[2]) if indexed else 1, len(wanted))
 
     return _table([column(wish) for wish in wanted], wanted)
 
 
-def _column(matrix: Matrix, number: int) -> Array:
+def _column(matrix: Matrix, number: int, used: int) -> Array:
+    """A column counted from 1. A wide matrix with columns to spare is likely transposed."""
     rows, count = matrix.real.shape
     if not rows:
         raise ScenarioError("it has no samples")
-    if rows < count:
+    if count > max(rows, used):
         raise ScenarioError(f"a matrix has {rows} rows of {count} columns; time must run down")
     check_rows(rows)
     return matrix.column(find(number, [""] * count))
