@@ -89,6 +89,10 @@ class Fading:
             first = bisect_left(ends, True, key=lambda end: self._fails(link, times_ns[:end]))
             raise blame(error, int(times_ns[first])) from error
 
+    def all_at(self, times_ns: Ints) -> Floats:
+        """[links, times]: the power of every link of the family."""
+        return np.array([self.at(link, times_ns) for link in range(len(self._ends))])
+
     def _fails(self, link: int, times_ns: Ints) -> bool:
         try:
             self._checked(link, times_ns)
