@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import simpy
@@ -18,7 +19,9 @@ _MOST_FORMATS = 5040  # every order of seven users
 
 
 class BaseStation:
-    def __init__(self, world: World, protocol: Protocol, close: Callable[[Frame], None]) -> None:
+    def __init__(
+        self, world: World, protocol: Protocol, close: Callable[[Frame, simpy.Event], None]
+    ) -> None:
         self._world, self._protocol, self._close = world, protocol, close
         self._formats: dict[tuple[tuple[int, ...], bool, Allocation], Format] = {}
         self._reports: dict[int, float] = {}
@@ -35,15 +38,15 @@ class BaseStation:
             if number == 0:
                 world.begin()
                 yield env.timeout(0)  # whatever happens at time 0 comes first
-            site, began = channels.enter(number), env.now
+            site, began = channels.enter(number), world.now_ns
             bits = 0
             if ranks and count % world.scenario.feedback.period == 0:
                 bits = yield from self._collect_feedback(number, site)
             frame = self._compose(number, count, site)
-            frame.feedback_ns, frame.bits = frame.start_ns - int(began), bits
+            frame.feedback_ns, frame.bits = frame.start_ns - began, bits
             schedule, direct = frame.format.schedule, frame.format.lengths.direct
 
-            yield env.timeout(direct)
+            yield simpy.Timeout(env, direct)
             if previous is not None and not previous.closed.processed:
                 yield previous.closed  # it closes at this very instant
             arrival.succeed(frame)
@@ -56,7 +59,8 @@ class BaseStation:
                 sidelink = last._start_ns + last._length_ns
             next_feedback = self._feedback_ns(count + 1) if ranks else 0
             frame.cycle_ns = cycle_ns(separate, frame.feedback_ns, direct, sidelink, next_feedback)
-            channels.note_cycle(number, frame.cycle_ns)
+            if channels.moving:
+                channels.note_cycle(number, frame.cycle_ns)
             wait = frame.cycle_ns - frame.feedback_ns - direct
             yield frame.closed if wait == sidelink else env.timeout(wait)
         if previous is not None:
@@ -74,7 +78,7 @@ class BaseStation:
             form = self._formats[key] = Format(world.scenario, world.lengths, self._protocol, *key)
 
         frame = Frame(world.env, number, form, site)
-        frame.closed.callbacks.append(lambda _: self._close(frame))
+        frame.closed.callbacks.append(partial(self._close, frame))
         if form.schedule.measures:
             self._measured_ns = frame.start_ns
         frame.measured_ns = self._measured_ns

@@ -1,5 +1,7 @@
 """The links as the event engine reads them: one number at a time, prepared in blocks."""
 
+from operator import mul
+
 import numpy as np
 
 from protocol_sim.protocol.frame import Allocation, Frame, Site
@@ -36,6 +38,7 @@ class Channels:
     def __init__(self, links: Links, survey: Survey, stretch: Stretch) -> None:
         self._links, self._survey, self._stretch = links, survey, stretch
         self._direct, self._side = Sampler(links.direct), Sampler(links.side)
+        self.moving = not (links.direct.per_frame and links.side.per_frame)
         self._block = range(0)
         self._luck: Floats | None = None
         self._cycle_ns = self._steady = self._ahead = 1
@@ -56,13 +59,13 @@ class Channels:
         else:
             read, users = self._direct.at, range(len(site.direct) - 1)
             fading = [0.0, *(read(link, time_ns, self._cycle_ns, self._ahead) for link in users)]
-        return list(map(float.__mul__, site.direct, fading))
+        return list(map(mul, site.direct, fading))
 
     def fill(self, frame: Frame) -> None:
         """Give the current frame its share of the draws."""
         frame.snr = self.direct_snr(frame.site, frame.start_ns)
         frame.side_fading = self._side_rows[self._row] if self._side_rows else None
-        if frame.format.loses_reports:
+        if frame.format.loss:
             if self._luck is None:
                 self._luck = self._links.report_luck(self._block.start, len(self._block))
             frame.luck = self._luck[:, :, self._row].tolist()

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import simpy
+
 from protocol_sim.protocol.base_station import BaseStation
 from protocol_sim.protocol.channels import Channels
 from protocol_sim.protocol.frame import Frame
@@ -48,8 +50,10 @@ def _run(world: World, protocol: Protocol, recorder: Recorder) -> None:
     users = {number: UserNode(number, world, protocol, recorder.record) for number in numbers}
     nodes = list(users.values())
 
-    def close(frame: Frame) -> None:
-        if protocol.own_part:
+    own_part = protocol.own_part
+
+    def close(frame: Frame, _: simpy.Event) -> None:
+        if own_part:
             _check_outcomes(world, frame, nodes)
         recorder.close(frame, nodes, _acknowledge(world, frame, nodes) if world.queues else [])
 
@@ -65,8 +69,9 @@ def _run(world: World, protocol: Protocol, recorder: Recorder) -> None:
     arrival = env.event()
     for user in nodes:
         steps = user.run(arrival)
-        env.process(guarded(steps, world) if protocol.own_part else steps)
-    env.process(Medium(world, users).run(arrival))
+        env.process(guarded(steps, world) if own_part else steps)
+    undisturbed = not (own_part or world.log or world.scenario.events)
+    env.process(Medium(world, users, undisturbed).run(arrival))
     sending = env.process(BaseStation(world, protocol, close).run(arrival))
     del arrival  # each frame leads to the next, so holding the first would keep them all
     env.run(sending)

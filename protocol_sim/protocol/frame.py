@@ -9,6 +9,7 @@ import simpy
 from protocol_sim.protocol.plan import Plan, Schedule
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.queue import Packet
+from protocol_sim.radio.arrays import Ints
 from protocol_sim.radio.sinr import interference, rescaled, threshold
 from protocol_sim.scenario.durations import Durations
 from protocol_sim.scenario.schema import Scenario, target_rates
@@ -44,6 +45,20 @@ class Claim(NamedTuple):
     counts: bool
 
 
+ARRIVED, COUNTED = 1, 2
+"""Flags of a copy: it reached its listener; it counts for `rate`, whether it was sent or not."""
+
+
+def copy_code(signal: int, sender: int, listener: int) -> int:
+    """One number for a copy, to which its flags are added: cheaper to note than five."""
+    return ((signal << 8 | sender) << 8 | listener) << 2
+
+
+def split_codes(codes: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """The signals, senders, listeners and flags of copies."""
+    return codes >> 18, codes >> 10 & 255, codes >> 2 & 255, codes & 3
+
+
 def schedule_of(
     scenario: Scenario, lengths: Durations, protocol: Protocol, order: tuple[int, ...], due: bool
 ) -> Schedule:
@@ -72,8 +87,11 @@ class Format:
         self.scenario, self.lengths = scenario, lengths
         self.order, self.allocation = order, allocation
         self.schedule = schedule_of(scenario, lengths, protocol, order, due)
+        self.routes: dict[tuple[int, int], list[Any]] = {}  # the medium's, by slot and sender
         self.adds_copies = scenario.sidelink.combining == "mrc"
-        self.loses_reports = scenario.exchange.loss > 0
+        exchange = scenario.exchange
+        self.report_bits, self.exact_reports = exchange.report_bits, exchange.bits is None
+        self.loss, self.threshold_db = exchange.loss, exchange.threshold_db
 
         size, residual = scenario.users.count + 1, scenario.receiver.sic_residual
         served = list(order)
@@ -119,8 +137,6 @@ class Frame:
     """From the start of a direct phase until the last slot after it has passed."""
 
     __slots__ = (
-        "aired",
-        "arrivals",
         "bits",
         "claims",
         "closed",
@@ -135,7 +151,9 @@ class Frame:
         "number",
         "packets",
         "passed",
+        "reported",
         "requested",
+        "senders",
         "side_fading",
         "silent_phases",
         "site",
@@ -154,19 +172,19 @@ class Frame:
 
     def __init__(self, env: simpy.Environment, number: int, form: Format, site: Site) -> None:
         self.number, self.format, self.site = number, form, site
-        self.start_ns = int(env.now)
+        self.start_ns: int = env.now  # type: ignore[assignment]
         self.packets: list[Packet | None] | None = None  # by user number
         self.closed = simpy.Event(env)
         self.next = simpy.Event(env)  # the arrival of the following frame
 
         # The sidelink, by slot index.
         self.passed = 0
-        self.aired: dict[int, list[tuple[int, Any]]] = {}  # senders, each with what it sends
+        self.reported: dict[int, float] = {}
+        self.senders: dict[int, list[int]] = {}  # of requests and copies
         self.claims: dict[int, list[Claim]] = {}
         self.waiting: dict[int, simpy.Event] = {}
         self.requested = False
 
         # What the medium notes for the metrics.
-        self.copies: list[float] = []  # signal, listener and SINR in turn, as if always sent
-        self.arrivals: list[int] = []  # sender and listener in turn
+        self.copies: list[float] = []  # `copy_code` and SINR in turn
         self.bits = self.collisions = self.wrong_relays = self.silent_phases = 0

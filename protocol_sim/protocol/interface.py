@@ -33,6 +33,7 @@ class User(ABC):
     """Its instance of the scenario's `exchange.method`."""
     rule: "RelayRule"
     """Its instance of the scenario's `relay.rule`."""
+    _decides_ahead: bool  # built-in code needs only the reports, so it need not wake for each phase
 
     @property
     @abstractmethod
@@ -92,7 +93,7 @@ class User(ABC):
 
     @abstractmethod
     def relay(self, phase: Slot) -> None:
-        """Be the relay of a phase: send a copy, if it holds the phase's signals."""
+        """Be the relay of a phase: at its start, send a copy if it then holds the signals."""
 
     @abstractmethod
     def record(self, metric: str, value: float) -> None:
@@ -140,8 +141,10 @@ class Exchange(ABC):
 
     def elect(self, phase: Slot) -> Steps[bool]:
         """Wait for the phase, and return whether this user is its relay."""
-        yield self.user.until(phase)
-        return self.user.rule.elects(phase)
+        user = self.user
+        if not user._decides_ahead or phase is user.phases[0]:
+            yield user.until(phase)
+        return user.rule.elects(phase)
 
 
 class RelayRule:
@@ -161,9 +164,8 @@ class RelayRule:
         me, reports = self.user.number, self.user.reports
         if me not in reports:
             return False
-        mine = reports[me]
-        for other in phase.users:
-            if other in reports and (theirs := reports[other]) >= mine:  # noqa: SIM102
-                if theirs > mine or other > me:
-                    return False
+        mine = reports[me], me
+        for other in phase.users:  # noqa: SIM110 - a loop is twice as quick
+            if other in reports and (reports[other], other) > mine:
+                return False
         return True

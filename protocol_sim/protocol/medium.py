@@ -1,13 +1,12 @@
 """The short-range medium: a process that carries what users send, slot by slot."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import simpy
 
-from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.frame import ARRIVED, COUNTED, Frame, copy_code
 from protocol_sim.protocol.interface import Steps
 from protocol_sim.protocol.plan import Slot
 from protocol_sim.protocol.user import UserNode
@@ -16,91 +15,103 @@ from protocol_sim.radio.geometry import pair_index
 from protocol_sim.radio.sinr import from_db
 from protocol_sim.radio.streams import Purpose, stream
 
-Sent = Sequence[tuple[int, Any]]
+Route = tuple[UserNode, int, int, float, float, int, bool]
+"""A copy's way to a listener: it, the link, the signal, the signal's power and interference
+within the copy, the `copy_code`, and whether the listener needs that signal."""
 
 
 class Medium:
     """A transmission meets the links as they are at its start, and arrives at its end."""
 
-    def __init__(self, world: World, users: dict[int, UserNode]) -> None:
-        self._world, self._users = world, users
+    def __init__(self, world: World, users: dict[int, UserNode], undisturbed: bool) -> None:
+        """`undisturbed` says that nothing watches or acts between two report slots."""
+        self._world, self._users, self._undisturbed = world, users, undisturbed
         self._link: list[list[int]] = np.pad(pair_index(len(users)), (1, 0)).tolist()
 
     def run(self, arrival: simpy.Event) -> Steps[None]:
-        world, env = self._world, self._world.env
+        world, env, log = self._world, self._world.env, self._world.log
         while True:
             frame: Frame = yield arrival
             arrival, schedule, waiting = frame.next, frame.format.schedule, frame.waiting
-            for slot in schedule.slots:
+            self._began_ns = env.now
+            legs = schedule.long_legs if self._undisturbed else schedule.legs
+            for slots, kind, length_ns, passed in legs:
                 if world.walks:
                     world.walk()
                 self._means = frame.site.side
-                if world.log:
-                    self._log(frame, slot, None, "slot", starts=True, note=slot.kind)
-                yield simpy.Timeout(env, slot._length_ns)
+                if log:
+                    self._log(frame, slots[0], None, "slot", note=kind)
+                yield simpy.Timeout(env, length_ns)
 
-                sent = frame.aired.get(slot._index, ())
-                if slot.kind == "phase":
-                    self._carry_copy(frame, slot, sent)
-                elif slot.kind == "report":
-                    self._carry_report(frame, slot, sent)
-                elif slot.kind == "request":
-                    self._carry_requests(frame, slot, sent)
-                    if not sent:
-                        break
-                frame.passed = passed = slot._index + 1
+                if kind == "phase":
+                    self._carry_copy(frame, slots[0])
+                elif kind == "report":
+                    self._carry_reports(frame, slots)
+                elif kind == "request" and not self._carry_requests(frame, slots[0]):
+                    break
+                frame.passed = passed
                 if passed in waiting:
                     waiting.pop(passed).succeed()
             frame.passed = len(schedule.slots)
-            for event in waiting.values():  # for slots that did not take place
-                event.succeed()
-            if world.log:
+            while waiting:  # for slots that did not take place
+                waiting.popitem()[1].succeed()
+            if log:
                 yield from self._log_outages(frame)
             frame.closed.succeed()
 
-    def _carry_requests(self, frame: Frame, slot: Slot, sent: Sent) -> None:
+    def _carry_requests(self, frame: Frame, slot: Slot) -> bool:
         """Requests are tones: they do not collide, and everybody senses them."""
-        for sender in dict(sent):
-            self._users[sender].spend(frame, slot, bits=1)
+        for sender in dict.fromkeys(frame.senders.get(slot._index, ())):
+            self._users[sender].airtime_ns += slot._air_ns
+            frame.bits += 1
             self._log(frame, slot, sender, "request")
+        return frame.requested
 
-    def _carry_report(self, frame: Frame, slot: Slot, sent: Sent) -> None:
-        users, log, settings = self._users, self._world.log, frame.format.scenario.exchange
-        for sender, value in sent:
-            if not users[sender].active:
-                continue
-            users[sender].spend(frame, slot, settings.report_bits)
-            if log:
-                self._log(frame, slot, sender, "report", sinr=frame.snr[sender], note=f"{value:g}")
-            sure = not (settings.loss or settings.threshold_db is not None or 0.0 in self._means)
-            for listener in frame.format.order:
-                if listener != sender and (user := users[listener]).active:
-                    heard = sure or self._gets_through(frame, slot, sender, listener)
-                    if heard:
-                        user.reports[sender] = value
-                    if log:
-                        event = "hear" if heard else "miss"
-                        log(self._world.now_ns, frame.number, listener, event, peer=sender)
+    def _carry_reports(self, frame: Frame, slots: tuple[Slot, ...]) -> None:
+        users, form, reported, sent = self._users, frame.format, frame.reported, {}
+        fallible = form.loss or form.threshold_db is not None or 0.0 in self._means
+        for slot in slots:
+            if slot._index in reported and (user := users[slot.users[0]]).active:
+                user.airtime_ns += slot._air_ns
+                sent[user.number] = reported[slot._index]
+                if fallible or self._world.log:
+                    self._carry_report(frame, slot, user.number, reported[slot._index])
+        frame.bits += len(sent) * form.report_bits
+        if not fallible:
+            for user in users.values():
+                if user.active:
+                    user.reports.update(sent)
+
+    def _carry_report(self, frame: Frame, slot: Slot, sender: int, value: float) -> None:
+        """Listener by listener."""
+        if log := self._world.log:
+            self._log(frame, slot, sender, "report", sinr=frame.snr[sender], note=f"{value:g}")
+        for listener in frame.format.order:
+            if listener != sender and (user := self._users[listener]).active:
+                if heard := self._gets_through(frame, slot, sender, listener):
+                    user.reports[sender] = value
+                if log:
+                    event = "hear" if heard else "miss"
+                    log(self._world.now_ns, frame.number, listener, event, peer=sender)
 
     def _gets_through(self, frame: Frame, slot: Slot, sender: int, listener: int) -> bool:
-        settings = frame.format.scenario.exchange
-        if settings.loss:
-            repeated = slot is not frame.format.schedule.reports_of[sender][0]
+        form, link = frame.format, self._link[sender][listener]
+        if form.loss:
+            repeated = slot is not form.schedule.reports_of[sender][0]
             luck = self._repeats.random() if repeated else frame.luck[sender - 1][listener - 1]
-            if luck < settings.loss:
+            if luck < form.loss:
                 return False
-        link = self._link[sender][listener]
-        if settings.threshold_db is None:
+        if form.threshold_db is None:
             return self._means[link] > 0
-        return self._snr(frame, slot, link) >= from_db(settings.threshold_db)
+        fading = frame.side_fading[link] if frame.side_fading else self._fading(slot, link)
+        return self._means[link] * fading >= from_db(form.threshold_db)
 
-    def _carry_copy(self, frame: Frame, phase: Slot, sent: Sent) -> None:
-        users = self._users
-        elected, senders = [], []
-        for number, holds in sent:
+    def _carry_copy(self, frame: Frame, phase: Slot) -> None:
+        users, elected, senders = self._users, [], []
+        for number in frame.senders.get(phase._index, ()):
             if (user := users[number]).active:
                 elected.append(number)
-                if holds:
+                if user.held.issuperset(phase.signals):  # as at the start: nothing came since
                     senders.append(number)
                     user.relayed += 1
                     user.airtime_ns += phase._air_ns
@@ -111,52 +122,64 @@ class Medium:
             elected = [claim.user for claim in claims if claim.counts and users[claim.user].active]
 
         # For `rate`, whoever is elected counts as sending.
-        counted = elected[0] if len(elected) == 1 else 0
         if len(senders) == 1:
-            self._spread(frame, phase, senders[0], real=True, counts=senders[0] == counted)
+            if senders == elected:
+                self._spread(frame, phase, senders[0], ARRIVED | COUNTED)
+                return
+            self._spread(frame, phase, senders[0], ARRIVED)
         elif senders:
             frame.collisions += 1
             if log := self._world.log:
                 log(self._world.now_ns, frame.number, None, "collision", phase.signal)
         else:
             frame.silent_phases += 1
-        if counted and senders != [counted]:
-            self._spread(frame, phase, counted, real=False, counts=True)
+        if len(elected) == 1:
+            self._spread(frame, phase, elected[0], COUNTED)
 
-    def _spread(self, frame: Frame, phase: Slot, sender: int, real: bool, counts: bool) -> None:
+    def _spread(self, frame: Frame, phase: Slot, sender: int, flags: int) -> None:
         """Take one user's copy to the phase's other users."""
-        parts, links = frame.format.copy_parts[phase._index], self._link[sender]
-        log, wrong = self._world.log, False
-        for listener in phase.users:
-            if listener == sender or not (user := self._users[listener]).active:
-                continue
-            snr = self._snr(frame, phase, links[listener])
-            news = False
-            for signal, power, noise in parts:
+        routes = frame.format.routes.get((phase._index, sender)) or self._route(
+            frame, phase, sender
+        )
+        means, fading, log, notes = self._means, frame.side_fading, self._world.log, frame.copies
+        own_snr, real, wrong = frame.snr[sender], flags & ARRIVED, 0
+        for user, link, signal, power, noise, code, needed in routes:
+            if user.active:
+                snr = means[link] * (fading[link] if fading else self._fading(phase, link))
                 sinr = snr * power / (snr * noise + 1)
-                if counts:
-                    frame.copies += (signal, listener, sinr)
-                if real and signal in frame.format.needs[listener]:
+                notes += (
+                    code + (flags if snr and signal == phase.signals[0] else flags & COUNTED),
+                    sinr,
+                )
+                if user.snr > own_snr:
+                    wrong = real
+                if real and needed:
                     if log:
                         when = self._world.now_ns, frame.number
-                        log(*when, listener, "receive", signal, peer=sender, sinr=sinr)
+                        log(*when, user.number, "receive", signal, peer=sender, sinr=sinr)
                     if signal not in user.held:
-                        user.take_copy(signal, sinr, alone=len(parts) == 1)
-                        news = True
-            if news:
-                user.receive(helper=sender)
-            if real and snr:
-                frame.arrivals += (sender, listener)
-            if frame.snr[listener] > frame.snr[sender]:
-                wrong = real
+                        user.take_copy(signal, sinr, len(phase.signals) == 1, sender)
         frame.wrong_relays += wrong
 
-    def _snr(self, frame: Frame, slot: Slot, link: int) -> float:
-        """A sidelink's SNR at the start of the slot that has just ended."""
-        if frame.side_fading is not None:
-            return self._means[link] * frame.side_fading[link]
-        start_ns = self._world.now_ns - slot._length_ns
-        return self._means[link] * self._world.channels.side_fading(link, start_ns)
+    def _route(self, frame: Frame, phase: Slot, sender: int) -> list[Route]:
+        form = frame.format
+        routes = form.routes[phase._index, sender] = [
+            (
+                self._users[listener],
+                self._link[sender][listener],
+                *(signal, power, noise),
+                copy_code(signal, sender, listener),
+                signal in form.needs[listener],
+            )
+            for listener in phase.users
+            if listener != sender
+            for signal, power, noise in form.copy_parts[phase._index]
+        ]
+        return routes
+
+    def _fading(self, slot: Slot, link: int) -> float:
+        """A moving sidelink's power at the start of a slot."""
+        return self._world.channels.side_fading(link, int(self._began_ns) + slot._start_ns)
 
     @cached_property
     def _repeats(self) -> np.random.Generator:
@@ -172,17 +195,10 @@ class Medium:
             if world.log and user.needs_help:
                 world.log(world.now_ns, frame.number, user.number, "outage")
 
-    def _log(
-        self,
-        frame: Frame,
-        slot: Slot,
-        node: int | None,
-        event: str,
-        starts: bool = False,
-        **more: Any,
-    ) -> None:
+    def _log(self, frame: Frame, slot: Slot, node: int | None, event: str, **more: Any) -> None:
+        """A slot, or a transmission in it."""
         if log := self._world.log:
-            start_ns = self._world.now_ns - (0 if starts else slot._length_ns)
-            length_ns = slot._length_ns if starts else slot._air_ns
+            length_ns = slot._length_ns if node is None else slot._air_ns
             signal = slot.signal if slot.signals else None
+            start_ns = self._began_ns + slot._start_ns
             log(start_ns, frame.number, node, event, signal, length_ns=length_ns, **more)

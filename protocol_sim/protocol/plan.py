@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 from protocol_sim.scenario.durations import Durations
 from protocol_sim.scenario.fields import to_ns
@@ -105,6 +106,15 @@ class Plan:
         self._end_ns += length
 
 
+class Leg(NamedTuple):
+    """Slots of one kind that the medium carries in one step."""
+
+    slots: tuple[Slot, ...]
+    kind: Kind
+    length_ns: int
+    passed: int  # the number of slots that are then over
+
+
 class Schedule:
     """A finished plan, with what the engines look up in it."""
 
@@ -118,7 +128,21 @@ class Schedule:
         self.reports_of = {u: tuple(r for r in reports if u in r.users) for u in plan.order}
         self.has_reports = bool(reports)
         self.measures = self.has_reports or any(slot.kind == "timer" for slot in slots)
+        self.legs = [Leg((slot,), slot.kind, slot._length_ns, slot._index + 1) for slot in slots]
         self.request = next((slot for slot in slots if slot.kind == "request"), None)
+
+    @cached_property
+    def long_legs(self) -> list[Leg]:
+        """The legs with consecutive report slots joined, for when nothing happens between them."""
+        legs: list[Leg] = []
+        for leg in self.legs:
+            if legs and legs[-1].kind == leg.kind == "report":
+                last = legs.pop()
+                leg = Leg(
+                    last.slots + leg.slots, "report", last.length_ns + leg.length_ns, leg.passed
+                )
+            legs.append(leg)
+        return legs
 
     def taking_place(self, requested: bool) -> tuple[Slot, ...]:
         """The slots of a frame in which somebody asked for help, or nobody did."""

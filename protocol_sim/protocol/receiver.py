@@ -15,46 +15,52 @@ class Receiver:
     lone_copies: dict[int, float]  # the same for copies that need nothing cancelled
     credit: float  # for its own signal, from earlier attempts
     delivered_ns: int  # 0 until it holds its own signal
-    rescuer: int
+    rescuer: int  # whose copy completed its message; 0 if none was needed
 
     def __init__(self, number: int, world: World) -> None:
         self.number, self.world = number, world
+        self.copies, self.lone_copies, self.credit, self.rescuer = {}, {}, 0.0, 0
 
     def receive(self, helper: int = 0) -> None:
         """Decode and cancel in order, until a signal fails or its own is decoded."""
         step, held, snr, log = self.step, self.held, self.snr, self.world.log
-        while step is not None:
+        while step:
             signal, power, noise, needed, following = step
             if signal not in held:
                 sinr = snr * power / (snr * noise + 1)
-                if helper and signal in self.copies:
-                    sinr = self._combine(sinr, self.copies[signal])
-                if following is None:
-                    sinr += self.credit
-                if log and (sinr >= needed or not helper or signal in self.copies):
-                    self._log("decode" if sinr >= needed else "fail", signal, sinr)
                 if sinr < needed:
-                    break
+                    if signal in self.copies:
+                        sinr = self._combine(sinr, self.copies[signal])
+                    if not following:
+                        sinr += self.credit
+                    if sinr < needed:
+                        if log:
+                            self._log("fail", signal, sinr)
+                        self.step = step
+                        return
+                if log:
+                    self._log("decode", signal, sinr)
                 held.add(signal)
             step = following
-        self.step = step
-        if self.number in held and not self.delivered_ns:
-            self.delivered_ns, self.rescuer = self.world.env.now, helper  # type: ignore[assignment]
-            if log and self.expects_message:
-                self._log("deliver")
+        self.step = None
+        if not self.delivered_ns:
+            self._deliver(helper)
 
-    def take_copy(self, signal: int, sinr: float, alone: bool) -> None:
-        """Keep a copy. One that came `alone` may be decoded out of turn."""
+    def take_copy(self, signal: int, sinr: float, alone: bool, sender: int) -> None:
+        """Use a copy of a signal that it lacks. One that came `alone` needs nothing cancelled."""
         self.copies[signal] = self._combine(self.copies.get(signal, 0.0), sinr)
-        if alone and self.step is not None and self.step[0] != signal:
+        if self.step and self.step[0] == signal:
+            self.receive(sender)
+        elif alone:
             sinr = self.lone_copies[signal] = self._combine(self.lone_copies.get(signal, 0.0), sinr)
             if signal == self.number:
                 sinr += self.credit
             decoded = sinr >= self.frame.format.needed[signal]
+            self._log("decode" if decoded else "fail", signal, sinr)
             if decoded:
                 self.held.add(signal)
-            if self.world.log:
-                self._log("decode" if decoded else "fail", signal, sinr)
+                if signal == self.number:
+                    self._deliver(sender)
 
     def usable_sinr(self) -> float:
         """What this frame gave towards its own signal: worth keeping for the next attempt."""
@@ -69,6 +75,12 @@ class Receiver:
         if packets is None:
             return self.number in self.frame.format.order
         return packets[self.number] is not None
+
+    def _deliver(self, helper: int) -> None:
+        self.delivered_ns = self.world.env.now  # type: ignore[assignment]
+        self.rescuer = helper
+        if self.world.log and self.expects_message:
+            self._log("deliver")
 
     def _combine(self, first: float, second: float) -> float:
         return first + second if self.frame.format.adds_copies else max(first, second)

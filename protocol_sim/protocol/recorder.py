@@ -9,7 +9,7 @@ import numpy as np
 
 from protocol_sim.metrics.estimates import METRICS
 from protocol_sim.metrics.frames import Frames, Packets
-from protocol_sim.protocol.frame import Format, Frame
+from protocol_sim.protocol.frame import ARRIVED, COUNTED, Format, Frame, split_codes
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.user import UserNode
 from protocol_sim.protocol.world import World
@@ -39,6 +39,7 @@ class Recorder:
         self._window: int | None = None
         self._scenario = world.scenario
         self._carried_in = [0] * len(world.queues)
+        self._spent = np.zeros((2, world.scenario.users.count, 1))  # copies and air time so far
         self._begin_block()
 
     def record(self, metric: str, value: float, user: int | None) -> None:
@@ -62,6 +63,7 @@ class Recorder:
         """Note a frame that has just closed, and the queues' `ledger` for it."""
         if frame.number < 0:
             self._carried_in = [len(queue) for queue in self._world.queues.values()]
+            self._spent = np.array([(user.relayed, user.airtime_ns) for user in users]).T[..., None]
             return
         start_ns, form = frame.start_ns - (self._world.origin_ns or 0), frame.format
         window = start_ns // self._window_ns if self._window_ns else None
@@ -81,14 +83,12 @@ class Recorder:
             frame.collisions,
             frame.wrong_relays,
             frame.silent_phases,
-            len(frame.copies) // 3,
+            len(frame.copies),
         )
-        rows, since = self._users, frame.start_ns
+        rows = self._users
         for user in users:
-            delay_ns = user.delivered_ns and user.delivered_ns - since
-            rows += (user.snr, delay_ns, user.rescuer, user.relayed, user.signalling_ns)
+            rows += (user.snr, user.delivered_ns, user.rescuer, user.relayed, user.airtime_ns)
         self._copies += frame.copies
-        self._arrivals += frame.arrivals
         self._ledger += ledger
         if self._samples:
             self._recorded[len(self._formats) - 1], self._samples = self._samples, {}
@@ -106,7 +106,6 @@ class Recorder:
         self._frames: list[float] = []
         self._users: list[float] = []
         self._copies: list[float] = []
-        self._arrivals: list[int] = []
         self._ledger: list[int] = []
         self._recorded: dict[int, dict[str, list[float]]] = {}
 
@@ -115,7 +114,15 @@ class Recorder:
         frames = _table(self._frames, count).T
         start, cycle, feedback, age, requested, bits, collisions, wrong, silent, copies = frames
         by_user = _table(self._users, count).reshape(count, size, -1).T.copy()
-        snr, delay_ns, rescuer, relayed, signalling_ns = by_user
+        snr, delivered_ns, rescuer = by_user[:3]
+        delay_ns = (delivered_ns - start - (self._world.origin_ns or 0)) * (delivered_ns > 0)
+        relayed, airtime_ns = np.diff(by_user[3:], prepend=self._spent)
+        self._spent = by_user[3:, :, -1:]
+        codes, copy_sinr = _table(self._copies, len(self._copies) // 2, 2).T
+        signal, sender, listener, flags = split_codes(codes.astype(np.int64))
+        counted, arrived = flags & COUNTED > 0, flags & ARRIVED > 0
+        in_frame = np.arange(count).repeat(copies.astype(int) // 2)
+        cells = signal[counted] - 1, listener[counted] - 1, in_frame[counted]
 
         distinct = {form: i for i, form in enumerate(dict.fromkeys(self._formats))}
         which = np.array([distinct[form] for form in self._formats])
@@ -125,7 +132,7 @@ class Recorder:
 
         must_decode = of_format(lambda form: form.must_decode[1:, 1:])
         present = must_decode[range(size), range(size)]
-        before, after = self._signal_sinr(snr, must_decode, of_format, copies.astype(int))
+        before, after = self._signal_sinr(snr, must_decode, of_format, cells, copy_sinr[counted])
         timing = of_format(lambda form: [_timing(form, False), _timing(form, True)])
         exchange_ns, cooperation_ns, phases, starts_ns = np.where(requested, timing[1], timing[0])
         lengths = self._formats[0].lengths
@@ -139,7 +146,7 @@ class Recorder:
             delivered &= carried
             delay_ns = (delay_ns + queued_ns) * packets.in_time
         stage_ns, stage = np.unique(np.append(0, delay_ns).astype(np.int64), return_inverse=True)
-        arrivals = np.array(self._arrivals, dtype=int).reshape(-1, 2) - 1
+        arrivals = ((sender - 1) * size + listener - 1)[arrived]
         floor = scenario.power.min_rate is not None
         return Frames(
             first=self._world.stretch.first + self._first,
@@ -159,11 +166,9 @@ class Recorder:
             stage_ns=stage_ns,
             rescuer=(rescuer * delivered).astype(np.uint8),
             relayed=relayed,
-            copies=np.bincount(arrivals @ [size, 1], minlength=size**2)
-            .reshape(size, size)
-            .astype(float),
+            copies=np.bincount(arrivals, minlength=size**2).reshape(size, size).astype(float),
             copy_air_ns=lengths.copy_air,
-            signalling_air_ns=signalling_ns,
+            signalling_air_ns=airtime_ns - relayed * lengths.copy_air,
             power_mw=scenario.sidelink.power_mw,
             payload_bits=scenario.timing.payload_bits,
             direct_ns=lengths.direct,
@@ -184,18 +189,17 @@ class Recorder:
         )
 
     def _signal_sinr(
-        self, snr: Floats, must_decode: Array, of_format: Callable[..., Array], per_frame: Ints
+        self,
+        snr: Floats,
+        must_decode: Array,
+        of_format: Callable[..., Array],
+        cells: tuple[Ints, Ints, Ints],
+        copy_sinr: Floats,
     ) -> tuple[Floats, Floats]:
         """Each signal's least SINR among the users that must decode it, before and after copies."""
         combine = np.add if self._formats[0].adds_copies else np.maximum
-        signal, listener, value = np.array(self._copies, dtype=float).reshape(-1, 3).T
-        where = (
-            signal.astype(int) - 1,
-            listener.astype(int) - 1,
-            np.arange(len(per_frame)).repeat(per_frame),
-        )
         copies = np.zeros(must_decode.shape)
-        combine.at(copies, where, value)
+        combine.at(copies, cells, copy_sinr)
         gain, noise = of_format(lambda form: (form.gain[1:], form.noise[1:]))
         direct = sinr(snr[None], gain[:, None], noise[:, None])
 
@@ -229,8 +233,8 @@ class Recorder:
         return found
 
 
-def _table(values: list[Any], rows: int) -> Floats:
-    return np.fromiter(values, float, len(values)).reshape(rows, -1)
+def _table(values: list[Any], rows: int, columns: int = -1) -> Floats:
+    return np.fromiter(values, float, len(values)).reshape(rows, columns)
 
 
 def _timing(form: Format, requested: bool) -> tuple[int, int, int, int]:

@@ -30,30 +30,32 @@ class UserNode(Receiver, User):
         self._record = record
         self.active = False  # served in this frame, and still here
         self.snr, self.reports, self.phases = math.nan, {}, ()
-        self.relayed = self.signalling_ns = 0  # in this frame
-        self.airtime_ns = 0  # in all
+        self.relayed = self.airtime_ns = 0  # since the replication began
+        self._decides_ahead = not protocol.own_part
         self.rule = protocol.rule(self)
         self.exchange = protocol.exchange(self)
         self._scheme = protocol.scheme(self)
 
     def run(self, arrival: simpy.Event) -> Steps[None]:
         """Take part in one frame after another."""
-        number, world, take_part = self.number, self.world, self._scheme.take_part
+        number, take_part = self.number, self._scheme.take_part
+        joined_ns, log = self.world.joined_ns, self.world.log
         while True:
             frame: Frame = yield arrival
             self.frame, self._arrival, arrival = frame, arrival, frame.next
-            self.snr, self.step = frame.snr[number], frame.format.first_step[number]
-            self.held, self.copies, self.lone_copies = set(), {}, {}
-            self.delivered_ns = self.rescuer = self.relayed = self.signalling_ns = 0
-            packet = frame.packets and frame.packets[number]
-            self.credit = packet.credit if packet else 0.0
-            schedule = frame.format.schedule
-            if schedule.has_reports:
+            self.snr, self.held, self.delivered_ns = frame.snr[number], set(), 0
+            if self.copies:
+                self.copies, self.lone_copies = {}, {}
+            if frame.packets:
+                self.credit = packet.credit if (packet := frame.packets[number]) else 0.0
+            form = frame.format
+            if form.schedule.has_reports:
                 self.reports = {}
-            self.active = self.step is not None and frame.start_ns >= world.joined_ns[number]
-            if self.active:
-                self.phases = schedule.phases_of[number]
-                if world.log:
+            self.step = step = form.first_step[number]
+            self.active = active = step is not None and frame.start_ns >= joined_ns[number]
+            if active:
+                self.phases = form.schedule.phases_of[number]
+                if log:
                     self._log("measure", sinr=self.snr)
                 yield from take_part() or ()
 
@@ -86,14 +88,14 @@ class UserNode(Receiver, User):
         slot = frame.format.schedule.request
         if slot is None or frame.passed > slot._index:
             raise RuntimeError("request_help: this frame has no request slot to come")
-        frame.aired.setdefault(slot._index, []).append((self.number, None))
+        frame.senders.setdefault(slot._index, []).append(self.number)
         frame.requested = True
 
     def quantise(self, snr: float) -> float:
-        settings = self.frame.format.scenario.exchange
-        if settings.bits is None:
+        form = self.frame.format
+        if form.exact_reports:
             return snr
-        return float(quantise(snr, settings.bits, settings.range_db))
+        return float(quantise(snr, form.report_bits, form.scenario.exchange.range_db))
 
     def report(self, value: float) -> None:
         frame, number = self.frame, self.number
@@ -102,8 +104,7 @@ class UserNode(Receiver, User):
         if number not in self.world.refusing:
             for slot in frame.format.schedule.reports_of[number]:
                 if slot._index >= frame.passed:
-                    frame.aired[slot._index] = [(number, value)]
-                    self.reports[number] = value
+                    frame.reported[slot._index] = self.reports[number] = value
 
     def until(self, slot: Slot) -> simpy.Event:
         frame, index = self.frame, slot._index
@@ -137,7 +138,8 @@ class UserNode(Receiver, User):
         counts = willing and not any(claim.counts for claim in sensed)
         claims.append(Claim(now, me, spoke, counts))
         if spoke:
-            self.spend(frame, contest, bits=1)
+            self.airtime_ns += contest._air_ns
+            frame.bits += 1
             if world.log:
                 world.log(now, frame.number, me, "claim", phase.signal, length_ns=contest._air_ns)
         yield self.until(phase)
@@ -151,9 +153,9 @@ class UserNode(Receiver, User):
             if phase in frame.format.schedule.taking_place(frame.requested):
                 raise RuntimeError(f"relay: the phase for signal {phase.signal} is over")
         elif number not in self.world.refusing:
-            relays = frame.aired.setdefault(index, [])
-            if not (relays and any(user == number for user, _ in relays)):
-                relays.append((number, self.held.issuperset(phase.signals)))
+            relays = frame.senders.setdefault(index, [])
+            if number not in relays:
+                relays.append(number)
 
     def record(self, metric: str, value: float) -> None:
         if not self.active or self.frame.number >= 0:  # the warm-up is left out
@@ -164,13 +166,8 @@ class UserNode(Receiver, User):
         if self.active:
             frame = self.frame
             for slot in frame.format.schedule.slots[frame.passed + 1 :]:
-                if slot.kind != "request" and (sent := frame.aired.get(slot._index)):
-                    frame.aired[slot._index] = [each for each in sent if each[0] != self.number]
-                    if slot.kind == "report" and self.number in slot.users:
-                        self.reports.pop(self.number, None)
-
-    def spend(self, frame: Frame, slot: Slot, bits: int) -> None:
-        """Account for a signalling transmission."""
-        self.signalling_ns += slot._air_ns
-        self.airtime_ns += slot._air_ns
-        frame.bits += bits
+                if slot.kind == "phase" and self.number in frame.senders.get(slot._index, ()):
+                    frame.senders[slot._index].remove(self.number)
+                elif slot.kind == "report" and self.number in slot.users:
+                    frame.reported.pop(slot._index, None)
+                    self.reports.pop(self.number, None)

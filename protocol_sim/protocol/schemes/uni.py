@@ -1,6 +1,6 @@
 """Uni-directional cooperative NOMA: the last user in the decoding order always relays."""
 
-from protocol_sim.protocol.interface import Scheme, Steps
+from protocol_sim.protocol.interface import Scheme
 from protocol_sim.protocol.plan import Plan
 
 
@@ -11,10 +11,9 @@ class Uni(Scheme):
     def lay_out(cls, plan: Plan) -> None:
         plan.add_phases()
 
-    def take_part(self) -> Steps[None]:
+    def take_part(self) -> None:
         user = self.user
         user.receive()
         for phase in user.phases:
             if user.number == phase.users[-1]:
-                yield user.until(phase)
                 user.relay(phase)

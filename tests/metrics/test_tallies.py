@@ -1,0 +1,86 @@
+import itertools
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scenarios_for_tests import scenario
+
+import protocol_sim as ps
+from protocol_sim.metrics.bursts import Bursts
+from protocol_sim.metrics.moments import Moments
+from protocol_sim.metrics.tally import Tally
+from protocol_sim.study.findings import findings
+from protocol_sim.study.jobs import plan_job, simulate
+
+
+def cuts(length):
+    return st.sets(st.integers(1, length - 1), max_size=6).map(sorted)
+
+
+@given(st.lists(st.integers(1, 4) | st.just(600), min_size=2, max_size=20), st.data())
+def test_bursts_do_not_depend_on_the_blocks(runs, data):
+    failed = np.concatenate([np.full(run, index % 2 == 0) for index, run in enumerate(runs)])
+    boundaries, blocks = [0, *data.draw(cuts(len(failed)))], data.draw(cuts(len(failed)))
+    expected = Counter()
+    for part in np.split(failed, boundaries[1:]):
+        inner = [(flag, len(list(run))) for flag, run in itertools.groupby(part)][1:-1]
+        expected.update(length for flag, length in inner if flag)
+
+    bursts = Bursts(1)
+    for start, end in itertools.pairwise([0, *blocks, len(failed)]):
+        fresh = np.array([b - start for b in boundaries if start <= b < end], dtype=int)
+        bursts.add(failed[None, start:end], fresh)
+    found = bursts.histogram()
+    assert dict(zip(found.values, found.weights[0], strict=True)) == expected
+
+
+def test_a_unit_may_span_blocks_and_a_ratio_may_come_late():
+    moments, ones = Moments(), np.ones((1, 2))
+    moments.add({"a": (np.array([[1.0, 2]]), ones)}, continues=False)
+    moments.add({"a": (np.array([[3.0, 4]]), ones), "b": (7 * ones, ones)}, continues=True)
+    sums = moments.finish()
+    assert sums["a"][:, 0].tolist() == [10, 4, 1 + 25 + 16, 1 + 10 + 4, 1 + 4 + 1, 3]
+    assert sums["b"][:, 0].tolist() == [14, 2, 98, 14, 2, 2]
+
+
+def test_a_tally_survives_storage():
+    events = [{"at_ms": 50, "block": [1, 2]}]
+    job = plan_job(scenario({"frames": 200, "events": events, "window_ms": 40}), "bi")
+    tally = simulate(job, 0)
+    restored = Tally.from_arrays(tally.to_arrays())
+    np.testing.assert_equal(findings(job, restored).tables, findings(job, tally).tables)
+    assert restored.actions == [(50_000_000, "link 1-2 blocked")]
+
+
+def test_a_tally_does_not_grow_with_the_frames():
+    job = plan_job(scenario({"frames": 30 * 65_536}), "bi")
+    tally = simulate(job, 0)
+    first = tally.to_arrays()["numbers"].size
+    for chunk in range(1, 30):
+        tally.merge(simulate(job, chunk))
+    assert tally.frames == 30 * 65_536
+    assert tally.to_arrays()["numbers"].size < 1.5 * first  # only rarer SINR bins are added
+
+
+def test_distributions_follow_the_model():
+    frames, mean = 200_000, [10**1.5 * (25 / distance) ** 2 for distance in (40, 45)]
+    setting = scenario({"frames": frames, "schemes": ["bi"], "sidelink.snr_db": np.inf})
+    tables = ps.run(setting).tables
+    bound = np.sqrt(np.log(2 / 1e-4) / (2 * frames))  # Dvoretzky, Kiefer and Wolfowitz
+
+    for stage, combine in (("before", lambda a, b: a + b - a * b), ("after", np.multiply)):
+        rows = tables["sinr"].query(f"user == '1' and stage == '{stage}'")
+        sinr = 10 ** (rows.sinr_db.to_numpy() / 10)
+        snr = sinr / np.maximum(2 / 3 - sinr / 3, 1e-300)  # gives signal 1 this SINR
+        expected = combine(*(1 - np.exp(-snr / each) for each in mean))
+        assert len(rows) > 20
+        assert np.abs(rows.cdf - expected).max() < bound
+
+    outage, bursts = 1 - np.exp(-3 / mean[1]), tables["bursts"].query("user == '2'")
+    single = frames * (1 - outage) ** 2 * outage
+    for length in (1, 2, 3):
+        expected = single * outage ** (length - 1)
+        count = bursts["count"][bursts.frames == length].item()
+        assert count == pytest.approx(expected, abs=4.5 * np.sqrt(expected))

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scenarios_for_tests import scenario
+
+from protocol_sim.radio.layout import lay_out
+
+JAKES = {"channel.model": "jakes", "channel.doppler_hz": 10}
+
+
+@pytest.mark.parametrize(
+    ("changes", "unit", "parts"),
+    [
+        ({}, "frame", 2),
+        ({"users.order": "random"}, "frame", 100_000),
+        ({"users.ring": {"count": 2, "drops": 30}}, "drop", 30),
+        ({"channel.shadowing_db": 3}, "drop", 200),
+        (JAKES, "replication", 50),
+        (JAKES | {"replications": 7}, "replication", 7),
+        (JAKES | {"window_ms": 1000}, "batch", 1),
+        ({"window_ms": 1000}, "frame", 1),
+        ({"exchange.period": 3}, "replication", 50),
+        ({"traffic.retries": 1}, "replication", 20),
+    ],
+)
+def test_what_counts_as_independent(changes, unit, parts):
+    layout = lay_out(scenario({"frames": 100_000} | changes))
+    assert (layout.unit, layout.parts) == (unit, parts)
+
+
+@given(st.integers(1, 300_000), st.integers(1, 3000), st.booleans())
+def test_chunks_cover_every_frame_once_and_drops_share_them_evenly(frames, drops, moving):
+    ring = {"frames": frames, "users.ring": {"count": 2, "drops": drops}}
+    layout = lay_out(scenario(ring | (JAKES if moving else {})))
+    stretches = [s for index in range(layout.chunks) for s in layout.chunk(index).stretches]
+    assert [s.first for s in stretches] == np.cumsum(
+        [0] + [s.frames for s in stretches[:-1]]
+    ).tolist()
+    assert sum(s.frames for s in stretches) == frames
+
+    drop = layout.drop_of(np.arange(frames))
+    sizes = np.bincount(drop)
+    assert len(sizes) == min(drops, frames)
+    assert sizes.max() - sizes.min() <= 1
+    if layout.unit == "drop":
+        first = frames // 3
+        changes = np.flatnonzero(np.diff(drop, prepend=-1)[first:])
+        np.testing.assert_array_equal(layout.unit_starts(first, frames - first), changes)
