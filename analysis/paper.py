@@ -43,8 +43,9 @@ class Study:
         return scenario.replace({"frames": 1000, "sweep": {key: ends}, **drops})
 
     def save(self, figure: Figure, name: str, **labels: str) -> None:
-        """Write a picture, with these labels on its first panel."""
-        figure.axes[0].set(**labels)
+        """Write a picture, with these labels on its panels."""
+        for ax in figure.axes:
+            ax.set(**labels)
         figure.savefig(self.out / f"paper-{name}.png", dpi=130)
 
 
@@ -77,14 +78,14 @@ def overlay(figure: Figure, curves: pd.DataFrame, label: str, style: str = "--")
     colours = {line.get_label(): line.get_color() for line in ax.lines}
     for scheme, curve in curves.items():
         ax.plot(curve, style, color=colours[scheme], linewidth=1.1)
-    ax.plot([], [], style, color="#333333", linewidth=1.1, label=label)
-    keys = [line for line in ax.lines if line.get_label() not in ("bi", "uni", "noma", "oma")]
+    ax.plot([], [], style, color="#333333", linewidth=1.1, label=label, gid="key")
+    keys = [line for line in ax.lines if line.get_gid() == "key"]
     ax.legend(handles=keys, fontsize=8, frameon=False)
 
 
 def theorems() -> Iterator[Claim]:
     """Theorems 1 to 3, on grids of exact values."""
-    base = load("paper-no-csit").replace(NEAR)
+    base = load("paper-no-csit").replace({**NEAR, "users.target_rates": 0.1})
     grid = {SNR: [0, 10, 20, 40], D2: [10, 40, 80], "power.split": [[0.6, 0.4], [0.95, 0.05]]}
     result = theory(base.replace({"sweep": grid}))
     rates, second = table(result, "rate"), table(result, "power", "2")["bi"]
@@ -105,7 +106,7 @@ def theorems() -> Iterator[Claim]:
     gains = pd.concat([rates["bi"] / rates["uni"], rates["uni"] / rates["noma"]], axis=1) - 1
     yield (
         "Theorem 2: in sum rate bi >= uni >= noma, for close users",
-        f"bi over uni {span(gains[0])}, uni over noma {span(gains[1])}",
+        f"least margins {gains[0].min():.1e} and {gains[1].min():.1e} at {len(rates)} points",
         gains.min(axis=None) > -ROUNDING,
     )
     splits = [[p, 1 - p] for p in (0.25, 0.5, 0.75)]  # from 10 dB, all meet the SNR condition
@@ -114,7 +115,7 @@ def theorems() -> Iterator[Claim]:
     rates = table(theory(base.replace({"schemes": ["bi", "oma"], "sweep": grid})), "rate")
     yield (
         "Theorem 3: bi's sum rate beats oma's at equal distances",
-        f"{span(lead(rates))} at {len(rates)} points",
+        f"by {lead(rates).min():.3%} to {lead(rates).max():.1%} at {len(rates)} points",
         lead(rates).min() > 0,
     )
 
@@ -134,12 +135,15 @@ def statistical_csit(study: Study) -> Iterator[Claim]:
         overlay(figure, optimal, "bi at the true optimum", ":")
         study.save(figure, name, title="", xlabel="$d_2$ (m)", ylabel=f"{label} (bit/s/Hz)")
 
-        yield (
-            f"{label}, statistical CSIT: bi is best at every d2",
-            f"{span(lead(rates))} over the next scheme with the paper's bisection, "
-            f"{span(lead(rates.assign(bi=optimal['bi'])))} at the true optimum",
-            lead(rates).min() > 0,
-        )
+        algorithm = "Algorithm 1" if name == "fairness" else "Algorithm 2"
+        for split, own in (("the true optimum", optimal), (algorithm, rates)):
+            ahead = lead(rates.assign(bi=own["bi"]))
+            behind = f"; behind up to {ahead.index[ahead < 0].max():g} m" * int(ahead.min() < 0)
+            yield (
+                f"{label}, statistical CSIT: bi is best at every d2, with {split}",
+                f"{span(ahead)} over the best other scheme{behind}",
+                ahead.min() > 0,
+            )
         level = rates.loc[40] / rates.loc[40, "oma"] - 1
         yield (
             f"{label} at d2 = d1: uni equals oma and noma is worse",
@@ -200,7 +204,8 @@ def outage(study: Study) -> Iterator[Claim]:
             changes = {D2: d2, "users.target_rates": targets, "title": title}
             scenario = study.scenario("paper-outage", changes)
             figure = plot(run(scenario), "outage")
-            study.save(figure, f"outage-{d2}m-{'low' if targets[0] < 1 else 'high'}-first")
+            name = f"outage-{d2}m-{'low' if targets[0] < 1 else 'high'}-first"
+            study.save(figure, name, xlabel="SNR at 25 m (dB)")
             high = theory(scenario.replace({"sweep": {SNR: [60, 70]}}))
             decades = {user: np.log10(table(high, "outage", user)) for user in "12"}
             slopes.append(pd.concat({user: d.loc[60] - d.loc[70] for user, d in decades.items()}))
@@ -262,13 +267,13 @@ def ring(study: Study) -> Iterator[Claim]:
         result = run(scenario)
         rates = table(result, "rate", user)
         figure = plot(result, "rate", user=user)
-        overlay(figure, without, "no CSIT")
+        overlay(figure, without, "no CSIT (markers: statistical CSIT)")
         labels = {"xlabel": r"Ring width $\Delta$ (m)", "ylabel": f"{label} (bit/s/Hz)"}
-        study.save(figure, f"ring-{name}", title="Markers: statistical CSIT", **labels)
+        study.save(figure, f"ring-{name}", title="", **labels)
 
         yield (
             f"Four users, {label.lower()}, statistical CSIT: bi is best at every width",
-            f"{span(lead(rates))} over the next scheme",
+            f"{span(lead(rates))} over the best other scheme",
             lead(rates).min() > 0,
         )
         narrow = rates.iloc[0] / rates["oma"].iloc[0] - 1
@@ -280,7 +285,7 @@ def ring(study: Study) -> Iterator[Claim]:
     ahead = lead(blind_sum)
     yield (
         "Four users, sum rate, no CSIT: bi is best at most widths",
-        f"at {(ahead > 0).sum()} of {len(ahead)}; {span(ahead)} over the next scheme",
+        f"at {(ahead > 0).sum()} of {len(ahead)}; {span(ahead)} over the best other scheme",
         (ahead > 0).mean() > 0.5,
     )
     behind = blind_sum[["uni", "noma"]].div(blind_sum["oma"], axis=0) - 1

@@ -138,7 +138,7 @@ def _fates(
 def _delivery(scenario: Scenario, links: Links, fates: dict[int, Fate], cycle_ms: float) -> Values:
     """Outage, and what follows from it."""
     lengths, rates = durations(scenario), target_rates(scenario)
-    first_copy = lengths.copy_air + (links.count * lengths.exchange_slot) * (links.scheme == "bi")
+    first_copy = lengths.phase + (links.count * lengths.exchange_slot) * (links.scheme == "bi")
     independent = all(f.per_frame for f in (links.direct_fading, links.side_fading) if f)
     values: Values = {}
     for index, fate in fates.items():

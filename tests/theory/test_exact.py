@@ -1,0 +1,137 @@
+"""Which values are offered, and whether the simulator agrees with them."""
+
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scenarios_for_tests import scenario
+
+from protocol_sim import run
+from protocol_sim.theory.exact import asymptotic_values, exact_values
+from protocol_sim.theory.links import BUILT_IN
+
+THREE = {"users.positions_m": [[44, 0], [30, 30], [10, -40]], "users.target_rates": 0.6}
+SCHEDULE = {"cycle_ms", "overhead"}
+DECODING = {"rate", "outage", "goodput", "delay_ms", "burst_frames"}
+EVERYTHING = SCHEDULE | DECODING | {"power"}
+
+
+def offered(changes, scheme):
+    return {metric for _, metric in exact_values(scenario(changes), scheme)}
+
+
+@pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"users.target_rates": [1.2, 0.5], "schemes": BUILT_IN},
+        {"users.target_rates": [1.2, 0.5], "sidelink.combining": "mrc", "timing.radio": "ble-2m"},
+        {"receiver.sic_residual": 0.05, "sidelink.band": "separate", "timing.cooperative_ms": 2},
+        {"power.objective": "max-sum-rate", "power.min_rate": 0.9},
+        {"power.split": [1, 0], "oma.power": [0, 1]},
+        {"power.split": [0.4, 0.6], "sidelink.snr_db": math.inf},
+        {"users.positions_m": [[40, 0]], "schemes": BUILT_IN},
+        {**THREE, "sidelink.snr_db": 8, "schemes": BUILT_IN, "timing.radio": "wifi"},
+        {**THREE, "sidelink.combining": "mrc", "receiver.sic_residual": 0.02},
+        {"channel.model": "gauss-markov", "channel.correlation_ms": 0.5, "frames": 40_000},
+        {"traffic.model": "poisson", "traffic.rate_hz": 200, "frames": 1000, "replications": 2},
+    ],
+)
+def test_the_simulator_agrees_with_every_value_offered(changes):
+    """Within 4.5 standard errors, read from the 95% interval; a constant agrees to rounding."""
+    setting = scenario({"frames": 100_000, **changes})
+    rows = run(setting, jobs=1).summary.set_index(["scheme", "user", "metric"])
+    for scheme in setting.schemes:
+        values = exact_values(setting, scheme)
+        assert values
+        for key, exact in values.items():
+            row = rows.loc[scheme, *key]
+            reach = row.ci_high - row.value if exact > row.value else row.value - row.ci_low
+            bound = 0 if math.isnan(reach) else reach * 4.5 / 1.96
+            assert row.value == pytest.approx(exact, abs=bound + 1e-9), (scheme, key)
+
+
+@pytest.mark.parametrize(
+    ("changes", "scheme", "expected"),
+    [
+        ({}, "bi", EVERYTHING),
+        ({}, "oma", EVERYTHING | {"share"}),
+        ({}, "csit-coop", SCHEDULE),
+        ({}, "my-own", set()),
+        ({"events": [{"at_ms": 5, "leave": 1}]}, "noma", set()),
+        ({"feedback.period": 2}, "csit-noma", set()),
+        ({"exchange.period": 2}, "bi", {"power"}),
+        ({"exchange.method": "timer"}, "bi", {"power"}),
+        ({"exchange.method": "on-demand"}, "bi", {"power"}),
+        ({"exchange.loss": 0.1}, "bi", SCHEDULE | {"power"}),
+        ({"exchange.bits": 0}, "bi", SCHEDULE | {"power"}),
+        ({"exchange.threshold_db": 0}, "bi", SCHEDULE | {"power"}),
+        ({"relay.rule": "my-own"}, "bi", SCHEDULE | {"power"}),
+        ({"exchange.loss": 0.1}, "uni", EVERYTHING),
+        ({"channel.rician_k": 3}, "noma", SCHEDULE | {"power"}),
+        ({"channel.nakagami_m": 2}, "noma", SCHEDULE | {"power"}),
+        ({"channel.nakagami_m": 1}, "noma", EVERYTHING),
+        ({"channel.model": "my-own"}, "noma", SCHEDULE | {"power"}),
+        ({"sidelink.rician_k": 3}, "uni", SCHEDULE | {"power"}),
+        ({"sidelink.rician_k": 3}, "noma", EVERYTHING),
+        ({"sidelink.rician_k": 3, "sidelink.snr_db": math.inf}, "bi", EVERYTHING),
+        ({"channel.coherence_ms": 5}, "noma", EVERYTHING - {"burst_frames"}),
+        (
+            {"sidelink.model": "jakes", "sidelink.doppler_hz": 5},
+            "bi",
+            EVERYTHING - {"burst_frames"},
+        ),
+        ({"channel.shadowing_db": 3}, "noma", SCHEDULE | {"power"}),
+        ({"users.order": "random"}, "noma", SCHEDULE | {"power"}),
+        ({"users.order": "random", "power.objective": "max-min"}, "noma", SCHEDULE),
+        ({"channel.rician_k": 3, "power.objective": "max-min"}, "noma", SCHEDULE),
+        ({"traffic.retries": 1}, "noma", SCHEDULE | {"power"}),
+        (THREE, "noma", EVERYTHING),
+        (THREE, "bi", SCHEDULE | {"power", "rate"}),
+    ],
+)
+def test_a_formula_is_offered_only_where_it_applies(changes, scheme, expected):
+    assert offered(changes, scheme) == expected
+    assert bool(asymptotic_values(scenario(changes), scheme)) == ("outage" in expected)
+
+
+def test_uni_with_three_users_knows_only_the_outage_of_the_relay():
+    values = exact_values(scenario(THREE), "uni")
+    assert {user for user, metric in values if metric in ("outage", "goodput")} == {"3"}
+
+
+def test_a_split_that_cannot_carry_the_first_rate_fails_everyone():
+    hopeless = scenario({"power.split": [0.5, 0.5]})
+    values = exact_values(hopeless, "bi")
+    assert [values[user, "outage"] for user in "12"] == [1, 1]
+    assert values["all", "goodput"] == 0
+    assert ("1", "delay_ms") not in values
+    assert asymptotic_values(hopeless, "bi")["1", "diversity"] == 0
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=150)
+@given(
+    scheme=st.sampled_from(BUILT_IN[:4]),
+    snr_db=st.floats(-300, 300),
+    sidelink_db=st.sampled_from([None, -300, 0, 300, math.inf]),
+    distances=st.lists(st.floats(0, 1e9), min_size=1, max_size=3),
+    target=st.floats(1e-9, 100),
+    residual=st.floats(0, 1),
+    combining=st.sampled_from(["selection", "mrc"]),
+)
+def test_values_are_numbers_in_range_at_any_setting(
+    scheme, snr_db, sidelink_db, distances, target, residual, combining
+):
+    extreme = scenario(
+        {
+            "cell.snr_db": snr_db,
+            "users": {"distances_m": distances, "target_rates": target},
+            "sidelink": {"snr_db": sidelink_db, "combining": combining},
+            "receiver.sic_residual": residual,
+        }
+    )
+    values = exact_values(extreme, scheme) | asymptotic_values(extreme, scheme)
+    assert all(0 <= value < math.inf for value in values.values())
+    assert all(value <= 1 for (_, metric), value in values.items() if metric == "outage")
