@@ -65,9 +65,9 @@ app = typer.Typer(
 
 def _version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        from protocol_sim.study.versions import versions
 
-        show(f"protocol-sim {version('protocol-sim')}\n")
+        show(f"protocol-sim {versions()['protocol-sim']}\n")
         raise typer.Exit
 
 

@@ -9,7 +9,7 @@ from protocol_sim.scenario.fields import MAX_USERS
 from protocol_sim.views.estimates import Estimates
 from protocol_sim.views.labels import point_label, spread, user_label, value_label
 from protocol_sim.views.scales import Scale
-from protocol_sim.views.selection import MOST_PANELS, Keys, Selection, matching, users_in
+from protocol_sim.views.selection import MOST_PANELS, Selection, matching, users_in
 from protocol_sim.views.style import INK, PAGE_INCHES, Canvas, key, literal, title
 
 _MOST_ACTIONS = 8
@@ -41,8 +41,9 @@ def by_user(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
     return [ax]
 
 
-def along_sweep(canvas: Canvas, selection: Selection, metric: str, keys: Keys) -> list[Axes]:
+def along_sweep(canvas: Canvas, selection: Selection, metric: str, x: str) -> list[Axes]:
     """A panel per user; and a row of panels per step of a second axis, if that has few."""
+    keys = next(keys for keys in selection.free_axes() if x in keys)
     short = [
         other
         for other in selection.free_axes()
@@ -55,7 +56,7 @@ def along_sweep(canvas: Canvas, selection: Selection, metric: str, keys: Keys) -
     grid = [(facet, user) for facet in facets for user in users]
     columns = len(users) if len(users) > 1 else len(facets)
     panels = canvas.row(columns, selection.caption, len(grid) // columns, sharex=True, sharey=True)
-    scale = Scale.of(selection, keys)
+    scale = Scale.of(selection, (x, *(key for key in keys if key != x)))
     estimates = Estimates(canvas, metric, selection.sampled)
     for ax, (facet, user) in zip(panels, grid, strict=True):
         for scheme, offset in _side_by_side(selection).items():

@@ -78,18 +78,16 @@ def _of_metric(canvas: Canvas, selection: Selection, metric: str, x: str | None)
     known = list(selection.result.summary["metric"].unique())
     if metric not in known:
         raise not_among(metric, "metric or picture", [*known, *_TABLE_PICTURES, "topology"])
-    free = selection.free_axes()
     if x is not None:
-        for keys in free:
-            if x in keys:
-                others = (key for key in keys if key != x)
-                return curves.along_sweep(canvas, selection, metric, (x, *others))
-        raise not_among(x, "x axis", [*(key for keys in free for key in keys), TIME])
+        free = [key for keys in selection.free_axes() for key in keys]
+        if x not in free:
+            raise not_among(x, "x axis", [*free, TIME])
+        return curves.along_sweep(canvas, selection, metric, x)
     varied = selection.varied_axes()
     if len(varied) > 1:
         return heat_map(canvas, selection, metric, varied[0], varied[1])
     if varied:
-        return curves.along_sweep(canvas, selection.along(*varied), metric, varied[0])
+        return curves.along_sweep(canvas, selection.along(*varied), metric, varied[0][0])
     return curves.by_user(canvas, selection.along(), metric)
 
 

@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import jinja2
@@ -62,7 +62,7 @@ def save_report(result: Result, path: str | Path) -> None:
         sections={} if summary.empty else _sections(result),
         scenario=scenario,
         downloads=downloads,
-        command=command(result),
+        command=_command(result),
         own_code=_own_code(result),
         engines=engine_notes(result.manifest),
         manifest=result.manifest,
@@ -70,7 +70,7 @@ def save_report(result: Result, path: str | Path) -> None:
     Path(path).write_text(page, encoding="utf-8")
 
 
-def command(result: Result) -> str:
+def _command(result: Result) -> str:
     """The command that gives this result again from its resolved scenario, `scenario.toml`."""
     engines = {entry["engine"] for entry in result.manifest["engines"]}
     words = ["protocol-sim", "run" if engines else "theory", "scenario.toml"]
@@ -86,6 +86,8 @@ def _own_code(result: Result) -> list[str]:
 
 
 def _sections(result: Result) -> dict[str, list[_Image]]:
+    # The page has the title, so the pictures need not repeat it.
+    result = replace(result, scenario=result.scenario.model_copy(update={"title": ""}))
     point = select(result).along()
     sections = {
         "Curves" if result.scenario.sweep else "By user": [
@@ -123,7 +125,7 @@ def _topologies(result: Result) -> Iterator[_Image]:
 
 
 def _image(figure: Figure, caption: str) -> _Image:
-    source = _data_address("image/png", render(figure, "png"))
+    source = _data_address("image/png", render(figure, "png", dpi=180))
     return _Image(caption, source, round(figure.get_figwidth() * _CSS_PIXELS_PER_INCH))
 
 

@@ -5,14 +5,14 @@ import re
 
 
 def estimate(value: float, low: float, high: float) -> str:
-    """A value and its 95% interval, which rounding only ever widens.
+    """A value and its 95% interval, whose margin is rounded up.
 
     `0.123 ±0.004` and `1.23e-9 ±4%` cover the interval. Where that is lopsided, as after few
     outages or none, its far end is given instead: `0 <1.9e-5`.
     """
     above, below = high - value, value - low
     half = max(above, below)
-    if not half > 1e-9 * abs(value):
+    if math.isinf(value) or not half > 1e-9 * abs(value):
         return number(value)
     lopsided = half > 2 * min(above, below) and half > abs(value) / 10
     if lopsided or (low >= 0 and half > value):

@@ -22,6 +22,7 @@ TEXT_PT = 9
 SMALL_PT = 8
 PAGE_INCHES = 7.16  # the width of a two-column page
 FORMATS = ("png", "pdf")
+_NO_GLYPH = "the pictures' font lacks some letters, which are drawn as boxes"
 
 # Okabe and Ito's colours for the built-in schemes, Paul Tol's for users' own. Schemes often
 # have equal curves, so the earlier ones are wider and stay in sight under the later ones.
@@ -163,7 +164,7 @@ def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
         warnings.catch_warnings(record=True) as raised,
     ):
         figure.savefig(file, format=kind, dpi=dpi, metadata=undated)
-    for message in dict.fromkeys(str(warning.message) for warning in raised):
-        glyph = message.startswith("Glyph")
-        warnings.warn("the pictures' font lacks some letters" if glyph else message, stacklevel=2)
+    messages = (str(warning.message) for warning in raised)
+    for message in {_NO_GLYPH if text.startswith("Glyph") else text for text in messages}:
+        warnings.warn(message, stacklevel=2)
     return file.getvalue()

@@ -10,6 +10,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from protocol_sim.metrics.topology import topology
 from protocol_sim.radio.arrays import Floats
+from protocol_sim.radio.geometry import has_drops
 from protocol_sim.views.labels import not_among, value_label
 from protocol_sim.views.selection import Selection, matching
 from protocol_sim.views.style import INK, PAGE_INCHES, SMALL_PT, Canvas, key, title
@@ -66,16 +67,11 @@ def draw_topology(
         ax.set_xlabel("x (m)")
     panels[0].set_ylabel("y (m)")
     keys = [key("relay to listener, wider for more copies", linewidth=2.5)] if most else []
-    if _positions_vary(canvas):
-        keys.append(key("positions: first drop, at the start", linestyle=""))
-    if keys:
-        canvas.legend(panels, keys)
+    drop = " of the first drop" if has_drops(canvas.scenario) else ""
+    canvas.legend(
+        panels, [*keys, key(f"positions at the start{drop}", marker="o", linestyle="", mfc="w")]
+    )
     return panels
-
-
-def _positions_vary(canvas: Canvas) -> bool:
-    users, events = canvas.scenario.users, canvas.scenario.events
-    return bool(users.ring or users.order != "given" or any(event.move for event in events))
 
 
 def _draw_nodes(ax: Axes, graph: "nx.DiGraph[int]") -> tuple[dict[int, Floats], float]:

@@ -1,0 +1,172 @@
+import csv
+import io
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from protocol_sim.cli import app
+from protocol_sim.scenario.reading import bundled
+from protocol_sim.study.versions import versions
+
+SMALL = ("quickstart", "--set", "frames=200", "--set", 'schemes=["bi"]')
+COMMAND = (sys.executable, "-m", "protocol_sim")
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def cli(*words):
+    return CliRunner().invoke(app, words, catch_exceptions=False)
+
+
+def test_run_prints_the_saved_summary_and_report_reads_the_folder(tmp_path):
+    done = cli("run", *SMALL, "--out", "out", "--format", "csv", "--records")
+    assert done.exit_code == 0
+    assert done.stdout_bytes == (tmp_path / "out/summary.csv").read_bytes()
+    assert done.stderr.startswith("batch engine for bi: ")
+    assert (tmp_path / "out/plots/outage.pdf").exists()
+    assert len(pd.read_parquet("out/records")) == 2 * 200
+
+    assert cli("report", "out").stdout == f"{os.path.join('out', 'report.html')}\n"
+    assert "<h1>Two users at the cell" in (tmp_path / "out/report.html").read_text("utf-8")
+
+    other = ("run", *SMALL, "--set", "seed=2", "--out", "out")
+    assert cli(*other).exit_code == 2
+    assert cli(*other, "--overwrite").exit_code == 0
+    assert not (tmp_path / "out/report.html").exists()
+
+
+@pytest.mark.parametrize("verb", ["run", "theory"])
+def test_json_and_csv_hold_the_same_numbers(verb):
+    rows = json.loads(cli(verb, *SMALL, "--format", "json").stdout, parse_constant=pytest.fail)
+    text = cli(verb, *SMALL, "--format", "csv").stdout
+    as_text = [{key: "" if cell is None else str(cell) for key, cell in r.items()} for r in rows]
+    assert as_text == list(csv.DictReader(io.StringIO(text))) != []
+
+
+def test_a_warning_is_printed_once_and_plainly():
+    done = cli("run", *SMALL, "--set", "users.target_rates=2.5")
+    warnings = [line for line in done.stderr.splitlines() if not line.startswith("batch engine")]
+    assert done.exit_code == 0
+    assert len(set(warnings)) == len(warnings) > 0
+    assert all(line.startswith("warning: ") for line in warnings)
+    assert "warning" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("run", "quickstrat"), "quickstart"),
+        (("run", "quickstart", "--set", "cell.snr=5"), "snr_db"),
+        (("run", "quickstart", "--set", "frames"), "KEY=VALUE"),
+        (("run", "quickstart", "--records"), "--out"),
+        (("run", "quickstart", "--jobs", "0"), "--jobs"),
+        (("run", "quickstart", "--plugin", "missing\x1b[2J.py"), "missing\\u001b[2J.py"),
+        (("run", *SMALL, "--out", "file"), "file"),
+        (("trace", *SMALL, "--out", "file/below"), "file"),
+        (("theory", "missing.toml"), "missing.toml"),
+        (("report", "."), "result"),
+        (("scenarios", "quikstart"), "did you mean quickstart"),
+    ],
+)
+def test_bad_input_exits_with_2_and_names_the_cause(words, message, tmp_path):
+    (tmp_path / "file").write_text("mine")
+    done = cli(*words)
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert message in done.stderr
+    assert (tmp_path / "file").read_text() == "mine"
+
+
+def test_scenarios_lists_titles_and_prints_a_file_verbatim():
+    listed = dict(line.split(maxsplit=1) for line in cli("scenarios").stdout.splitlines())
+    assert list(listed) == list(bundled())
+    assert listed["quickstart"] == "Two users at the cell's edge"
+    assert cli("scenarios", "quickstart").stdout_bytes == bundled()["quickstart"].read_bytes()
+
+
+def test_trace_runs_a_plugin_and_keeps_its_prints_off_standard_output(tmp_path):
+    (tmp_path / "own.py").write_text("def script(sim):\n    print('hello')\n    sim.refuse(2)\n")
+    done = cli("trace", *SMALL, "--frames", "2", "--out", "out", "--plugin", "own.py")
+    assert sorted(done.stdout.split()) == sorted(f"out{os.sep}{name}" for name in os.listdir("out"))
+    events = pd.read_csv("out/events.csv")
+    assert (events["event"] == "direct").sum() == 2
+    assert "user 2 refuses to relay" in set(events["note"])
+
+
+FAILING = """
+def script(sim):
+    yield sim.wait(2)
+    1 / sim.scenario.seed
+"""
+
+
+def test_users_exception_shows_its_traceback_and_the_simulated_time(tmp_path):
+    (tmp_path / "own.py").write_text(FAILING)
+    done = cli("run", *SMALL, "--set", "seed=0", "--plugin", "own.py")
+    assert (done.exit_code, done.stdout) == (1, "")
+    assert all(part in done.stderr for part in ("2 ms", 'own.py", line 4', "ZeroDivisionError"))
+
+
+def test_the_points_that_did_not_fail_are_still_printed(tmp_path):
+    (tmp_path / "own.py").write_text(FAILING)
+    done = cli("run", *SMALL, "--set", "sweep.seed=[0, 1]", "--plugin", "own.py", "--format", "csv")
+    assert done.exit_code == 1
+    assert set(pd.read_csv(io.StringIO(done.stdout))["seed"]) == {1}
+    assert "ZeroDivisionError" in done.stderr
+
+
+def test_version():
+    assert cli("--version").stdout == f"protocol-sim {versions()['protocol-sim']}\n"
+
+
+def test_help_imports_no_heavy_package():
+    command = [sys.executable, "-X", "importtime", "-m", "protocol_sim", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "pandas", "matplotlib", "pydantic", "scipy", "simpy"}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
+def test_a_closed_pipe_is_quiet():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*COMMAND, "scenarios"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and signals")
+def test_a_terminal_gets_a_progress_bar_and_ctrl_c_says_how_to_resume():
+    screen, terminal = os.openpty()
+    endless = ("quickstart", "--set", "frames=10000000000", "--jobs", "1", "--out", "out")
+    with subprocess.Popen(
+        [*COMMAND, "run", *endless],
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm", "COLUMNS": "120"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        os.close(terminal)
+        shown, deadline = b"", time.monotonic() + 120
+        try:
+            while b"of 40,000,000,000 frames" not in shown and time.monotonic() < deadline:
+                shown += os.read(screen, 4096)
+            process.send_signal(signal.SIGINT)
+            while b"to resume" not in shown and time.monotonic() < deadline:
+                shown += os.read(screen, 4096)
+            assert (process.wait(60), process.stdout.read()) == (130, b"")
+        finally:
+            process.kill()
+            os.close(screen)
+    assert b"of 40,000,000,000 frames" in shown
+    assert b"Traceback" not in shown

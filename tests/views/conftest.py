@@ -1,0 +1,66 @@
+import warnings
+
+import pytest
+from scenarios_for_tests import scenario
+
+from protocol_sim.protocol.interface import Scheme
+from protocol_sim.study.run import run
+
+AWKWARD = '_$\\bad{$ [red]<b id="own">&\x1b[2J'
+
+
+class Awkward(Scheme):
+    name = AWKWARD
+
+
+def record_awkwardly(simulation):
+    while True:
+        yield simulation.wait(5)
+        simulation.record("own_clock", simulation.now_ms)
+
+
+@pytest.fixture(scope="session")
+def simulate():
+    def quietly(changes, **options):
+        with warnings.catch_warnings(action="ignore"):
+            return run(scenario(changes), jobs=1, **options)
+
+    return quietly
+
+
+@pytest.fixture(scope="session")
+def single(simulate):
+    return simulate({})
+
+
+@pytest.fixture(scope="session")
+def swept(simulate):
+    """At 70 dB no outage is seen. The steps are out of order on purpose."""
+    return simulate({"sweep.cell.snr_db": [20, 10, 70]})
+
+
+@pytest.fixture(scope="session")
+def grid(simulate):
+    return simulate(
+        {
+            "schemes": ["bi", "noma"],
+            "frames": 500,
+            "sweep.cell.snr_db": [10, 20, 70],
+            "sweep.sidelink.band": ["shared", "separate"],
+            "sweep.power.split": [[0.7, 0.3], [0.8, 0.2], [0.9, 0.1]],
+        }
+    )
+
+
+@pytest.fixture(scope="session")
+def awkward(simulate):
+    """Time windows and an event; a script's metric; a title and scheme that look like markup."""
+    changes = {
+        "title": f"</title><script>document.title = 'ran'</script> {AWKWARD}",
+        "schemes": ["bi", AWKWARD],
+        "frames": 400,
+        "replications": 8,
+        "window_ms": 20,
+        "events": [{"at_ms": 19.9, "block": [1, 2], "for_ms": 30}],
+    }
+    return simulate(changes, plugins=[Awkward], script=record_awkwardly)

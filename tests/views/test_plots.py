@@ -1,0 +1,219 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scenarios_for_tests import scenario
+
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.study.run import theory
+from protocol_sim.views.gallery import save_plots
+from protocol_sim.views.labels import file_stems
+from protocol_sim.views.plots import plot
+from protocol_sim.views.style import render
+
+
+def line(ax, name):
+    return next(each for each in ax.lines if name in (each.get_label(), each.get_gid()))
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].texts]
+
+
+def test_a_curve_shows_estimates_band_theory_and_upper_bounds(swept):
+    ax = plot(swept, user=2, schemes="bi").axes[0]
+    rows = swept.summary.query("scheme == 'bi' and user == '2' and metric == 'outage'")
+    rows = rows.set_index("cell.snr_db")
+    assert rows["value"][70] == 0
+    assert ax.get_yscale() == "log"
+    np.testing.assert_array_equal(
+        line(ax, "bi").get_xydata(),
+        [[10, rows["value"][10]], [20, rows["value"][20]], [70, np.nan]],
+    )
+    assert list(line(ax, "exact").get_ydata()) == list(rows["theory"][[10, 20, 70]])
+    assert line(ax, "bound").get_xydata().tolist() == [[70, rows["ci_high"][70]]]
+    band = ax.collections[0].get_paths()[0].vertices
+    assert set(band[band[:, 0] == 20, 1]) == {rows["ci_low"][20], rows["ci_high"][20]}
+    assert ax.get_ylim()[0] < rows["ci_high"][70]
+
+
+def test_exact_values_alone_are_drawn_as_lines():
+    result = theory(scenario({"sweep.cell.snr_db": [10, 100]}))
+    figure = plot(result, user=1)
+    exact = result.summary.query("scheme == 'bi' and user == '1' and metric == 'outage'")["value"]
+    assert list(line(figure.axes[0], "bi").get_ydata()) == list(exact)
+    assert figure.axes[0].get_ylim()[0] < exact.min() < 1e-12
+    assert legend(figure) == ["bi", "uni", "noma", "oma"]
+
+
+def test_without_a_sweep_the_schemes_stand_side_by_side_for_each_user(single):
+    (ax,) = plot(single, "rate").axes
+    rates = single.summary.query("scheme == 'oma' and metric == 'rate'").set_index("user")["value"]
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["1", "2", "all"]
+    assert list(line(ax, "oma").get_ydata()) == list(rates[["1", "2", "all"]])
+
+
+def test_a_heat_map_puts_each_point_in_its_cell_and_names_what_it_holds(grid):
+    figure = plot(grid, "goodput", schemes="bi")
+    rows = grid.summary.query(
+        "scheme == 'bi' and user == 'all' and metric == 'goodput' and `power.split` == '[0.8, 0.2]'"
+    )
+    cells = rows.pivot(index="sidelink.band", columns="cell.snr_db", values="value")
+    ax = figure.axes[0]
+    bands = [tick.get_text() for tick in ax.get_yticklabels()]
+    np.testing.assert_array_equal(ax.images[0].get_array(), cells.loc[bands])
+    assert figure.get_suptitle() == "power.split = [0.8, 0.2]"
+
+
+def test_a_heat_map_marks_the_cells_in_which_no_outage_was_seen(grid):
+    ax = plot(grid, user=1, schemes="bi").axes[0]
+    marked = line(ax, "bound").get_xydata().tolist()
+    assert [2, 0] in marked
+    assert [0, 0] not in marked
+    assert ax.images[0].get_array()[0, 2] > 0
+
+
+def test_where_and_x_choose_a_slice_and_lists_are_not_joined(grid):
+    where = {"cell.snr_db": 10.0, "sidelink.band": "separate"}
+    (ax,) = plot(grid, "goodput", x="power.split", where=where).axes
+    rows = grid.summary.query(
+        "scheme == 'bi' and user == 'all' and metric == 'goodput'"
+        " and `cell.snr_db` == 10 and `sidelink.band` == 'separate'"
+    )
+    assert list(line(ax, "bi").get_ydata()) == list(rows["value"])
+    assert line(ax, "bi").get_linestyle() == "None"
+    assert "[0.9, 0.1]" in plot(grid, "rate", where={"power.split": (0.9, 0.1)}).get_suptitle()
+
+
+def test_either_of_two_keys_that_move_together_can_be_the_x_axis(simulate):
+    together = [{"cell.snr_db": [10, 20, 30], "exchange.loss": [0.1, 0.01, 0.001]}]
+    result = simulate({"schemes": ["bi"], "frames": 200, "sweep.together": together})
+    (first,), (second,) = plot(result, "rate").axes, plot(result, "rate", x="exchange.loss").axes
+    assert list(line(second, "bi").get_xdata()) == [0.001, 0.01, 0.1]
+    assert list(line(second, "bi").get_ydata()) == list(line(first, "bi").get_ydata())[::-1]
+    assert (first.get_xscale(), second.get_xscale()) == ("linear", "log")
+
+
+def test_windows_are_drawn_with_their_events(awkward):
+    figure = plot(awkward, "goodput", x="time_ms")
+    rows = awkward.tables["windows"].query(
+        "scheme == 'bi' and user == 'all' and metric == 'goodput'"
+    )
+    assert list(line(figure.axes[0], "bi").get_ydata()) == list(rows["value"])
+    assert "19.9 ms: link 1-2 blocked" in legend(figure)
+
+
+def test_a_topology_shows_the_links_of_its_window(awkward):
+    before, blocked = (plot(awkward, "topology", window=w).axes[0] for w in (0, 1))
+    assert len(before.patches) == len(awkward.topology(window=0).edges) == 2
+    assert not blocked.patches
+    assert {"1": (40, 0), "2": (0, 45)}.items() <= {
+        (text.get_text(), text.get_position()) for text in before.texts
+    }
+
+
+def test_users_at_one_place_get_discs_of_their_own(simulate):
+    result = simulate({"users.distances_m": [40, 40, 40], "schemes": ["bi"], "frames": 50})
+    ax = plot(result, "topology").axes[0]
+    discs = np.array([text.get_position() for text in ax.texts if text.get_text().isdigit()])
+    gaps = np.hypot(*(discs - np.roll(discs, 1, axis=0)).T)
+    assert gaps.min() > 0.1 * np.ptp(ax.get_xlim())
+
+
+def test_the_delay_distribution_has_the_mean_of_the_summary(single):
+    delay_ms, at_least = line_of_first_scheme(plot(single, "delays", user=1))
+    mean = single.summary.query("scheme == 'bi' and user == '1' and metric == 'delay_ms'")["value"]
+    assert np.diff(delay_ms, prepend=0) @ at_least == pytest.approx(mean.item())
+
+
+def test_the_burst_distribution_counts_runs_of_at_least_each_length(single):
+    frames, at_least = line_of_first_scheme(plot(single, "bursts", user=2))
+    counts = single.tables["bursts"].query("scheme == 'bi' and user == '2'")
+    assert (frames[1], at_least[0]) == (2, 1)
+    assert at_least[1] == counts.query("frames >= 2")["count"].sum() / counts["count"].sum()
+
+
+def line_of_first_scheme(figure):
+    return figure.axes[0].lines[0].get_xydata().T
+
+
+def test_frame_time_stacks_the_parts_of_a_frame(single):
+    (ax,) = plot(single, "frame_time", schemes="bi").axes
+    spans = [(bar.get_x(), bar.get_width()) for bar in ax.patches]
+    np.testing.assert_allclose(spans, [(0, 1), (1, 0.1), (1.1, 0.25)])
+
+
+def test_a_scheme_keeps_its_look_whichever_others_are_shown(awkward):
+    own = awkward.scenario.schemes[1]
+    together = plot(awkward, "rate").legends[0].legend_handles
+    alone = plot(awkward, "rate", schemes=own).legends[0].legend_handles
+    looks = [(each.get_color(), each.get_marker()) for each in (*together[:2], alone[0])]
+    assert looks[1] == looks[2] != looks[0]
+
+
+def test_users_text_is_not_read_as_maths(awkward):
+    figure = plot(awkward, "own_clock")
+    assert figure._repr_png_().startswith(b"\x89PNG")  # as maths, \bad{ would raise
+    assert any(r"\$\bad{\$" in text for text in legend(figure))
+
+
+def test_it_draws_on_the_callers_axes(swept):
+    figure = Figure()
+    axes = figure.subplots(1, 2)
+    assert plot(swept, ax=axes) is figure
+    assert [ax.get_title() for ax in axes] == ["user 1", "user 2"]
+    with pytest.raises(ScenarioError, match="2 panels but ax holds 1"):
+        plot(swept, ax=axes[0])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"what": "outgae"}, "did you mean outage"),
+        ({"user": 3}, "no user '3'; the choices are 1, 2"),
+        ({"schemes": ["csit-noma", "bi"]}, "no scheme 'csit-noma'"),
+        ({"x": "cell.snr"}, "did you mean cell.snr_db"),
+        ({"x": "time_ms"}, "has no windows"),
+        ({"where": {"seed": 1}}, "no swept key 'seed'"),
+        ({"where": {"cell.snr_db": 15}}, "the choices are 20, 10, 70"),
+        ({"what": "sinr", "window": 0}, "window= does not apply"),
+    ],
+)
+def test_a_wrong_choice_is_named(swept, arguments, message):
+    with pytest.raises(ScenarioError, match=message):
+        plot(swept, **arguments)
+
+
+def test_saved_plots_cover_windows_and_own_metrics_and_embed_no_type_3_font(awkward, tmp_path):
+    save_plots(awkward, tmp_path / "plots")
+    names = {path.name for path in tmp_path.glob("plots/*")}
+    assert {
+        "outage.png",
+        "outage.pdf",
+        "goodput-over-time.png",
+        "own_clock.pdf",
+    } <= names
+    assert b"/Type3" not in (tmp_path / "plots/outage.pdf").read_bytes()
+
+
+def test_names_become_distinct_file_names_that_stay_in_their_folder():
+    assert list(file_stems(["../Mine", "__mine", "_mine"]).values()) == [
+        "_mine",
+        "__mine",
+        "_mine_",
+    ]
+
+
+def test_letters_that_the_font_lacks_give_one_plain_warning():
+    figure = Figure((1, 1))
+    figure.suptitle("中继")
+    with pytest.warns(UserWarning, match="font lacks some letters") as raised:
+        render(figure, "png")
+    assert len(raised) == 1
+
+
+def test_pyplot_is_never_imported():
+    code = "import sys, protocol_sim.views.report; sys.exit('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
