@@ -18,7 +18,7 @@ from protocol_sim.radio.sinr import from_db, interference, quantise, rescaled, t
 from protocol_sim.scenario.schema import Scenario, target_rates
 from protocol_sim.scenario.sections import Reports
 
-_USUAL, _UNUSUAL = 3.0, 1.0  # the shares of the ways that mostly dominate, and of the others
+_USUAL, _UNUSUAL = 2.0, 1.0  # the shares of the ways that mostly dominate, and of the others
 _MOST_RANKS = 8  # with more users, neighbouring ranks share a way
 
 
@@ -78,8 +78,9 @@ class Failures:
         if exchange.method == "timer":  # below the range, all timers fire at once
             lowest = np.maximum(level, from_db(exchange.range_db[0]))
             yield Way(_UNUSUAL, [own, Fade(self._users[user + 1 :], lowest, lowest)])
-        elif exchange.bits is not None:
-            yield Way(_USUAL, self._tied(user, level, exchange))
+        elif exchange.bits is not None:  # a tie goes to the last user, who has faded
+            ends, top = np.unique([user, self._count - 1]), _top_of_level(level, exchange)
+            yield Way(_USUAL, [Fade(ends, level, level), Fade(others[user:-1], top, top)])
         if self._count == 2:
             return
         for missed in (*self._lost_report, *self._weak_report):  # two relays collide
@@ -87,7 +88,7 @@ class Failures:
         # They all lack an earlier signal, because the copy to the strongest of them failed.
         yield Way(_UNUSUAL, [Fade(self._users[user:], chain, chain), *self._any_copy])
         # The usual relay is outdone by one with a worse sidelink, or collides with it.
-        yield Way(_UNUSUAL, [own, self._levelled(others), *from_relay, *self._lost_report])
+        yield Way(_USUAL, [own, self._levelled(others), *from_relay, *self._lost_report])
         yield Way(_UNUSUAL, [own, self._any_depth(others), *from_relay])
 
     def _ranked(self, user: int) -> Iterator[Way]:
@@ -109,25 +110,39 @@ class Failures:
                 fades.append(cut)
             yield Way(_USUAL if rank in (0, last) or cut else _UNUSUAL, fades)
         yield Way(_UNUSUAL, [Fade(self._users, high, high)])
-        if feedback.bits is not None:
-            yield Way(_USUAL, self._tied(user, high, feedback))
+
+        # Other orders, in which the levels differ from link to link.
+        lowest = self._needed.min()
         own = Fade(self._users[user : user + 1], self._reach(user, 0, self._by_place)[0], high)
-        cuts = [Fade(links, self._needed.min(), high, 1 / 2)] if len(links) else []
-        yield Way(_UNUSUAL, [own, self._any_depth(others), *cuts])
+        cut = Fade(links, lowest, high) if len(links) else None
+        yield Way(_UNUSUAL, [own, Fade(others, lowest, math.inf, 2 / 3, cut)])
+        yield Way(_UNUSUAL, [own, self._levelled(others), *([cut] if cut else [])])
+        if feedback.bits is not None:
+            yield from self._tied(user, links[user:])
+            yield Way(_USUAL, [own, Fade(others, lowest, high, 1 / 2)])
+            if cut:
+                cuts = Fade(links, lowest, high, 1 / 3)
+                yield Way(_USUAL, [own, Fade(others, lowest, high, 1 / 3), cuts])
+
+    def _tied(self, user: int, links: Ints) -> Iterator[Way]:
+        """Users whose feedback is the same rank by number. `links` lead to those above."""
+        level = self._chain[user]
+        top = _top_of_level(level, self.scenario.feedback)
+        tied = [self._own(user, level), Fade(self._users[:user], top, top)]
+        above, lacking = self._users[user + 1 :], self._chain[user:-1]  # a signal that they send
+        yield Way(_USUAL, [*tied, Fade(above, lacking, lacking)])
+        if len(links):
+            cut = Fade(links, self._needed[user], level)
+            yield Way(2 * _USUAL, [*tied, Fade(above, lacking, lacking, 1 / 2, cut)])
 
     def _anyone(self) -> Iterator[Way]:
-        """A few links of any kind: for the rare events other than outages, and as a safety net."""
+        """Links of any kind: for the rare events other than outages, and as a safety net."""
         share = _UNUSUAL * self._count / 2
-        yield Way(share, [self._any_depth(self._users), *self._any_copy])
+        yield Way(2 * share, [self._any_depth(self._users), *self._any_copy])
+        yield Way(share, [Fade(self._users, self._needed.min(), math.inf, 3 / 4)])
+        yield Way(share, [self._levelled(self._users)])
         for missed in (*self._lost_report, *self._weak_report):
             yield Way(share, [missed])
-        yield Way(share / 2, [self._levelled(self._users)])
-
-    def _tied(self, user: int, level: Floats, reports: Reports) -> list[Fade]:
-        """A tie goes to the last user, who has faded, though others in it hold the signal."""
-        ends, top = np.unique([user, self._count - 1]), _top_of_level(level, reports)
-        rivals = self._users if reports is self.scenario.feedback else self._users[user:]
-        return [Fade(ends, level, level), Fade(np.setdiff1d(rivals, ends), top, top)]
 
     def _own(self, user: int, level: Level) -> Fade:
         return Fade(self._users[user : user + 1], level, level)
@@ -142,7 +157,8 @@ class Failures:
     def _between(self, user: int, others: Ints) -> Ints:
         if not len(self.sidelinks):
             return self.sidelinks
-        return self.sidelinks.take(pair_index(self._count)[user].take(others))
+        links: Ints = self.sidelinks[pair_index(self._count)[user, others]]
+        return links
 
     def _copies(self, links: Ints, chance: float) -> list[Fade]:
         """Sidelinks too weak for the copy of one signal."""

@@ -13,7 +13,7 @@ import numpy as np
 from protocol_sim.radio.arrays import Floats, Ints
 
 Level = float | Floats
-"""An SNR above 0: one for all frames, or one for each. `inf` is no fade at all."""
+"""An SNR above 0, in a shape that broadcasts to [links, n]. `inf` is no fade at all."""
 
 _DEEPEST = 1e-250  # keeps 1 / quantile finite
 
@@ -112,8 +112,8 @@ class Mixture:
         means = means[fade.links] if means.shape[1] == 1 else means[np.ix_(fade.links, frames)]
 
         def quantile(level: Level) -> Floats:
-            if isinstance(level, np.ndarray) and level.size > 1:
-                level = level[frames]
+            if isinstance(level, np.ndarray) and level.shape[-1] > 1:
+                level = level[..., frames]
             return np.maximum(-np.expm1(-level / means), _DEEPEST)
 
         high = quantile(fade.high)
