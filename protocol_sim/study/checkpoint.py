@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from protocol_sim.metrics.tally import Tally
+from protocol_sim.study.findings import precise_enough
 from protocol_sim.study.jobs import Job
 
 _DIGEST_BYTES = 32
@@ -80,6 +81,13 @@ class Checkpoint:
                 offset += flat.nbytes
             stages.append((Mark(**mark), Tally.from_arrays(arrays)))
         return cls(frames, precision, labels, stages)
+
+    def kept_by(self, job: Job) -> bool:
+        """Whether a job goes through these frames, or through more in their place."""
+        mark, tally = self.stages[-1]
+        if not self.judged_for(job.scenario.precision) and precise_enough(job, tally):
+            return False
+        return job.scenario.frames > self.frames or mark.lies_in(job)
 
     def judged_for(self, precision: float | None) -> bool:
         """Whether a run with this precision is sure not to have stopped before the last mark."""

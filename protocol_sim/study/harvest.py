@@ -16,6 +16,9 @@ from protocol_sim.study.plan import Entry
 from protocol_sim.study.result import Result
 from protocol_sim.study.tables import TableBuilder
 
+_DISTRIBUTIONS = ("sinr", "delays", "bursts")
+_DISTRIBUTION_POINTS = 5_000
+
 
 class IncompleteRunError(RuntimeError):
     """Some points of a sweep failed. `result` holds the others; the first error is the cause."""
@@ -57,6 +60,11 @@ class Harvest:
         """The result of the jobs that did not fail."""
         self.failures.sort(key=lambda failure: failure[0].number)
         notes = condense(self._warned, len(self.frames))
+        if self._points > _DISTRIBUTION_POINTS:
+            notes.append(
+                f"a sweep of over {_DISTRIBUTION_POINTS:,} points leaves out the tables "
+                f"{', '.join(_DISTRIBUTIONS)}, which would fill the memory"
+            )
         if self.failures:
             notes.insert(0, f"results are missing: {self._failed()}")
         failures = [
@@ -96,6 +104,8 @@ class Harvest:
             "summary": {**summary, "theory": [float(exact.get(row, math.nan)) for row in rows]},
             "runs": {"point": [entry.point], "engine": [job.engine], "frames_used": [tally.frames]},
         }
+        if self._points > _DISTRIBUTION_POINTS:
+            tables = {name: table for name, table in tables.items() if name not in _DISTRIBUTIONS}
         notes = list(dict.fromkeys([*job.warnings, *found.warnings]))
         if job.scenario.precision is not None and not precise_enough(job, tally):
             notes.append(

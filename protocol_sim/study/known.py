@@ -21,14 +21,15 @@ def closed_forms(scenario: Scenario, scheme: str) -> tuple[Values, list[str]]:
     """All that theory knows of a built-in scheme, and the warnings that go with it."""
     protocol = Protocol.of(scenario, scheme, Plugins())
     values = exact_values(scenario, scheme) | asymptotic_values(scenario, scheme)
-    notes = []
+    notes: list[str] = []
     if not scenario.power.objective:
         notes += impossible_rates(scenario, protocol, given_split(scenario))
     if share := values.get(("all", "infeasible")):
+        best = values["all", "best_min_rate"]
         where = f" in {share:.1%} of the drops" if share < 1 else ""
         notes.append(
             f"power.min_rate = {scenario.power.min_rate:g} cannot be met{where}, so the max-min "
-            f"split is used; the best floor possible is {values['all', 'best_min_rate']:.4g} bit/s/Hz"
+            f"split is used; the best floor possible is {best:.4g} bit/s/Hz"
         )
     if not any(metric in ("outage", "rate") for _, metric in values):
         notes.append("no exact outage or rate is known for this scenario; simulate it instead")

@@ -20,7 +20,8 @@ FORMAT_VERSION = 1
 
 Manifest = dict[str, Any]
 
-_EXTENT = ("frames", "precision", "replications", "users.drops", "users.ring.drops", "title")
+_SAMPLING = ("precision", "replications", "users.drops", "users.ring.drops")
+_EXTENT = ("frames", "title", *_SAMPLING)
 
 
 def describe(scenario: Scenario, entries: Sequence[Entry], plugins: Plugins) -> Manifest:
@@ -70,6 +71,10 @@ class Identity:
             seen[name] += 1
             names.append(name if seen[name] == 1 else _digest([name, seen[name]]))
         return names
+
+    def samples_like(self, saved: Mapping[str, str]) -> bool:
+        """Whether another run's settings divide the frames, and stop, in the same way."""
+        return all(saved.get(key) == self.settings.get(key) for key in _SAMPLING)
 
     def differences(self, saved: Mapping[str, str]) -> list[str]:
         """What differs from another run's settings, the weightiest first."""

@@ -81,8 +81,12 @@ class Result:
         if name not in self.tables:
             return []
         runs, table = self.tables["runs"], self.tables[name]
-        run = runs.loc[(runs["scheme"] == scheme) & (runs["point"] == point), :"scheme"]
-        return table.merge(run).drop_duplicates().to_dict("records")
+        run = np.flatnonzero((runs["scheme"] == scheme) & (runs["point"] == point))
+        if not len(run):
+            return []
+        for key in runs.columns[: list(runs.columns).index("scheme") + 1]:
+            table = table[table[key] == runs[key].iloc[run[0]]]
+        return table.to_dict("records")
 
 
 def _struct(table: pd.DataFrame) -> dict[str, Any]:

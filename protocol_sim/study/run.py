@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import multiprocessing
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -156,18 +157,22 @@ def _courses(
     entries: Sequence[Entry], grid: list[Point], store: Store | None, spool: Path | None
 ) -> Iterator[Course]:
     swept = swept_columns([point.values for point in grid])
+    weighted = any(point.scenario.sampling == "importance" for point in grid)
     for entry in entries:
         recording = None
         if store is not None and store.records:
             labels = {key: column[entry.point].as_py() for key, column in swept.items()}
-            recording = Recording(labels | {"scheme": entry.scheme}, spool)
+            labels["scheme"] = entry.scheme
+            if weighted and entry.job.scenario.sampling == "plain":
+                labels["weight"] = 1.0  # A reader takes the columns from any one file.
+            recording = Recording(labels, spool)
         yield Course(entry, store, recording)
 
 
 def _local_pool(entries: Sequence[Entry], plugins: Plugins, jobs: int, seconds: float) -> Pool:
     chunks = sum(entry.job.layout.chunks for entry in entries)
     count = min(jobs, chunks, int(seconds / _SECONDS_PER_WORKER))
-    if count < 2:
+    if count < 2 or multiprocessing.current_process().daemon:  # A daemon may start no process.
         return InProcess(entries)
     try:
         return Workers(count, _cargo(entries, plugins))

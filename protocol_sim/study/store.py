@@ -12,7 +12,6 @@ from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study import folder
 from protocol_sim.study.checkpoint import Checkpoint, Mark
 from protocol_sim.study.files import STAGED, crc32, stage, write_atomically, writing
-from protocol_sim.study.findings import precise_enough
 from protocol_sim.study.labels import first_few
 from protocol_sim.study.manifest import Identity, Manifest
 from protocol_sim.study.plan import Entry
@@ -161,20 +160,15 @@ class Store:
             if left_out == saved:
                 return "none of its results would be kept"
             return f"{len(left_out)} of its {len(saved)} schemes and points would be dropped"
+        alike = finished is None or self._identity.samples_like(finished["settings"])
         for entry, name in zip(self._entries, self._names, strict=True):
-            if name in saved and self._shortens(entry, frames.get(name, 0)):
+            if name not in saved:
+                continue
+            checkpoint = self.load(entry)
+            kept = checkpoint.kept_by(entry.job) if checkpoint else alike
+            if not kept or frames.get(name, 0) > entry.frames:
                 return f"frames saved for {entry.label} would be dropped"
         return None
-
-    def _shortens(self, entry: Entry, frames_in_result: int) -> bool:
-        job, checkpoint = entry.job, self.load(entry)
-        if checkpoint is None:
-            return frames_in_result > entry.frames
-        mark, tally = checkpoint.stages[-1]
-        if not checkpoint.judged_for(job.scenario.precision) and precise_enough(job, tally):
-            return True
-        longer = job.scenario.frames > checkpoint.frames
-        return frames_in_result > entry.frames or not (longer or mark.lies_in(job))
 
     def _clear(self) -> None:
         self._mark_unfinished({})

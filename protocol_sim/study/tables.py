@@ -12,6 +12,7 @@ from protocol_sim.scenario.values import toml_text
 
 Columns = Mapping[str, Sequence[Any]]
 
+_PACKED = 128
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -35,12 +36,17 @@ class TableBuilder:
 
     def __init__(self, points: Sequence[Mapping[str, Any]]) -> None:
         self._swept = swept_columns(points)
-        self._parts: dict[str, list[tuple[int, int, str, pa.Table]]] = defaultdict(list)
+        self._owners: dict[str, list[tuple[int, int, str, int]]] = defaultdict(list)
+        self._parts: dict[str, list[pa.Table]] = defaultdict(list)
 
     def add(self, order: int, point: int, scheme: str, tables: Mapping[str, Columns]) -> None:
         """Take one scheme's tables at one point. Rows end up sorted by `order`."""
         for name, columns in tables.items():
-            self._parts[name].append((order, point, scheme, pa.table(dict(columns))))
+            owners, parts = self._owners[name], self._parts[name]
+            parts.append(pa.table(dict(columns)))
+            owners.append((order, point, scheme, parts[-1].num_rows))
+            if len(owners) % _PACKED == 0:  # A small table takes many times its rows' memory.
+                parts[-_PACKED:] = [_stacked(parts[-_PACKED:]).combine_chunks()]
 
     def build(self) -> dict[str, pd.DataFrame]:
         """The tables, the summary first, each led by the swept keys and `scheme`."""
@@ -48,15 +54,20 @@ class TableBuilder:
         return {name: self._join(name) for name in names}
 
     def _join(self, name: str) -> pd.DataFrame:
-        _, points, schemes, parts = zip(*sorted(self._parts[name]), strict=True)
-        body = pa.concat_tables(parts, promote_options="permissive")
-        owner = np.repeat(np.arange(len(parts)), [part.num_rows for part in parts])
+        orders, points, schemes, lengths = zip(*self._owners[name], strict=True)
+        rows = np.argsort(np.repeat(orders, lengths), kind="stable")
+        owner = np.repeat(np.arange(len(orders)), lengths)[rows]
+        body = _stacked(self._parts[name])
         columns = {key: values.take(np.take(points, owner)) for key, values in self._swept.items()}
         columns["scheme"] = pa.array(schemes).take(owner)
         for key in body.column_names:
-            columns[f"{name}.{key}" if key in columns else key] = body[key]
+            columns[f"{name}.{key}" if key in columns else key] = body[key].take(rows)
         frame: pd.DataFrame = pa.table(columns).to_pandas()
         return frame
+
+
+def _stacked(parts: list[pa.Table]) -> pa.Table:
+    return pa.concat_tables(parts, promote_options="permissive")
 
 
 def to_csv(frame: pd.DataFrame) -> str:

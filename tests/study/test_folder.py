@@ -1,0 +1,83 @@
+"""Run this file to save the folder of the current format version afresh."""
+
+import json
+import shutil
+from pathlib import Path
+
+import networkx as nx
+import pandas as pd
+import pytest
+
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.schema import Scenario
+from protocol_sim.study.folder import open_result
+from protocol_sim.study.manifest import FORMAT_VERSION
+from protocol_sim.study.run import run
+
+SAVED = Path(__file__).parent / "saved"
+STUDY = Scenario(
+    seed=7,
+    frames=1000,
+    schemes=["bi"],
+    cell={"reference_distance_m": 25, "snr_db": 10},
+    users={"positions_m": [[40, 0], [0, 45]], "target_rates": 1.0},
+    sweep={"cell.snr_db": [10, 15]},
+)
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return shutil.copytree(SAVED / "format-1", tmp_path / "copy")
+
+
+def test_a_moved_folder_gives_back_the_same_result(tmp_path, assert_same):
+    sweep = {"power.split": [[0.8, 0.2], [0.9, 0.1]], "title": ["=1+1", "NA"]}
+    result = run(STUDY.replace({"sweep": sweep}), out=tmp_path / "here")
+    opened = open_result((tmp_path / "here").rename(tmp_path / "there"))
+    assert_same(opened, result)
+    assert opened.scenario == result.scenario
+    assert opened.manifest == result.manifest
+    assert opened.manifest["seed"] == 7
+    assert set(opened.summary["user"]) == {"1", "2", "all"}
+    assert set(opened.summary["power.split"]) == {"[0.8, 0.2]", "[0.9, 0.1]"}
+    graph = nx.read_graphml(tmp_path / "there/topology/bi.3.graphml", node_type=int)
+    assert graph.number_of_edges() > 0
+    assert dict(graph.edges) == dict(result.topology("bi", point=3).edges)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_version_still_opens(version):
+    folder = SAVED / f"format-{version}"
+    result = open_result(folder)
+    written = pd.read_csv(folder / "summary.csv", dtype=str).astype(result.summary.dtypes)
+    pd.testing.assert_frame_equal(result.summary, written, check_exact=True)
+    assert result.summary.dtypes["value"] == "float64"
+    assert result.manifest["format_version"] == version
+    assert (result.scenario.seed, result.scenario.sweep) == (STUDY.seed, STUDY.sweep)
+    assert result.topology("bi", point=1).number_of_edges() == 2
+
+
+def test_a_newer_format_is_refused(copy):
+    manifest = {"format": "protocol-sim result", "format_version": FORMAT_VERSION + 1}
+    (copy / "manifest.json").write_text(json.dumps(manifest))
+    with pytest.raises(ScenarioError, match=r"newer than .* upgrade protocol-sim"):
+        open_result(copy)
+    with pytest.raises(ScenarioError, match="newer than"):
+        run(STUDY, out=copy, overwrite=True)
+
+
+def test_what_is_not_a_whole_result_is_explained(copy, tmp_path):
+    with pytest.raises(ScenarioError, match="no such folder"):
+        open_result(tmp_path / "nowhere")
+    with pytest.raises(ScenarioError, match="not a result folder"):
+        open_result(tmp_path)
+    (copy / "tables/runs.parquet").unlink()
+    with pytest.raises(ScenarioError, match=r"damaged: tables/runs\.parquet is missing"):
+        open_result(copy)
+
+
+if __name__ == "__main__":
+    target = SAVED / f"format-{FORMAT_VERSION}"
+    run(STUDY, out=target, overwrite=True)
+    shutil.rmtree(target / "checkpoints")
+    (target / ".lock").unlink(missing_ok=True)
