@@ -10,6 +10,7 @@ from protocol_sim.radio.arrays import Floats
 _TAIL = 0.025
 Z = float(special.ndtri(1 - _TAIL))
 _ROUNDING = 1e-13  # a smaller relative variance is what rounding leaves of a constant
+_SMALLEST = 1e-140  # the variance of a smaller mean underflows
 _MANY = 1e7  # from this many events on, the normal limit is exact to the digits that matter
 
 
@@ -40,7 +41,7 @@ class Ratio(NamedTuple):
         if y <= 0:
             return cls(math.nan, math.nan, 0)
         value = x / y
-        if units < 2:
+        if units < 2 or 0 < abs(value) < _SMALLEST:
             return cls(value, math.nan, y)
         residual = xx - 2 * value * xy + value * value * yy
         if residual < _ROUNDING * xx:

@@ -80,6 +80,13 @@ def after(
             f"power.min_rate = {scenario.power.min_rate:g} cannot be met{where} the max-min split;"
             f" the best floor possible is {best:.4g} bit/s/Hz" + " on average" * layout.drops
         )
+    outages = (values[user, "outage"] for user in users)
+    rough = any(high > 1.25 * value for value, _, high in outages)
+    if rough and scenario.sampling == "importance" and layout.unit != "drop":
+        yield (
+            "an importance-sampled outage is known to no better than 25%: so rough an estimate "
+            "tends to be too low, and its interval too narrow; set precision, or raise frames"
+        )
     if scenario.traffic.model != "saturated":
         yield from _heavy_load(scenario, values, estimator)
     longest = max((values[user, "burst_frames"].value for user in users), key=np.nan_to_num)
