@@ -37,6 +37,11 @@ class User(ABC):
 
     @property
     @abstractmethod
+    def slots(self) -> tuple[Slot, ...]:
+        """This frame's slots of every kind in which it takes part, its report slots among them."""
+
+    @property
+    @abstractmethod
     def scenario(self) -> Scenario:
         """The settings in force; `scenario.params` holds values for your own code."""
 
@@ -78,7 +83,7 @@ class User(ABC):
 
     @abstractmethod
     def report(self, value: float) -> None:
-        """Broadcast a value in each of its report slots that has not begun to pass."""
+        """Broadcast a value in each of its report slots that is not over."""
 
     @abstractmethod
     def until(self, slot: Slot) -> simpy.Event:
@@ -164,8 +169,10 @@ class RelayRule:
         me, reports = self.user.number, self.user.reports
         if me not in reports:
             return False
-        mine = reports[me], me
-        for other in phase.users:  # noqa: SIM110 - a loop is twice as quick
-            if other in reports and (reports[other], other) > mine:
-                return False
+        mine = reports[me]
+        for other in phase.users:
+            if other != me and other in reports:
+                theirs = reports[other]
+                if theirs > mine or (theirs == mine and other > me):
+                    return False
         return True

@@ -43,7 +43,7 @@ class UserNode(Receiver, User):
         while True:
             frame: Frame = yield arrival
             self.frame, self._arrival, arrival = frame, arrival, frame.next
-            self.snr, self.held, self.delivered_ns = frame.snr[number], set(), 0
+            self.snr, self.held, self.delivered_ns = frame.snr[number], 0, 0
             if self.copies:
                 self.copies, self.lone_copies = {}, {}
             if frame.packets:
@@ -58,6 +58,10 @@ class UserNode(Receiver, User):
                 if log:
                     self._log("measure", sinr=self.snr)
                 yield from take_part() or ()
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        return tuple(slot for slot in self.frame.format.schedule.slots if self.number in slot.users)
 
     @property
     def scenario(self) -> Scenario:
@@ -81,7 +85,7 @@ class UserNode(Receiver, User):
         return self.expects_message and not self.delivered_ns
 
     def holds(self, signal: int) -> bool:
-        return signal in self.held
+        return bool(self.held >> signal & 1)
 
     def request_help(self) -> None:
         frame = self.frame
@@ -133,7 +137,7 @@ class UserNode(Receiver, User):
             and (min(me, claim.user), max(me, claim.user)) not in world.blocked
         ]
         willing = self.active and me not in world.refusing
-        ready = willing and self.held.issuperset(phase.signals)
+        ready = willing and not phase._bits & ~self.held
         spoke = ready and not any(claim.spoke for claim in sensed)
         counts = willing and not any(claim.counts for claim in sensed)
         claims.append(Claim(now, me, spoke, counts))
