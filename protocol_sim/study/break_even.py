@@ -151,7 +151,7 @@ class _Curve:
     def sign(self, value: float) -> int:
         """That of the difference, or 0 if its interval includes zero."""
         _, low, high = self.seen[value]
-        return (low > 0) - (high < 0)
+        return 1 if low > 0 else -1 if high < 0 else 0
 
     def crossing(self, start: float, stop: float) -> Estimate:
         """Where the difference and the ends of its interval pass zero, between opposite signs."""

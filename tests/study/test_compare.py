@@ -1,0 +1,181 @@
+import math
+
+import numpy as np
+import pytest
+from scenarios_for_tests import scenario
+from scipy import stats
+
+from protocol_sim import ChannelModel, ScenarioError, SimulationWarning, compare, run, theory
+from protocol_sim.study import compare as module
+
+JAKES = {"channel.model": "jakes", "channel.doppler_hz": 50}
+
+
+def pair(changes=None):
+    return scenario({"schemes": ["bi", "noma"], **(changes or {})})
+
+
+def rows(table, metric, user="all", scheme="bi"):
+    return table.query("scheme == @scheme and metric == @metric and user == @user")
+
+
+def row(table, *args, **kwargs):
+    (only,) = rows(table, *args, **kwargs).itertuples()
+    return only
+
+
+@pytest.fixture
+def results(monkeypatch):
+    """The results of the runs that `compare` makes."""
+    made = []
+
+    def kept(*args, **kwargs):
+        made.append(run(*args, **kwargs))
+        return made[-1]
+
+    monkeypatch.setattr(module, "run", kept)
+    return made
+
+
+def test_the_interval_is_students_on_the_differences_seed_by_seed(results):
+    found = row(compare(pair(), seeds=5), "rate")
+    bi, noma = (rows(results[0].summary, "rate", scheme=name)["value"] for name in ("bi", "noma"))
+    assert len(set(bi)) == 5
+    assert found.value == pytest.approx(bi.mean() - noma.mean())
+    expected = stats.ttest_rel(bi, noma).confidence_interval()
+    assert (found.ci_low, found.ci_high) == pytest.approx(expected)
+
+
+def test_every_ordered_pair_at_every_point():
+    table = compare(scenario({"sweep": {"cell.snr_db": [20, 5]}}), seeds=3)
+    assert list(table) == [
+        "cell.snr_db",
+        "scheme",
+        "versus",
+        "user",
+        "metric",
+        "value",
+        "ci_low",
+        "ci_high",
+    ]
+    assert list(table["cell.snr_db"].unique()) == [20, 5]
+    cycles = table.query("metric == 'cycle_ms' and `cell.snr_db` == 5")
+    cycles = cycles.set_index(["scheme", "versus"])[["value", "ci_low", "ci_high"]]
+    assert len(cycles) == 12
+    assert list(cycles.loc["bi", "uni"]) == pytest.approx([0.1] * 3)
+    assert list(cycles.loc["noma", "bi"]) == pytest.approx([-0.35] * 3)
+    assert "share" not in set(table["metric"])  # only oma has it
+
+
+def test_a_point_gives_the_same_alone_as_in_a_sweep_of_unlike_points():
+    swept = compare(pair({"sweep": {"exchange.period": [1, 4]}}), seeds=3)
+    for period, table in swept.groupby("exchange.period"):
+        alone = compare(pair({"exchange.period": period}), seeds=3)
+        assert table.iloc[:, 1:].reset_index(drop=True).equals(alone)
+
+
+def test_workers_change_nothing(pooled):
+    assert compare(pair(), seeds=3, jobs=2).equals(compare(pair(), seeds=3, jobs=1))
+
+
+def test_pairing_beats_separate_intervals():
+    both = scenario({"schemes": ["bi", "uni"], "frames": 20_000})
+    paired, alone = row(compare(both), "rate"), row(run(both).summary, "rate")
+    assert paired.ci_high - paired.ci_low < 0.5 * (alone.ci_high - alone.ci_low)
+
+
+def test_intervals_cover_the_exact_difference_although_outages_are_rare():
+    runs = 50
+    changes = {
+        "schemes": ["oma", "noma"],
+        "cell.snr_db": 38,
+        "power.split": [0.8, 0.2],
+        "frames": 4000,
+    }
+    exact = theory(scenario(changes)).summary
+    table = compare(scenario(changes | {"sweep.seed": list(range(runs))}), seeds=4)
+    for metric, user in ("rate", "all"), ("outage", "1"), ("outage", "2"):
+        truth = row(exact, metric, user, "oma").value - row(exact, metric, user, "noma").value
+        found = rows(table, metric, user, "oma")
+        misses = np.sum((found["ci_low"] > truth) | (found["ci_high"] < truth))
+        assert len(found) == runs
+        assert misses <= stats.binom.isf(0.002, runs, 0.05)
+
+
+def test_no_outages_give_the_poisson_bound_and_not_certainty():
+    found = row(compare(pair({"cell.snr_db": 100}), seeds=4), "outage", "1")
+    assert found.value == 0
+    assert found.ci_high == -found.ci_low == pytest.approx(-math.log(0.025) / 2000, rel=0.01)
+
+
+def test_a_metric_that_some_seed_lacks_is_left_empty():
+    table = compare(pair({"cell.snr_db": -30}), seeds=2)
+    assert math.isnan(row(table, "delay_ms", "1").value)
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"frames": 1001}, {"frames": 251}),
+        (JAKES | {"frames": 20_000}, {"frames": 6000, "replications": 3}),
+        ({"replications": 20}, {"frames": 500, "replications": 5}),
+        ({"users.ring": {"count": 2, "drops": 20}}, {"frames": 500, "users.ring.drops": 5}),
+        ({"channel.shadowing_db": 4}, {"frames": 500, "users.drops": 50}),
+        ({"frames": 50, "events": [{"at_ms": 40, "leave": 1}]}, {"frames": 50, "replications": 1}),
+    ],
+)
+def test_drops_and_timelines_are_dealt_out_whole(results, changes, expected):
+    compare(pair(changes), seeds=4)
+    assert {key: set(results[0].summary[key]) for key in expected} == {
+        key: {size} for key, size in expected.items()
+    }
+
+
+def test_plugins_and_scripts_take_part():
+    class Steady(ChannelModel):
+        name = "steady"
+
+        def power(self, times_ns):
+            return np.ones(len(times_ns))
+
+    def slower(sim):
+        sim.set({"timing.exchange_slot_ms": 0.5})
+        yield sim.wait(1)
+
+    steady = pair({"channel.model": "steady", "frames": 50})
+    table = compare(steady, seeds=2, plugins=[Steady], script=slower)
+    assert row(table, "outage", "1").value == 0
+    assert row(table, "cycle_ms").value == pytest.approx(1.25, abs=1 / 50)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_small_share_per_seed_is_no_cause_for_a_warning():
+    assert row(compare(pair(JAKES | {"frames": 20_000}), seeds=10), "rate").ci_low > 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "text"),
+    [
+        ({"users.target_rates": 3}, "can never carry"),
+        ({"power.objective": "max-sum-rate", "power.min_rate": 9}, "cannot be met"),
+    ],
+)
+def test_other_warnings_come_once(changes, text):
+    with pytest.warns(SimulationWarning) as raised:
+        compare(pair(changes), seeds=3)
+    assert sum(text in str(warning.message) for warning in raised) == 1
+
+
+@pytest.mark.parametrize(
+    ("given", "seeds", "text"),
+    [
+        (pair(), 1, "seeds: must be"),
+        (pair(), 10**9, "times seeds"),
+        (pair({"schemes": ["bi"]}), 2, "at least two"),
+        (pair({"precision": 0.1}), 2, "precision"),
+        ("measured-trace", 2, "replay the same channel"),
+    ],
+)
+def test_refusals(given, seeds, text):
+    with pytest.raises(ScenarioError, match=text):
+        compare(given, seeds=seeds)
