@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import simpy
 
-from protocol_sim.protocol.frame import Allocation, Format, Frame, Site
+from protocol_sim.protocol.frame import Allocation, Arrival, Format, Frame, Site
 from protocol_sim.protocol.interface import Steps
 from protocol_sim.protocol.plan import cycle_ns
 from protocol_sim.protocol.plugins import Protocol
@@ -23,11 +23,13 @@ class BaseStation:
         self, world: World, protocol: Protocol, close: Callable[[Frame, simpy.Event], None]
     ) -> None:
         self._world, self._protocol, self._close = world, protocol, close
-        self._formats: dict[tuple[tuple[int, ...], bool, Allocation], Format] = {}
+        self._formats: dict[tuple[tuple[int, ...], bool], Format] = {}
+        self._scenario, self._period = world.scenario, 1  # that the formats were made for
+        self._allocation: Allocation | None = None
         self._reports: dict[int, float] = {}
         self._measured_ns: int | None = None
 
-    def run(self, arrival: simpy.Event) -> Steps[None]:
+    def run(self, arrival: Arrival) -> Steps[None]:
         """Send the stretch's frames; `arrival` fires when the first direct phase has ended."""
         world, env, channels = self._world, self._world.env, self._world.channels
         ranks, separate = self._protocol.scheme.feedback, world.scenario.sidelink.band == "separate"
@@ -38,30 +40,33 @@ class BaseStation:
             if number == 0:
                 world.begin()
                 yield env.timeout(0)  # whatever happens at time 0 comes first
-            site, began = channels.enter(number), world.now_ns
-            bits = 0
+            site, feedback_ns, bits = channels.enter(number), 0, 0
             if ranks and count % world.scenario.feedback.period == 0:
+                began_ns = world.now_ns
                 bits = yield from self._collect_feedback(number, site)
+                feedback_ns = world.now_ns - began_ns
             frame = self._compose(number, count, site)
-            frame.feedback_ns, frame.bits = frame.start_ns - began, bits
+            frame.feedback_ns, frame.bits = feedback_ns, bits
             schedule, direct = frame.format.schedule, frame.format.lengths.direct
 
-            yield simpy.Timeout(env, direct)
-            if previous is not None and not previous.closed.processed:
-                yield previous.closed  # it closes at this very instant
-            arrival.succeed(frame)
-            arrival, previous = frame.next, frame
+            if separate:  # the users may still be busy with the frame before, until this one ends
+                yield env.timeout(direct)
+                if previous is not None:
+                    yield previous.closed
+            arrival.after(0 if separate else direct, frame)
 
             sidelink = schedule.length_ns
             if schedule.request is not None:
+                yield arrival
                 yield env.timeout(0)  # a request is sensed as soon as it starts
                 last = schedule.taking_place(frame.requested)[-1]
                 sidelink = last._start_ns + last._length_ns
             next_feedback = self._feedback_ns(count + 1) if ranks else 0
-            frame.cycle_ns = cycle_ns(separate, frame.feedback_ns, direct, sidelink, next_feedback)
+            frame.cycle_ns = cycle_ns(separate, feedback_ns, direct, sidelink, next_feedback)
             if channels.moving:
                 channels.note_cycle(number, frame.cycle_ns)
-            wait = frame.cycle_ns - frame.feedback_ns - direct
+            arrival, previous = frame.next, frame
+            wait = frame.cycle_ns - feedback_ns - direct
             yield frame.closed if wait == sidelink else env.timeout(wait)
         if previous is not None:
             yield previous.closed
@@ -70,12 +75,17 @@ class BaseStation:
         world, order = self._world, self._world.present
         if self._protocol.scheme.feedback:
             order = tuple(sorted(order, key=lambda user: self._reports.get(user, -math.inf)))
-        key = (order, count % world.scenario.exchange.period == 0, site.allocation)
-        form = self._formats.get(key)
-        if form is None or form.scenario is not world.scenario:
+        if world.scenario is not self._scenario or site.allocation is not self._allocation:
+            if world.scenario is not self._scenario or site.allocation != self._allocation:
+                self._formats.clear()
+            self._scenario, self._allocation = world.scenario, site.allocation
+            self._period = world.scenario.exchange.period
+        key = order, count % self._period == 0
+        if (form := self._formats.get(key)) is None:
             if len(self._formats) > _MOST_FORMATS:
                 self._formats.clear()
-            form = self._formats[key] = Format(world.scenario, world.lengths, self._protocol, *key)
+            settings = world.scenario, world.lengths, self._protocol
+            form = self._formats[key] = Format(*settings, *key, site.allocation)
 
         frame = Frame(world.env, number, form, site)
         frame.closed.callbacks.append(partial(self._close, frame))

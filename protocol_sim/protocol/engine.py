@@ -6,7 +6,7 @@ import simpy
 
 from protocol_sim.protocol.base_station import BaseStation
 from protocol_sim.protocol.channels import Channels
-from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.frame import Arrival, Frame
 from protocol_sim.protocol.log import Log, LogEntry
 from protocol_sim.protocol.medium import Medium
 from protocol_sim.protocol.plugins import Protocol
@@ -66,7 +66,7 @@ def _run(world: World, protocol: Protocol, recorder: Recorder) -> None:
         handle = Simulation(world, users, protocol.scheme.name, world.log, recorder.record)
         world.on_begin = lambda: handle.start(perform(protocol.script, handle))
 
-    arrival = env.event()
+    arrival = Arrival(env)
     for user in nodes:
         steps = user.run(arrival)
         env.process(guarded(steps, world) if own_part else steps)

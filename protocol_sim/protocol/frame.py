@@ -14,8 +14,8 @@ from protocol_sim.radio.sinr import interference, rescaled, threshold
 from protocol_sim.scenario.durations import Durations
 from protocol_sim.scenario.schema import Scenario, target_rates
 
-Step = tuple[int, float, float, float, Any]
-"""Decoding one signal: its number, power, interference and least SINR, then the next step."""
+Step = tuple[int, int, float, float, float, Any]
+"""Decoding one signal: its number and bit, power, interference and least SINR; the next step."""
 
 
 class Allocation(NamedTuple):
@@ -87,7 +87,7 @@ class Format:
         self.scenario, self.lengths = scenario, lengths
         self.order, self.allocation = order, allocation
         self.schedule = schedule_of(scenario, lengths, protocol, order, due)
-        self.routes: dict[tuple[int, int], list[Any]] = {}  # the medium's, by slot and sender
+        self.routes: dict[tuple[int, int, int], list[Any]] = {}  # the medium's cache
         self.adds_copies = scenario.sidelink.combining == "mrc"
         exchange = scenario.exchange
         self.report_bits, self.exact_reports = exchange.report_bits, exchange.bits is None
@@ -129,8 +129,16 @@ class Format:
         for signal in reversed(self.order):
             if signal in self.needs[user]:
                 gain, noise = float(self.gain[signal]), float(self.noise[signal])
-                step = (signal, gain, noise, self.needed[signal], step)
+                step = (signal, 1 << signal, gain, noise, self.needed[signal], step)
         return step
+
+
+class Arrival(simpy.Event):
+    """The end of a direct phase. Users wait for it before the BS has decided when it will be."""
+
+    def after(self, delay_ns: int, frame: "Frame") -> None:
+        self._ok, self._value = True, frame
+        self.env.schedule(self, delay=delay_ns)
 
 
 class Frame:
@@ -175,7 +183,7 @@ class Frame:
         self.start_ns: int = env.now  # type: ignore[assignment]
         self.packets: list[Packet | None] | None = None  # by user number
         self.closed = simpy.Event(env)
-        self.next = simpy.Event(env)  # the arrival of the following frame
+        self.next = Arrival(env)  # of the following frame
 
         # The sidelink, by slot index.
         self.passed = 0

@@ -15,9 +15,9 @@ from protocol_sim.radio.geometry import pair_index
 from protocol_sim.radio.sinr import from_db
 from protocol_sim.radio.streams import Purpose, stream
 
-Route = tuple[UserNode, int, int, float, float, int, bool]
+Route = tuple[UserNode, int, int, float, float, int, int]
 """A copy's way to a listener: it, the link, the signal, the signal's power and interference
-within the copy, the `copy_code`, and whether the listener needs that signal."""
+within the copy, the `copy_code`, and the signal's bit if the listener gets and needs it."""
 
 
 class Medium:
@@ -111,7 +111,7 @@ class Medium:
         for number in frame.senders.get(phase._index, ()):
             if (user := users[number]).active:
                 elected.append(number)
-                if user.held.issuperset(phase.signals):  # as at the start: nothing came since
+                if not phase._bits & ~user.held:  # as at the phase's start: nothing came since
                     senders.append(number)
                     user.relayed += 1
                     user.airtime_ns += phase._air_ns
@@ -138,43 +138,35 @@ class Medium:
 
     def _spread(self, frame: Frame, phase: Slot, sender: int, flags: int) -> None:
         """Take one user's copy to the phase's other users."""
-        routes = frame.format.routes.get((phase._index, sender)) or self._route(
-            frame, phase, sender
-        )
+        routes, key = frame.format.routes, (phase._index, sender, flags)
+        if key not in routes:
+            routes[key] = self._routes(frame, phase, sender, flags)
         means, fading, log, notes = self._means, frame.side_fading, self._world.log, frame.copies
-        own_snr, real, wrong = frame.snr[sender], flags & ARRIVED, 0
-        for user, link, signal, power, noise, code, needed in routes:
+        own_snr, wrong = frame.snr[sender], 0
+        for user, link, signal, power, noise, code, bit in routes[key]:
             if user.active:
                 snr = means[link] * (fading[link] if fading else self._fading(phase, link))
-                sinr = snr * power / (snr * noise + 1)
-                notes += (
-                    code + (flags if snr and signal == phase.signals[0] else flags & COUNTED),
-                    sinr,
-                )
+                sinr = snr * power / (snr * noise + 1) if noise else snr * power
+                notes += code, sinr
                 if user.snr > own_snr:
-                    wrong = real
-                if real and needed:
-                    if log:
-                        when = self._world.now_ns, frame.number
-                        log(*when, user.number, "receive", signal, peer=sender, sinr=sinr)
-                    if signal not in user.held:
-                        user.take_copy(signal, sinr, len(phase.signals) == 1, sender)
+                    wrong = flags & ARRIVED
+                if log and bit:
+                    when = self._world.now_ns, frame.number
+                    log(*when, user.number, "receive", signal, peer=sender, sinr=sinr)
+                if bit & ~user.held:
+                    user.take_copy(signal, sinr, len(phase.signals) == 1, sender)
         frame.wrong_relays += wrong
 
-    def _route(self, frame: Frame, phase: Slot, sender: int) -> list[Route]:
-        form = frame.format
-        routes = form.routes[phase._index, sender] = [
-            (
-                self._users[listener],
-                self._link[sender][listener],
-                *(signal, power, noise),
-                copy_code(signal, sender, listener),
-                signal in form.needs[listener],
-            )
-            for listener in phase.users
-            if listener != sender
-            for signal, power, noise in form.copy_parts[phase._index]
-        ]
+    def _routes(self, frame: Frame, phase: Slot, sender: int, flags: int) -> list[Route]:
+        form, routes = frame.format, []
+        for listener in phase.users:
+            if listener != sender:
+                way = self._users[listener], self._link[sender][listener]
+                for index, (signal, power, noise) in enumerate(form.copy_parts[phase._index]):
+                    code = copy_code(signal, sender, listener)
+                    code += flags & COUNTED if index else flags  # a copy arrives only once
+                    gets = flags & ARRIVED and signal in form.needs[listener]
+                    routes.append((*way, signal, power, noise, code, 1 << signal if gets else 0))
         return routes
 
     def _fading(self, slot: Slot, link: int) -> float:

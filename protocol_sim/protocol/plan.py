@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from protocol_sim.scenario.durations import Durations
 from protocol_sim.scenario.fields import to_ns
@@ -22,6 +21,7 @@ class Slot:
     _start_ns: int  # from the end of the direct phase
     _length_ns: int
     _air_ns: int
+    _bits: int  # bit j is set for each of `signals`
 
     @property
     def signal(self) -> int:
@@ -102,17 +102,13 @@ class Plan:
     def _add(
         self, kind: Kind, users: tuple[int, ...], signals: tuple[int, ...], length: int, air: int
     ) -> None:
-        self._slots.append(Slot(kind, users, signals, len(self._slots), self._end_ns, length, air))
+        index, bits = len(self._slots), sum(1 << signal for signal in signals)
+        self._slots.append(Slot(kind, users, signals, index, self._end_ns, length, air, bits))
         self._end_ns += length
 
 
-class Leg(NamedTuple):
-    """Slots of one kind that the medium carries in one step."""
-
-    slots: tuple[Slot, ...]
-    kind: Kind
-    length_ns: int
-    passed: int  # the number of slots that are then over
+Leg = tuple[tuple[Slot, ...], Kind, int, int]
+"""Slots that the medium carries in one step, their kind and length, and the next slot's index."""
 
 
 class Schedule:
@@ -128,27 +124,26 @@ class Schedule:
         self.reports_of = {u: tuple(r for r in reports if u in r.users) for u in plan.order}
         self.has_reports = bool(reports)
         self.measures = self.has_reports or any(slot.kind == "timer" for slot in slots)
-        self.legs = [Leg((slot,), slot.kind, slot._length_ns, slot._index + 1) for slot in slots]
+        self.legs = [((slot,), slot.kind, slot._length_ns, slot._index + 1) for slot in slots]
+        self.long_legs = _joined(self.legs)
         self.request = next((slot for slot in slots if slot.kind == "request"), None)
-
-    @cached_property
-    def long_legs(self) -> list[Leg]:
-        """The legs with consecutive report slots joined, for when nothing happens between them."""
-        legs: list[Leg] = []
-        for leg in self.legs:
-            if legs and legs[-1].kind == leg.kind == "report":
-                last = legs.pop()
-                leg = Leg(
-                    last.slots + leg.slots, "report", last.length_ns + leg.length_ns, leg.passed
-                )
-            legs.append(leg)
-        return legs
 
     def taking_place(self, requested: bool) -> tuple[Slot, ...]:
         """The slots of a frame in which somebody asked for help, or nobody did."""
         if requested or self.request is None:
             return self.slots
         return self.slots[: self.request._index + 1]
+
+
+def _joined(legs: list[Leg]) -> list[Leg]:
+    """With consecutive report slots as one leg, for when nothing can happen between them."""
+    joined: list[Leg] = []
+    for slots, kind, length_ns, following in legs:
+        if joined and joined[-1][1] == kind == "report":
+            before = joined.pop()
+            slots, length_ns = before[0] + slots, before[2] + length_ns
+        joined.append((slots, kind, length_ns, following))
+    return joined
 
 
 def cycle_ns(separate: bool, feedback: int, direct: int, sidelink: int, next_feedback: int) -> int:

@@ -9,7 +9,7 @@ class Receiver:
 
     frame: Frame
     snr: float
-    held: set[int]
+    held: int  # bit j: it has decoded signal j
     step: Step | None  # the first signal that it has yet to cancel
     copies: dict[int, float]  # by signal, the combined SINR of all copies
     lone_copies: dict[int, float]  # the same for copies that need nothing cancelled
@@ -25,8 +25,8 @@ class Receiver:
         """Decode and cancel in order, until a signal fails or its own is decoded."""
         step, held, snr, log = self.step, self.held, self.snr, self.world.log
         while step:
-            signal, power, noise, needed, following = step
-            if signal not in held:
+            signal, bit, power, noise, needed, following = step
+            if not held & bit:
                 sinr = snr * power / (snr * noise + 1)
                 if sinr < needed:
                     if signal in self.copies:
@@ -36,13 +36,13 @@ class Receiver:
                     if sinr < needed:
                         if log:
                             self._log("fail", signal, sinr)
-                        self.step = step
+                        self.step, self.held = step, held
                         return
                 if log:
                     self._log("decode", signal, sinr)
-                held.add(signal)
+                held |= bit
             step = following
-        self.step = None
+        self.step, self.held = None, held
         if not self.delivered_ns:
             self._deliver(helper)
 
@@ -58,7 +58,7 @@ class Receiver:
             decoded = sinr >= self.frame.format.needed[signal]
             self._log("decode" if decoded else "fail", signal, sinr)
             if decoded:
-                self.held.add(signal)
+                self.held |= 1 << signal
                 if signal == self.number:
                     self._deliver(sender)
 
@@ -66,7 +66,7 @@ class Receiver:
         """What this frame gave towards its own signal: worth keeping for the next attempt."""
         if self.step is None or self.step[0] != self.number:
             return self.lone_copies.get(self.number, 0.0)
-        direct = self.snr * self.step[1] / (self.snr * self.step[2] + 1)
+        direct = self.snr * self.step[2] / (self.snr * self.step[3] + 1)
         return self._combine(direct, self.copies.get(self.number, 0.0))
 
     @property

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from protocol_sim.scenario.schema import target_rates
 
 Sink = Callable[[Frames, int | None], None]
 
+_FRAME, _USER = Struct("10q"), Struct("d4q")  # packed rows turn into arrays at no cost
 _BLOCK = 2048
 _MOST_METRICS = 1000
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
@@ -63,17 +65,16 @@ class Recorder:
         """Note a frame that has just closed, and the queues' `ledger` for it."""
         if frame.number < 0:
             self._carried_in = [len(queue) for queue in self._world.queues.values()]
-            self._spent = np.array([(user.relayed, user.airtime_ns) for user in users]).T[..., None]
+            self._spent[:, :, 0] = np.transpose([(u.relayed, u.airtime_ns) for u in users])
             return
         start_ns, form = frame.start_ns - (self._world.origin_ns or 0), frame.format
         window = start_ns // self._window_ns if self._window_ns else None
-        if self._formats and (window != self._window or form.scenario is not self._scenario):
+        if window != self._window or form.scenario is not self._scenario or not self._formats:
             self.flush()
-        if not self._formats:
             self._first, self._window, self._scenario = frame.number, window, form.scenario
 
         self._formats.append(form)
-        self._frames += (
+        self._frames += _FRAME.pack(
             start_ns,
             frame.cycle_ns,
             frame.feedback_ns,
@@ -85,9 +86,9 @@ class Recorder:
             frame.silent_phases,
             len(frame.copies),
         )
-        rows = self._users
+        rows, pack = self._users, _USER.pack
         for user in users:
-            rows += (user.snr, user.delivered_ns, user.rescuer, user.relayed, user.airtime_ns)
+            rows += pack(user.snr, user.delivered_ns, user.rescuer, user.relayed, user.airtime_ns)
         self._copies += frame.copies
         self._ledger += ledger
         if self._samples:
@@ -103,24 +104,23 @@ class Recorder:
 
     def _begin_block(self) -> None:
         self._formats: list[Format] = []
-        self._frames: list[float] = []
-        self._users: list[float] = []
+        self._frames, self._users = bytearray(), bytearray()
         self._copies: list[float] = []
         self._ledger: list[int] = []
         self._recorded: dict[int, dict[str, list[float]]] = {}
 
     def _block(self) -> Frames:
         count, scenario, size = len(self._formats), self._scenario, self._scenario.users.count
-        frames = _table(self._frames, count).T
+        frames = np.frombuffer(self._frames, np.int64).reshape(count, -1).T.astype(float)
         start, cycle, feedback, age, requested, bits, collisions, wrong, silent, copies = frames
-        by_user = _table(self._users, count).reshape(count, size, -1).T.copy()
-        snr, delivered_ns, rescuer = by_user[:3]
+        by_user = np.frombuffer(self._users, np.int64).reshape(count, size, -1).T.copy()
+        snr, delivered_ns, rescuer = by_user[0].view(np.float64), *by_user[1:3]
         delay_ns = (delivered_ns - start - (self._world.origin_ns or 0)) * (delivered_ns > 0)
         relayed, airtime_ns = np.diff(by_user[3:], prepend=self._spent)
-        self._spent = by_user[3:, :, -1:]
+        self._spent[:] = by_user[3:, :, -1:]
         codes, copy_sinr = _table(self._copies, len(self._copies) // 2, 2).T
         signal, sender, listener, flags = split_codes(codes.astype(np.int64))
-        counted, arrived = flags & COUNTED > 0, flags & ARRIVED > 0
+        counted, arrived = flags & COUNTED > 0, (flags & ARRIVED > 0) & (copy_sinr > 0)
         in_frame = np.arange(count).repeat(copies.astype(int) // 2)
         cells = signal[counted] - 1, listener[counted] - 1, in_frame[counted]
 
