@@ -83,6 +83,25 @@ def test_a_larger_run_does_only_what_is_missing(out, simulated, assert_same, cha
     assert_same(open_result(out), grown)
 
 
+@pytest.mark.filterwarnings("ignore::protocol_sim.scenario.errors.SimulationWarning")
+@pytest.mark.parametrize(
+    ("first", "then", "redone"),
+    [
+        ({"channel__coherence_ms": 3, "frames": 17_000}, {"frames": 33_000}, [1, 2]),
+        ({"replications": 2, "frames": 40_000}, {"replications": 3, "frames": 60_000}, [2]),
+        ({"replications": 2, "frames": 40_000}, {"frames": 60_000}, [0, 1]),
+        ({"users__order": "random", "frames": 70_000}, {"frames": 140_000}, [1, 2]),
+    ],
+)
+def test_drops_and_replications_grow_too(tmp_path, simulated, assert_same, first, then, redone):
+    short = study(sweep=None, **first)
+    run(short, out=tmp_path)
+    simulated.clear()
+    grown = run(short.replace(then), out=tmp_path)
+    assert [chunk for *_, chunk in simulated] == redone
+    assert_same(grown, run(short.replace(then)))
+
+
 def test_pictures_do_not_outlive_their_summary_but_other_files_stay(out):
     (out / "plots").mkdir()
     for name in ("report.html", "plots/outage.png", "notes.txt", "tables/mine.parquet"):
