@@ -137,7 +137,7 @@ class _Run:
         offset = self._now_ns + either(full, self._timetable.full.feedback_ns, 0)
         if isinstance(cycles, int) and isinstance(offset, int):
             return np.arange(offset, offset + cycles * size, cycles)
-        return np.cumsum(cycles) - cycles + offset  # type: ignore[no-any-return]
+        return np.cumsum(cycles) - cycles + offset
 
     def _draw(
         self,

@@ -17,7 +17,8 @@ class Pieces:
         self._starts, self._count, self._weight = starts, count, weight
         lengths = np.append(starts[1:], count) - starts
         self._longest = int(lengths.max())
-        self.frames = (lengths if weight is None else np.add.reduceat(weight, starts))[None] * 1.0
+        frames = lengths if weight is None else np.add.reduceat(weight, starts)
+        self.frames: Floats = frames[None].astype(float)
 
     def sum(self, values: PerFrame, at_most: int = _BYTE_SUM) -> Floats:
         """[rows, pieces]. Bytes known to be `at_most` so large are summed as bytes."""
@@ -138,7 +139,7 @@ def ratios(
 
 
 def _sum(rows: Floats) -> Floats:
-    return np.add.reduce(rows, axis=0, keepdims=True)  # type: ignore[no-any-return]
+    return np.add.reduce(rows, axis=0, keepdims=True)
 
 
 def _with_sum(rows: Floats) -> Floats:

@@ -124,7 +124,9 @@ class Schedule:
         self.reports_of = {u: tuple(r for r in reports if u in r.users) for u in plan.order}
         self.has_reports = bool(reports)
         self.measures = self.has_reports or any(slot.kind == "timer" for slot in slots)
-        self.legs = [((slot,), slot.kind, slot._length_ns, slot._index + 1) for slot in slots]
+        self.legs: list[Leg] = [
+            ((slot,), slot.kind, slot._length_ns, slot._index + 1) for slot in slots
+        ]
         self.long_legs = _joined(self.legs)
         self.request = next((slot for slot in slots if slot.kind == "request"), None)
 
