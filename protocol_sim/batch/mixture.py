@@ -15,6 +15,7 @@ from protocol_sim.radio.arrays import Floats, Ints
 Level = float | Floats
 """An SNR above 0, in a shape that broadcasts to [links, n]. `inf` is no fade at all."""
 
+_COMMON = 0.5  # a fade that is likelier than this needs no help
 _DEEPEST = 1e-250  # keeps 1 / quantile finite
 
 
@@ -114,7 +115,8 @@ class Mixture:
         def quantile(level: Level) -> Floats:
             if isinstance(level, np.ndarray) and level.shape[-1] > 1:
                 level = level[..., frames]
-            return np.maximum(-np.expm1(-level / means), _DEEPEST)
+            below = np.maximum(-np.expm1(-level / means), _DEEPEST)
+            return np.where(below.prod(axis=0) > _COMMON, 1.0, below)
 
         high = quantile(fade.high)
         return high if fade.low is fade.high else np.minimum(quantile(fade.low), high), high
