@@ -77,7 +77,9 @@ def to_csv(frame: pd.DataFrame) -> str:
     """
     safe = frame.copy(deep=False)
     for name in frame.columns:
-        if not pd.api.types.is_numeric_dtype(frame[name]):
+        if pd.api.types.is_numeric_dtype(frame[name]):
+            continue
+        if any(_as_text(cell) != cell for cell in frame[name].dropna().unique()):
             safe[name] = frame[name].map(_as_text, na_action="ignore")
     header = [_as_text(name) for name in frame.columns]
     return safe.to_csv(index=False, header=header, lineterminator="\n")
