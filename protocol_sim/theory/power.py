@@ -1,7 +1,8 @@
 """The power split that a scheme uses in each drop."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,8 @@ def allocate(scenario: Scenario, scheme: str, mean: MeanSnr) -> Allocation:
         return _given(scenario, scheme)
     drops = [Links.of(scenario, scheme, mean, drop) for drop in range(mean.direct.shape[1])]
     _check(drops[0])
-    found = (_optimum(links, scenario.power, scenario.oma, scenario.seed) for links in drops)
+    with _thread_pools().limit(limits=1):
+        found = [_optimum(links, scenario.power, scenario.oma, scenario.seed) for links in drops]
     shares, feasible, best_floor = (np.stack(part, axis=-1) for part in zip(*found, strict=True))
     return Allocation(shares[0], shares[1] if scheme == "oma" else None, feasible, best_floor)
 
@@ -65,6 +67,15 @@ def _check(links: Links) -> None:
                 f"power.objective needs to know the fading distribution, and {table}.model = "
                 f"{fading.model!r} does not state one; give power.split instead"
             )
+
+
+@cache
+def _thread_pools() -> Any:
+    """SLSQP's last digits depend on the number of BLAS threads, and a result must not."""
+    import scipy.optimize  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
+    from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+
+    return ThreadpoolController()
 
 
 @lru_cache(maxsize=1024)

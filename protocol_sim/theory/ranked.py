@@ -23,7 +23,7 @@ class Ranked:
         self._rates = RankedRates(links, seed)
         count, rng = links.count, stream(seed, Purpose.POWER_SAMPLE, 2)
         # Either tolerance is far below the sample's own error; many users make a climb costly.
-        self._climbs, self._tolerance = (7, 1e-6) if count <= 8 else (1, 1e-4)
+        self._climbs, self._tolerance = (7, 1e-6) if count <= 8 else (1, 1e-5)
         span = np.log1p(links.direct.max())
         falling = np.exp(-span / count * np.arange(count))
         self._falling = falling[None] / falling.sum()

@@ -35,7 +35,8 @@ def user_rates(signal_rate: SignalRate, split: Floats, residual: float) -> Float
 def oma_rates(mean_snr: Floats, power: Floats, share: Floats, gains: Rule) -> Floats:
     """[K]: `share E[log2(1 + X mean_snr power / share)]`, with X distributed as `gains`."""
     nodes, weights = gains
-    return share * (np.log1p(np.outer(mean_snr * power / share, nodes)) @ weights) / math.log(2)
+    nats: Floats = np.vecdot(np.log1p(np.outer(mean_snr * power / share, nodes)), weights)
+    return share * nats / math.log(2)
 
 
 class RayleighRate:
@@ -46,7 +47,7 @@ class RayleighRate:
 
         rate = 1 / ln 2 * integral of S(x) p / ((1 + (p + I) x) (1 + I x)) dx.
 
-    Every term is positive, so the relative error stays near 1e-8 at any SNR.
+    Every term is positive, so the relative error stays under 1e-6 at any SNR.
     """
 
     def __init__(self, links: Links) -> None:
@@ -70,7 +71,8 @@ class RayleighRate:
             return np.concatenate([self(signal, power[n], noise_like[n]) for n in parts])
         p, i = power[:, None], noise_like[:, None]
         density = p / (1 + (p + i) * self._x) / (1 + i * self._x)
-        return (self._survival(signal, p, i) * density) @ self._weights / math.log(2)
+        nats: Floats = np.vecdot(self._survival(signal, p, i) * density, self._weights)
+        return nats / math.log(2)
 
     def _survival(self, signal: int, p: Floats, i: Floats) -> Floats:
         """S(x), as [x] or [n, x]."""
@@ -109,7 +111,7 @@ class RayleighRate:
         if self._links.mrc:
             own = sinr(self._weak[listeners, None], p[:, :, None], i[:, :, None])
             lacking = np.maximum(needed[:, :, None] - own, 0)[:, None]
-            lifted = np.exp(lacking / -side[..., None]) @ _QUANTILE_WEIGHTS
+            lifted = np.vecdot(np.exp(lacking / -side[..., None]), _QUANTILE_WEIGHTS)
         else:
             lifted = np.exp(needed / -side)
         rescued: Floats = self._below[listeners, None, None] * lifted

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scenarios_for_tests import scenario
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 from protocol_sim import ScenarioError, run
 from protocol_sim.radio.geometry import mean_snr, place
@@ -162,6 +163,16 @@ def test_a_floor_out_of_reach_marks_that_drop_alone(scheme):
 
     power._optimum.cache_clear()
     assert (solve(ring | with_floor(floor), scheme, first=4).split == found.split[:, 4:5]).all()
+
+
+def test_the_split_does_not_depend_on_the_number_of_blas_threads():
+    users = {"distances_m": np.linspace(50, 20, 12).tolist(), "target_rates": 1}
+    splits = []
+    for threads in (1, 2):
+        power._optimum.cache_clear()
+        with threadpool_limits(threads):
+            splits.append(solve({"users": users, **with_floor(0.1)}, "oma").split)
+    assert (splits[0] == splits[1]).all()
 
 
 def test_theory_reports_a_floor_out_of_reach():
