@@ -61,7 +61,6 @@ def _run(world: World, protocol: Protocol, recorder: Recorder) -> None:
         users[number].active = False
 
     world.on_leave = leave
-    world.on_refuse = lambda number: users[number].withdraw()
     if protocol.script and world.log:
         handle = Simulation(world, users, protocol.scheme.name, world.log, recorder.record)
         world.on_begin = lambda: handle.start(perform(protocol.script, handle))

@@ -39,6 +39,7 @@ class Medium:
                 if world.walks:
                     world.walk()
                 self._means = frame.site.side
+                self._refusing = tuple(world.refusing) if world.refusing else ()
                 if log:
                     self._log(frame, slots[0], None, "slot", note=kind)
                 yield simpy.Timeout(env, length_ns)
@@ -72,6 +73,9 @@ class Medium:
         fallible = form.loss or form.threshold_db is not None or 0.0 in self._means
         for slot in slots:
             if slot._index in reported and (user := users[slot.users[0]]).active:
+                if user.number in self._refusing:
+                    user.reports.pop(user.number, None)
+                    continue
                 user.airtime_ns += slot._air_ns
                 sent[user.number] = reported[slot._index]
                 if fallible or self._world.log:
@@ -109,7 +113,7 @@ class Medium:
     def _carry_copy(self, frame: Frame, phase: Slot) -> None:
         users, elected, senders = self._users, [], []
         for number in frame.senders.get(phase._index, ()):
-            if (user := users[number]).active:
+            if (user := users[number]).active and number not in self._refusing:
                 elected.append(number)
                 if not phase._bits & ~user.held:  # as at the phase's start: nothing came since
                     senders.append(number)

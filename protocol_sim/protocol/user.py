@@ -105,10 +105,9 @@ class UserNode(Receiver, User):
         frame, number = self.frame, self.number
         if value != value:
             raise ValueError(f"user {number} cannot report NaN")
-        if number not in self.world.refusing:
-            for slot in frame.format.schedule.reports_of[number]:
-                if slot._index >= frame.passed:
-                    frame.reported[slot._index] = self.reports[number] = value
+        for slot in frame.format.schedule.reports_of[number]:
+            if slot._index >= frame.passed:
+                frame.reported[slot._index] = self.reports[number] = value
 
     def until(self, slot: Slot) -> simpy.Event:
         frame, index = self.frame, slot._index
@@ -156,7 +155,7 @@ class UserNode(Receiver, User):
         if index < frame.passed:
             if phase in frame.format.schedule.taking_place(frame.requested):
                 raise RuntimeError(f"relay: the phase for signal {phase.signal} is over")
-        elif number not in self.world.refusing:
+        else:
             relays = frame.senders.setdefault(index, [])
             if number not in relays:
                 relays.append(number)
@@ -164,14 +163,3 @@ class UserNode(Receiver, User):
     def record(self, metric: str, value: float) -> None:
         if not self.active or self.frame.number >= 0:  # the warm-up is left out
             self._record(metric, value, self.number)
-
-    def withdraw(self) -> None:
-        """Take back the reports and copies that it has not begun to send."""
-        if self.active:
-            frame = self.frame
-            for slot in frame.format.schedule.slots[frame.passed + 1 :]:
-                if slot.kind == "phase" and self.number in frame.senders.get(slot._index, ()):
-                    frame.senders[slot._index].remove(self.number)
-                elif slot.kind == "report" and self.number in slot.users:
-                    frame.reported.pop(slot._index, None)
-                    self.reports.pop(self.number, None)

@@ -66,7 +66,6 @@ class World:
         self.actions: list[tuple[int, str]] = []
         self.on_begin: Callable[[], object] = lambda: None
         self.on_leave: Callable[[int], None] = lambda user: None
-        self.on_refuse: Callable[[int], None] = lambda user: None
         self._survey, self._drops = survey, channels.ground.drops
 
         users = range(1, scenario.users.count + 1)
@@ -114,7 +113,6 @@ class World:
             self._update_means()
         elif event.refuse:
             self._suspend(self.refusing, event.refuse, event.for_ms, self.allow)
-            self.on_refuse(event.refuse)
         elif event.move:
             self._set_out(event.move)
         elif event.join:

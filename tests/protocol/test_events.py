@@ -1,6 +1,8 @@
 import math
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from outcomes_for_tests import STEADY, Outcome, timeline, within_error
 from scenarios_for_tests import scenario
 
@@ -129,6 +131,7 @@ def test_an_objective_is_solved_for_the_scenario_as_it_starts():
         (at(1.2, block=[1, 2]), (1.35, "deliver")),  # the copy had begun
         (at(1.1, refuse=2), (1.35, "outage")),
         (at(1.2, refuse=2), (1.35, "deliver")),
+        (at(0.5, refuse=2, for_ms=0.55), (1.35, "deliver")),  # over as its report slot starts
         (at(1.2, leave=2), (1.35, "outage")),  # the relay vanishes in mid-phase
         (at(1.2, leave=1), (1.35, "outage")),
     ],
@@ -137,6 +140,39 @@ def test_an_objective_is_solved_for_the_scenario_as_it_starts():
 def test_what_happens_to_a_frame_in_flight(band, event, outcome):
     log = timeline({"events": [event], "sidelink.band": band}, "deliver outage")
     assert next(entry[:2] for entry in log if entry[2] == 1) == outcome
+
+
+@settings(max_examples=60)
+@given(
+    scheme=st.sampled_from(["bi", "uni", "csit-coop"]),
+    method=st.sampled_from(["round-robin", "timer", "on-demand"]),
+    band=st.sampled_from(["shared", "separate"]),
+    spells=st.lists(
+        st.tuples(
+            st.integers(0, 200),
+            st.integers(1, 12),
+            st.sampled_from([{"refuse": 3}, {"refuse": 2}, {"block": [1, 3]}, {"block": [2, 3]}]),
+        ),
+        min_size=10,
+        max_size=20,
+    ),
+)
+def test_events_act_alike_whether_or_not_a_script_watches(scheme, method, band, spells):
+    """Built-in code may decide ahead of time; under a script every step is taken in its turn."""
+    events = [at(start / 20, for_ms=length / 20, **action) for start, length, action in spells]
+    events += [at(events[0]["at_ms"], leave=2), at(events[0]["at_ms"] + 0.3, join=2)]
+    changes = THREE | {"exchange.method": method, "sidelink.band": band, "events": events}
+    changes |= {"frames": 10, "window_ms": 100}
+    plain, watched = Outcome(changes, scheme), Outcome(changes, scheme, script=lambda sim: None)
+    values = plain.tables["summary"]["value"]
+    assert watched.tables["summary"]["value"] == pytest.approx(values, nan_ok=True)
+
+
+@pytest.mark.parametrize(("scheme", "second_phase_ms"), [("uni", 1.25), ("bi", 1.4)])
+def test_a_refusal_that_ends_between_two_phases_costs_one_copy(scheme, second_phase_ms):
+    events = [at(second_phase_ms - 0.25, refuse=3, for_ms=0.25)]
+    log = timeline(THREE | {"users.target_rates": 1, "events": events}, "copy", scheme=scheme)
+    assert log[0] == (second_phase_ms, "copy", 3)
 
 
 def test_a_user_who_returns_within_a_frame_has_still_lost_it():
