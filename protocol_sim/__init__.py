@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from protocol_sim.study.break_even import break_even as break_even
     from protocol_sim.study.compare import compare as compare
     from protocol_sim.study.folder import open_result as open_result
+    from protocol_sim.study.harvest import IncompleteRunError as IncompleteRunError
     from protocol_sim.study.result import Result as Result
     from protocol_sim.study.run import run as run
     from protocol_sim.study.run import theory as theory
@@ -47,6 +48,7 @@ _HOMES = {
     "study.break_even": ("BreakEven", "break_even"),
     "study.compare": ("compare",),
     "study.folder": ("open_result",),
+    "study.harvest": ("IncompleteRunError",),
     "study.result": ("Result",),
     "study.run": ("run", "theory"),
     "study.tracing": ("Trace", "trace"),

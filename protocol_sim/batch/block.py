@@ -47,7 +47,7 @@ class Block:
         places = np.multiply(senders, self.count, dtype=np.intp)
         places += self._frames
         if isinstance(listeners, slice):
-            return self._side[listeners].take(places, axis=1, mode="wrap")
+            return self._side[listeners].take(places, axis=1)
         return self._side[listeners, places]
 
     def total(self, flags: Array) -> float:

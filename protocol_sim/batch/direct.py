@@ -4,7 +4,7 @@ import numpy as np
 
 from protocol_sim.batch.outcome import Outcome
 from protocol_sim.radio.arrays import Floats
-from protocol_sim.radio.sinr import interference, sinr, threshold
+from protocol_sim.radio.sinr import interference, needed_sinr, sinr
 
 
 def superposed(snr: Floats, power: Floats, needed: Floats, residual: float) -> Outcome:
@@ -20,4 +20,4 @@ def superposed(snr: Floats, power: Floats, needed: Floats, residual: float) -> O
 
 def orthogonal(snr: Floats, power: Floats, band: Floats, targets: Floats) -> Outcome:
     own = snr * (power / band)
-    return Outcome.direct(own, own >= threshold(targets / band))
+    return Outcome.direct(own, own >= needed_sinr(targets / band))

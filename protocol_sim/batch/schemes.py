@@ -13,7 +13,7 @@ from protocol_sim.batch.relaying import relay_signals
 from protocol_sim.batch.timetable import Memory, Timetable, either
 from protocol_sim.metrics.frames import PerFrame
 from protocol_sim.radio.arrays import Bools, Floats
-from protocol_sim.radio.sinr import quantise, threshold
+from protocol_sim.radio.sinr import needed_sinr, quantise
 from protocol_sim.scenario.schema import Scenario, target_rates
 
 
@@ -34,7 +34,7 @@ class Schemes:
     def __init__(self, scenario: Scenario, timetable: Timetable) -> None:
         self._scenario, self._timetable, self._memory = scenario, timetable, Memory()
         self.targets = np.array(target_rates(scenario))[:, None]
-        self._needed = threshold(self.targets)
+        self._needed = needed_sinr(self.targets)
 
     def serve(self, scheme: str, block: Block, due: Bools | None) -> Served:
         """`due` marks the frames with an exchange or with feedback, unless all have."""

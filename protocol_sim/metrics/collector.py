@@ -10,11 +10,10 @@ from protocol_sim.metrics.frames import Frames
 from protocol_sim.metrics.moments import Moments
 from protocol_sim.metrics.ratios import Pieces, ratios
 from protocol_sim.metrics.tally import Tally, accumulate
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.radio.arrays import Floats, Ints
 from protocol_sim.radio.layout import Layout
 
 _NONE = np.empty(0, dtype=np.int64)
-_START = np.zeros(1, dtype=np.int64)
 
 
 class Collector:
@@ -37,10 +36,9 @@ class Collector:
         starts = self._layout.unit_starts(block.first, block.count)
         fresh = starts if self._layout.unit in ("drop", "replication") else _NONE
         if not follows:
-            starts, fresh = np.union1d(starts, _START), np.union1d(fresh, _START)
+            starts, fresh = _from_zero(starts), _from_zero(fresh)
         continues = not len(starts) or starts[0] > 0
-        if continues:
-            starts = np.concatenate([_START, starts])
+        starts = _from_zero(starts)
 
         failed, self._weighted = block.failed, block.weight is not None
         pieces = Pieces(starts, block.count, block.weight)
@@ -83,3 +81,7 @@ class Collector:
             totals["lost"] = packets.lost.sum(axis=(0, 2)) * 1.0
             totals["queued"] = packets.left_over
         return totals
+
+
+def _from_zero(starts: Ints) -> Ints:
+    return starts if len(starts) and starts[0] == 0 else np.append(0, starts)

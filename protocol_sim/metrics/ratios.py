@@ -37,6 +37,15 @@ class Pieces:
         sums: Array = np.add.reduceat(values, self._starts, axis=1, dtype=kind)
         return sums.astype(np.float64, copy=False)
 
+    def sum_of_logs(self, values: Floats) -> Floats:
+        """The sum of `log(values)`: the logarithm of their product, unless that overflows."""
+        if self._weight is None:
+            with np.errstate(over="ignore"):
+                products = np.multiply.reduceat(values, self._starts, axis=1)
+            if products.max() < np.inf:
+                return np.log(products)
+        return self.sum(np.log(values))
+
     def sum_of_choices(self, choices: Array, values: Floats) -> Floats:
         """The sum of `values[choices]`."""
         some = np.flatnonzero(values).tolist()
@@ -64,11 +73,10 @@ def ratios(
     outages = total(failed)
     time_ms = total(block.cycle_ns) / 1e6
 
-    rate = block.sinr_after + 1
-    np.log(rate, out=rate)  # twice as fast as log1p, and within 1e-16 of it
-    rates = total(rate)
-    if block.band is not None:
-        rates = pieces.sum_of_products(rate, block.band, rates)
+    if block.band is None or block.band.shape[1] == 1:
+        rates = pieces.sum_of_logs(block.sinr_after + 1) * (1 if block.band is None else block.band)
+    else:
+        rates = total(np.log1p(block.sinr_after) * block.band)
     rates /= np.log(2)
 
     useful = block.delivered if block.packets is None else block.packets.in_time

@@ -20,8 +20,11 @@ class Histogram:
     def of(cls, values: Ints, weights: Array) -> "Histogram":
         """From values in any order, repeats allowed; those that never occur are left out."""
         seen = weights.any(axis=0)
-        distinct, index = np.unique(values[seen], return_inverse=True)
-        summed = [np.bincount(index, row, len(distinct)) for row in weights[:, seen]]
+        values, weights = values[seen], weights[:, seen]
+        if (values[1:] > values[:-1]).all():
+            return cls(values, weights.astype(float))
+        distinct, index = np.unique(values, return_inverse=True)
+        summed = [np.bincount(index, row, len(distinct)) for row in weights]
         return cls(distinct, np.array(summed, dtype=float))
 
     def __add__(self, other: "Histogram") -> "Histogram":

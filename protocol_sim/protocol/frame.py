@@ -10,7 +10,7 @@ from protocol_sim.protocol.plan import Plan, Schedule
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.queue import Packet
 from protocol_sim.radio.arrays import Ints
-from protocol_sim.radio.sinr import interference, rescaled, threshold
+from protocol_sim.radio.sinr import interference, needed_sinr, rescaled
 from protocol_sim.scenario.durations import Durations
 from protocol_sim.scenario.schema import Scenario, target_rates
 
@@ -110,7 +110,7 @@ class Format:
             self.noise[served] = interference(self.power[served], residual)
             self.must_decode[np.ix_(served, served)] = np.triu(np.ones((len(order),) * 2))
         self.gain = self.power / self.band
-        self.needed: list[float] = threshold(
+        self.needed: list[float] = needed_sinr(
             np.array([0, *target_rates(scenario)]) / self.band
         ).tolist()
 

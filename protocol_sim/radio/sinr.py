@@ -31,6 +31,11 @@ def threshold(rate: float | Floats) -> Floats:
         return np.where(np.less(rate, 0.5), np.expm1(rate * np.log(2)), np.exp2(rate) - 1)
 
 
+def needed_sinr(rate: Floats) -> Floats:
+    """The `threshold` as the engines apply it: a link exactly on it decodes, despite rounding."""
+    return threshold(rate) * (1 - 1e-13)
+
+
 def interference(split: Floats, residual: float) -> Floats:
     """For each signal along axis 0: the power after it plus `residual` times that before it."""
     total = np.zeros_like(split)

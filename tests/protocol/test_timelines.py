@@ -232,3 +232,11 @@ def test_the_topology_counts_copies_and_rescues():
         (3, 1): (5, 5),
         (3, 2): (10, 0),
     }
+
+
+@pytest.mark.parametrize("engine", ["event", "batch"])
+def test_a_link_exactly_on_the_threshold_decodes(engine):
+    snr = {(0, 1): 2.5, (0, 2): 10 / 3, (1, 2): 0}
+    scenario = setting("noma", snr, [0.7, 0.3], {"frames": 100, "replications": 10})
+    summary = ps.run(scenario, engine=engine, plugins=[Fixed]).summary
+    assert summary[summary.metric == "outage"].value.tolist() == [0, 0]
