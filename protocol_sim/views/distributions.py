@@ -107,7 +107,10 @@ def _per_user(
     rows = selection.rows(table)
     users = selection.users(rows, MOST_PANELS)
     schemes = [scheme for scheme in selection.schemes if (rows["scheme"] == scheme).any()]
-    panels = canvas.row(len(users), selection.caption, sharex=True, sharey=True)
+    weighted = selection.held.get("sampling", canvas.scenario.sampling) == "importance"
+    rough = "importance sampling aims at outages, so these tails are rough" if weighted else ""
+    caption = "; ".join(filter(None, [selection.caption, rough]))
+    panels = canvas.row(len(users), caption, sharex=True, sharey=True)
     for ax, user in zip(panels, users, strict=True):
         for place, scheme in enumerate(schemes):
             own = matching(rows, {"user": user, "scheme": scheme})

@@ -6,9 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
 from protocol_sim.views.labels import RARE_METRICS, metric_label, user_label
+from protocol_sim.views.rounding import number
 from protocol_sim.views.scales import Scale
 from protocol_sim.views.selection import Keys, Selection, matching
 from protocol_sim.views.style import (
+    INK,
     PAGE_INCHES,
     SMALL_PT,
     TEXT_PT,
@@ -30,8 +32,7 @@ def heat_map(
     rows = rows[rows["user"].isin(users)].copy()
     rare = metric in RARE_METRICS
     rows["bound"] = rare & (rows["value"] == 0) & (rows["ci_high"] > 0)
-    rows["shown"] = rows["value"].mask(rows["bound"], rows["ci_high"])
-    norm = _norm(rows["shown"], rare)
+    norm = _norm(rows["value"], rare)
 
     schemes = [scheme for scheme in selection.schemes if (rows["scheme"] == scheme).any()]
     inches = (min(PAGE_INCHES, 1.8 + 2.4 * len(schemes)), 0.8 + 1.9 * len(users))
@@ -44,13 +45,13 @@ def heat_map(
         own = matching(rows, {"user": user, "scheme": scheme})
         i, j = x.indices(own), y.indices(own)
         cells = np.full((len(y.steps), len(x.steps)), np.nan)
-        cells[j, i] = own["shown"]
+        cells[j, i] = own["value"].mask(own["bound"])
         image = ax.imshow(
             cells, norm=norm, cmap="viridis", origin="lower", aspect="auto", interpolation="nearest"
         )
         bound = own["bound"].to_numpy()
         size = min(5.0, 60 / max(cells.shape))
-        ax.plot(i[bound], j[bound], "wv", markersize=size, mec="k", mew=size / 12, gid="bound")
+        ax.plot(i[bound], j[bound], "v", color=INK, markersize=size, mew=0, gid="bound")
         ax.grid(False)
         x.name_steps(ax.xaxis, max(3, 20 // max(len(schemes), 2)), room=72 // max(len(schemes), 2))
         y.name_steps(ax.yaxis, 8)
@@ -63,8 +64,9 @@ def heat_map(
     bar.set_label(literal(metric_label(metric), 36), fontsize=TEXT_PT)
     bar.ax.tick_params(which="both", labelsize=SMALL_PT)
     if rows["bound"].any():
-        note = "none seen: the colour is the upper bound"
-        canvas.legend(panels, [key(note, marker="v", linestyle="", mfc="w", mew=0.5)])
+        top = rows.loc[rows["bound"], "ci_high"].max()
+        note = f"none seen: the 95% upper bound is {number(top, 2)} or less"
+        canvas.legend(panels, [key(note, marker="v", linestyle="")])
     return panels
 
 

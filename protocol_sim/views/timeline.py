@@ -83,40 +83,49 @@ def _colour(frame: Any) -> str:
 
 
 def _draw_spans(ax: Axes, events: pd.DataFrame, inches_per_ms: float) -> None:
-    for span in events[events["event"].isin(_BARS)].to_dict("records"):
+    phases = events[events["note"] == "phase"].groupby("frame").cumcount() + 1
+    received = events[events["event"] == "receive"]
+    spans = events.assign(phase=phases)[events["event"].isin(_BARS)]
+    for span in spans.to_dict("records"):
         _, opacity, look = _BARS[span["event"]]
         colour, length = _colour(span["frame"]), span["duration_ms"]
         corner = (span["time_ms"], span["lane"] - 0.2)
         filling, edge = to_rgba(colour, opacity), "white" if opacity == 1 else colour
         ax.add_patch(Rectangle(corner, length, 0.4, fc=filling, ec=edge, lw=0.6, zorder=2, **look))
-        fitting = [text for text in _names(span) if 0.06 * len(text) < length * inches_per_ms]
+        fitting = [
+            text for text in _names(span, received) if 0.06 * len(text) < length * inches_per_ms
+        ]
         if fitting:
             ax.text(
                 corner[0] + length / 2, span["lane"], fitting[0], size=6.5, ha="center",
-                va="center_baseline", color=edge,
+                va="center_baseline", color=edge, in_layout=False,
             )  # fmt: skip
 
 
-def _names(span: dict[Any, Any]) -> list[str]:
+def _names(span: dict[Any, Any], received: pd.DataFrame) -> list[str]:
     """What a bar may be labelled with, longest first."""
-    signal = "" if pd.isna(span["signal"]) else f"{span['signal']:.0f}"
     if span["event"] == "direct":
         return [f"frame {span['frame']:.0f}", f"{span['frame']:.0f}"]
-    if span["event"] == "copy" and signal:
-        return [f"signal {signal}", f"s{signal}"]
-    if span["event"] == "slot":
-        return [literal(f"{span['note']} {signal}".strip()), signal * (span["note"] == "phase")]
-    return []
+    if span["event"] == "copy":
+        # A copy may superpose several signals: its own row names one, its receptions all.
+        ends = np.isclose(received["time_ms"], span["time_ms"] + span["duration_ms"], rtol=1e-12)
+        heard = received.loc[ends & (received["peer"] == span["node"]), "signal"]
+        signals = _ranges([span["signal"], *heard])
+        return [f"signal {signals}", f"s{signals}", signals]
+    if span["note"] == "phase":
+        return [f"phase {span['phase']:.0f}", f"{span['phase']:.0f}"]
+    return [literal(span["note"])] if span["event"] == "slot" else []
 
 
 def _draw_copies(ax: Axes, events: pd.DataFrame) -> None:
     """An arrow from the end of each copy to each user that received it."""
-    heard = events[events["event"] == "receive"].drop_duplicates(["time_ms", "node", "peer"])
-    for copy in heard.to_dict("records"):
-        time, lane, sender = copy["time_ms"], copy["lane"], float(copy["peer"]) + 1
-        arrow = {"arrowstyle": "-|>", "color": _colour(copy["frame"]), "linewidth": 0.7}
-        arrow |= {"shrinkA": 0, "shrinkB": 2.5, "mutation_scale": 6}
-        ax.annotate("", (time, lane), (time, sender), arrowprops=arrow, zorder=1)
+    for frame, own in events[events["event"] == "receive"].groupby("frame"):
+        times, lanes = own["time_ms"].to_numpy(), own["lane"].to_numpy()
+        senders = own["peer"].to_numpy(dtype=float) + 1
+        tips = lanes + 0.14 * np.sign(senders - lanes)
+        ax.vlines(times, senders, tips, color=_colour(frame), linewidth=0.7, zorder=1)
+        for head, chosen in ("v", senders < lanes), ("^", senders > lanes):
+            ax.plot(times[chosen], tips[chosen], head, color=_colour(frame), ms=3.5, mew=0)
 
 
 def _draw_instants(ax: Axes, events: pd.DataFrame, inches_per_ms: float) -> None:
@@ -133,6 +142,7 @@ def _draw_instants(ax: Axes, events: pd.DataFrame, inches_per_ms: float) -> None
         ax.annotate(
             " ".join(words), (time, lane), (-2 if older else 2, 6), textcoords="offset points",
             ha="right" if older else "left", va="bottom", size=6.5, color=_colour(frame),
+            in_layout=False,
         )  # fmt: skip
 
 

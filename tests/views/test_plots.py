@@ -72,7 +72,7 @@ def test_a_heat_map_marks_the_cells_in_which_no_outage_was_seen(grid):
     marked = line(ax, "bound").get_xydata().tolist()
     assert [2, 0] in marked
     assert [0, 0] not in marked
-    assert ax.images[0].get_array()[0, 2] > 0
+    assert ax.images[0].get_array().mask[0, 2]  # a colour would pass for an estimate
 
 
 def test_where_and_x_choose_a_slice_and_lists_are_not_joined(grid):

@@ -50,6 +50,16 @@ def test_the_chrome_trace_has_every_event_in_microseconds_on_named_tracks(traced
         assert all(a + length <= b for (a, length), (b, _) in itertools.pairwise(spans))
 
 
+def test_a_superposed_copy_is_labelled_with_all_its_signals():
+    changes = {"schemes": ["csit-coop"], "users.distances_m": [30, 30, 30], "cell.snr_db": 60}
+    traced = trace(scenario(changes | {"users.target_rates": 0.5}), frames=1)
+    received = traced.events.query("event == 'receive'")
+    first, second = sorted(set(received.query("time_ms == time_ms.min()")["signal"]))
+    labels = {text.get_text() for text in plot(traced).axes[0].texts}
+    assert labels & {f"signal {first}-{second}", f"signal {first},{second}"}
+    assert {"phase 1", "phase 2"} <= labels
+
+
 def test_the_timeline_puts_the_first_frames_on_their_nodes_lanes(traced):
     figure = plot(traced, schemes="bi")
     (ax,) = figure.axes
