@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from protocol_sim.study.tracing import Trace as Trace
     from protocol_sim.study.tracing import trace as trace
     from protocol_sim.views.plots import plot as plot
+    from protocol_sim.views.report import save_report as save_report
+    from protocol_sim.views.trace_files import save_trace as save_trace
 
 # Each name is imported on first use, so that `--help` and worker processes start quickly.
 _HOMES = {
@@ -53,6 +55,8 @@ _HOMES = {
     "study.run": ("run", "theory"),
     "study.tracing": ("Trace", "trace"),
     "views.plots": ("plot",),
+    "views.report": ("save_report",),
+    "views.trace_files": ("save_trace",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
