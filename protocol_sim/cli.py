@@ -209,15 +209,16 @@ def scenarios(
                 show(f"{key:{width}}  {tomllib.loads(text).get('title', '')}".rstrip() + "\n")
         elif name in texts:
             show(texts[name])
+            if data := tomllib.loads(texts[name]).get("channel", {}).get("file"):
+                say(f"It reads {bundled()[name].parent / data}: copy that file beside it.")
         else:
             raise not_among(name, "bundled scenario", texts)
 
 
 def _scenario(source: str, settings: list[str] | None) -> "Scenario":
-    from protocol_sim.scenario.reading import load, parse_setting
+    from protocol_sim.scenario.reading import load_changed, parse_setting
 
-    scenario = load(source)
-    return scenario.replace(dict(map(parse_setting, settings))) if settings else scenario
+    return load_changed(source, dict(map(parse_setting, settings or ())))
 
 
 def _deliver(result: "Result", form: Format, out: Path | None = None) -> None:

@@ -170,3 +170,9 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_says_how_to_resume():
             os.close(screen)
     assert b"of 40,000,000,000 frames" in shown
     assert b"Traceback" not in shown
+
+
+def test_a_setting_may_supply_what_the_file_lacks(tmp_path):
+    (tmp_path / "partial.toml").write_text("[users]\ndistances_m = [40, 30]\ntarget_rates = 1\n")
+    assert "cell.snr_db: is missing" in cli("theory", "partial.toml").stderr
+    assert cli("theory", "partial.toml", "--set", "cell.snr_db=40").exit_code == 0

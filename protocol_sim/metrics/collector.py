@@ -52,6 +52,8 @@ class Collector:
         if window is not None:
             if window not in self._windows:
                 self._windows[window] = Collector(self._window_layout, self._users, detail=False)
+                if block.positions is not None:
+                    self._windows[window]._tally.totals["positions"] = block.positions
             self._windows[window].add(block)
 
     def finish(self) -> Tally:

@@ -65,6 +65,7 @@ class Frames:
     infeasible: PerFrame | None = None
     best_min_rate: PerFrame = 0
 
+    positions: Floats | None = None  # [K, 2] as the block begins, where it is in a time window
     packets: Packets | None = None
     recorded: dict[str, Floats] = field(default_factory=dict)  # "name/user": [sum or count, n]
 

@@ -40,6 +40,7 @@ class Recorder:
         self._names: set[str] = set()
         self._window: int | None = None
         self._scenario = world.scenario
+        self._positions: Floats | None = None
         self._carried_in = [0] * len(world.queues)
         self._spent = np.zeros((2, world.scenario.users.count, 1))  # copies and air time so far
         self._begin_block()
@@ -72,6 +73,8 @@ class Recorder:
         if window != self._window or form.scenario is not self._scenario or not self._formats:
             self.flush()
             self._first, self._window, self._scenario = frame.number, window, form.scenario
+            if window is not None and self._world.stretch.first == 0:
+                self._positions = np.array([self._world.position(user.number) for user in users])
 
         self._formats.append(form)
         self._frames += _FRAME.pack(
@@ -184,6 +187,7 @@ class Recorder:
             silent_phases=silent,
             infeasible=of_format(lambda form: form.allocation.infeasible) if floor else None,
             best_min_rate=of_format(lambda form: form.allocation.best_min_rate),
+            positions=self._positions,
             packets=packets,
             recorded=self._own_metrics(count),
         )

@@ -17,10 +17,13 @@ from protocol_sim.scenario.values import given, plain
 _PLACES = ("users.positions_m", "users.distances_m", "users.ring.count")
 
 
-def built(keys: Mapping[str, Any], source: str = "") -> Scenario:
+def built(
+    keys: Mapping[str, Any], source: str = "", changes: Mapping[str, Any] | None = None
+) -> Scenario:
     """The scenario with these top-level keys. Paths count from the folder of the `source` file."""
     folder = os.path.realpath(os.path.dirname(source)) if source else ""
-    return _validated(respelt(plain(keys, ""), folder=folder), source)
+    data = respelt(plain(keys, ""), folder=folder)
+    return _validated(edited(data, tidied(changes)) if changes else data, source)
 
 
 def replaced(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

@@ -30,12 +30,24 @@ def bundled() -> dict[str, Path]:
 
 def load(path_or_name: str | os.PathLike[str]) -> Scenario:
     """The scenario in a TOML file or, if there is no such file, the bundled one of that name."""
+    return load_changed(path_or_name, {})
+
+
+def load_changed(path_or_name: str | os.PathLike[str], changes: dict[str, Any]) -> Scenario:
+    """As `load` and then `replace`, except that the changes may supply what the file lacks."""
     if not isinstance(path_or_name, str | os.PathLike):
         raise ScenarioError(f"expected a file or a bundled name, not {type(path_or_name).__name__}")
     path = _located(os.fspath(path_or_name))
     text = decode(path, MAX_BYTES)
     with within(clipped(path, 500)):
-        return built(parsed(text), path)
+        data = parsed(text)
+        try:
+            scenario = built(data, path)
+        except ScenarioError:
+            if not changes:
+                raise
+            return built(data, path, changes)
+    return scenario.replace(changes) if changes else scenario
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

@@ -13,6 +13,7 @@ from protocol_sim.metrics.distributions import upper_edges
 from protocol_sim.metrics.estimates import Design, Estimator
 from protocol_sim.metrics.intervals import UNKNOWN
 from protocol_sim.metrics.tally import Histogram, Tally
+from protocol_sim.radio.arrays import Floats
 from protocol_sim.radio.fading.catalogue import coherence_ns
 from protocol_sim.radio.geometry import place
 from protocol_sim.radio.sinr import to_db
@@ -75,6 +76,12 @@ def findings(job: Job, tally: Tally) -> Findings:
         )
         links = ((*span, *edge) for span, window in windows for edge in edges(window))
         tables["window_relaying"] = _table(f"start_ms end_ms {_EDGE}", links)
+        places = (
+            (*span, *node)
+            for span, window in windows
+            for node in nodes(scenario, window.totals.get("positions"))
+        )
+        tables["window_nodes"] = _table("start_ms end_ms node x_m y_m", places)
         actions = ((time_ns / 1e6, text) for time_ns, text in tally.actions)
         tables["actions"] = _table("time_ms action", actions)
     return Findings(tables, warnings)
@@ -97,9 +104,12 @@ def edges(tally: Tally) -> Iterator[Row]:
         yield relay + 1, listener + 1, *counts
 
 
-def nodes(scenario: Scenario) -> Iterator[Row]:
+def nodes(scenario: Scenario, positions: Floats | None = None) -> Iterator[Row]:
+    """The BS and the users: where the first drop puts them, unless `positions` says otherwise."""
     yield 0, 0.0, 0.0
-    for user, position in enumerate(place(scenario).positions[:, :, 0].tolist(), 1):
+    if positions is None:
+        positions = place(scenario).positions[:, :, 0]
+    for user, position in enumerate(positions.tolist(), 1):
         yield user, *position
 
 

@@ -130,7 +130,7 @@ def _check_length(scenario: Scenario, scheme: str, layout: Layout, cycle_ns: int
         ("sidelink", sidelink_channel(scenario)),
     ):
         if settings.model == "trace" and not settings.loop:
-            duration_ns = load_trace(settings, scenario).duration_ns
+            duration_ns = load_trace(settings).duration_ns
             fit = max(duration_ns // cycle_ns - warmup, 0)
             if frames > fit:
                 raise ScenarioError(

@@ -112,7 +112,7 @@ def _traces(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
     """The key, path and hash of each trace file."""
     for key, links in (("channel", scenario.channel), ("sidelink", sidelink_channel(scenario))):
         if links.model == "trace":
-            yield f"{key}.file", str(links.file), load_trace(links, scenario).sha256
+            yield f"{key}.file", str(links.file), load_trace(links).sha256
 
 
 def _name(plugin: type) -> str:

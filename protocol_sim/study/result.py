@@ -50,8 +50,11 @@ class Result:
         starts = sorted({row["start_ms"] for row in self._rows("windows", scheme, point)})
         if not 0 <= window < len(starts):
             raise ValueError(f"there is no window {window}: this result has {len(starts)}")
-        relaying = self._rows("window_relaying", scheme, point)
-        return topology(nodes, [row for row in relaying if row["start_ms"] == starts[window]])
+        nodes, relaying = (
+            [row for row in self._rows(name, scheme, point) if row["start_ms"] == starts[window]]
+            for name in ("window_nodes", "window_relaying")
+        )
+        return topology(nodes, relaying)
 
     def to_mat(self, path: str | Path) -> None:
         """Write a MATLAB file: a struct of columns per table, `scenario` and `warnings`.

@@ -31,6 +31,7 @@ def result_topology(canvas: Canvas, selection: Selection, window: int | None) ->
             raise not_among(window, "window", range(len(windows)))
         start, end = windows.iloc[window]
         relaying = matching(relaying, {"start_ms": start})
+        nodes = matching(selection.rows("window_nodes"), {"start_ms": start})
         caption = f"{caption}; {value_label(start)} to {value_label(end)} ms".lstrip("; ")
     graphs = {
         scheme: topology(

@@ -84,3 +84,11 @@ def test_distributions_follow_the_model():
         expected = single * outage ** (length - 1)
         count = bursts["count"][bursts.frames == length].item()
         assert count == pytest.approx(expected, abs=4.5 * np.sqrt(expected))
+
+
+def test_a_windows_topology_has_the_users_where_they_then_are():
+    walk = {"at_ms": 0, "move": {"user": 1, "to_m": [40, 100], "speed_mps": 100}}
+    setting = scenario({"frames": 300, "schemes": ["noma"], "events": [walk], "window_ms": 100})
+    result = ps.run(setting)
+    found = [result.topology("noma", window=window).nodes[1]["y_m"] for window in range(3)]
+    assert found == pytest.approx([0, 10, 20], abs=0.11)  # it is read as the first frame closes

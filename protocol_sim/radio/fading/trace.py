@@ -46,7 +46,7 @@ Version = tuple[int, int] | None  # a file's size and time of change here; None 
 _traces: dict[Reading, tuple[Version, Trace]] = {}
 
 
-def load_trace(settings: Channel, scenario: Scenario) -> Trace:
+def load_trace(settings: Channel) -> Trace:
     """The trace that `settings` name. Its file is read once, and again if it changes."""
     reading = _reading(settings)
     version = _version(reading.file)
@@ -66,9 +66,7 @@ def load_trace(settings: Channel, scenario: Scenario) -> Trace:
 def needed(scenario: Scenario) -> dict[Reading, Trace]:
     """The traces that a scenario replays, for `provide` in another process."""
     families = scenario.channel, sidelink_channel(scenario)
-    return {
-        _reading(each): load_trace(each, scenario) for each in families if each.model == "trace"
-    }
+    return {_reading(each): load_trace(each) for each in families if each.model == "trace"}
 
 
 def provide(traces: Mapping[Reading, Trace]) -> None:
@@ -88,7 +86,7 @@ class Replay(ChannelModel):
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         settings, scenario = link.settings, link.scenario
-        self._trace = load_trace(settings, scenario)
+        self._trace = load_trace(settings)
         a, b = link.ends
         column = pair_index(scenario.users.count)[a - 1, b - 1] if a else b - 1
         self._samples: Floats = self._trace.power[column]

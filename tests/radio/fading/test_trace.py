@@ -85,8 +85,8 @@ def test_sidelinks_read_columns_in_the_order_of_their_pairs(file):
 
 def test_a_file_is_read_once_and_again_when_it_changes(file):
     given = replaying(file)
-    first = trace.load_trace(given.channel, given)
-    assert first is trace.load_trace(given.channel, given)
+    first = trace.load_trace(given.channel)
+    assert first is trace.load_trace(given.channel)
     assert (first.duration_ns, first.sha256) == (7e6, hashlib.sha256(file.read_bytes()).hexdigest())
     file.write_text("t,a,b\n0,5,5\n1,6,6\n")
     assert power(given, [0]) == [5]
