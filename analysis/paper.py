@@ -147,7 +147,7 @@ def statistical_csit(study: Study) -> Iterator[Claim]:
         level = rates.loc[40] / rates.loc[40, "oma"] - 1
         yield (
             f"{label} at d2 = d1: uni equals oma and noma is worse",
-            f"uni {level['uni']:+.2%}, noma {level['noma']:+.1%}",
+            f"uni within {abs(level['uni']):.3%}, noma {level['noma']:+.1%}",
             abs(level["uni"]) < 0.01 and level["noma"] < 0,
         )
         excess = near["bi"] / rates["bi"] - 1
@@ -259,7 +259,8 @@ def ring(study: Study) -> Iterator[Claim]:
     fair = study.scenario("paper-ring")
     greedy = fair.replace({"power.objective": "max-sum-rate", "power.min_rate": RING_FLOOR})
     blind = fair.replace({"power": {}, "users.order": "random"})
-    blind_sum = table(run(blind), "rate")
+    # A random order makes drops differ widely, and with no split to find they cost little.
+    blind_sum = table(run(blind.replace({"users.ring.drops": blind.frames // 4})), "rate")
     for name, scenario, user, label, without in (
         ("fairness", fair, "1", "Least rate", least_rate_without_csit(blind)),
         ("sum-rate", greedy, "all", "Sum rate", blind_sum),
