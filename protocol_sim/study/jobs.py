@@ -50,7 +50,7 @@ class Job:
         if self.engine == "event":
             return 200 * seconds
         if scenario.power.objective and self.layout.drops:
-            seconds += 0.01 * users / self.layout.size
+            seconds += (0.05 if "csit" in self.scheme else 0.005) * users / self.layout.size
         return seconds * (1 if self.layout.joined else 5)
 
 
