@@ -1,11 +1,12 @@
 """The channels of a block of consecutive frames."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Array, Floats, Ints
+from protocol_sim.radio.arrays import Array, Bools, Floats, Ints
 from protocol_sim.radio.geometry import pair_index
 from protocol_sim.radio.links import Links
 from protocol_sim.scenario.schema import Scenario
@@ -43,45 +44,59 @@ class Block:
         Sender K stands for nobody. The SNR from nobody, and to the sender itself, is 0.
         """
         if self.side_fading is None:
-            return self._moving(senders, listeners, self.start_ns + offset_ns)
-        places = np.multiply(senders, self.count, dtype=np.intp)
+            return self._moving(_pick(self._pairs, listeners, senders), self.start_ns + offset_ns)
+        places = _pick(self._pairs * self.count, listeners, senders)
         places += self._frames
-        if isinstance(listeners, slice):
-            return self._side[listeners].take(places, axis=1)
-        return self._side[listeners, places]
+        return self._side.take(places)
 
-    def total(self, flags: Array) -> float:
-        """The weighted number of frames for which `flags` holds."""
-        return float(np.count_nonzero(flags) if self.weight is None else self.weight[flags].sum())
+    def from_leaders(self, elected: Sequence[Bools]) -> list[Floats]:
+        """What `between` gives for users j onward from the one of them whom `elected[j]` flags.
+
+        That must be user j, or else the one elected for j + 1. So each phase's SNRs follow from
+        the next one's by arithmetic, which is quicker than looking them up.
+        """
+        assert self.side_fading is not None
+        reach: list[Floats] = [np.zeros((1, 1))]
+        end = len(self.side_fading)
+        for flags in reversed(elected[:-1]):
+            links = slice(end - len(flags) + 1, end)  # from user j to those after it
+            leads, snr, end = flags.astype(float), np.empty(flags.shape), links.start
+            own = np.multiply(self.side_fading[links], self.mean_side[links], out=snr[1:])
+            np.einsum("un,un->n", own, leads[1:], out=snr[0])
+            own *= leads[0]
+            stays = np.subtract(1, leads[0], out=leads[0])
+            own += np.multiply(reach[-1], stays, out=leads[1:])
+            reach.append(snr)
+        return reach[::-1]
+
+    def totals(self, flags: Bools) -> Array:
+        """[rows]: the weighted number of frames in which each row holds."""
+        if self.weight is None:
+            return np.array(list(map(np.count_nonzero, flags)))
+        return np.asarray((flags * self.weight).sum(axis=1))
 
     @cached_property
     def _frames(self) -> Ints:
         return np.arange(self.count)
 
     @cached_property
-    def _side(self) -> Floats:
-        """[listener, sender * n + frame]: one index then serves all listeners."""
-        assert self.side_fading is not None
-        side = np.empty((self.users, self.users + 1, self.count))
-        side[:, -1], first = 0, 0
-        for user in range(self.users):
-            later = slice(user + 1, self.users)
-            links = slice(first, first := first + self.users - 1 - user)
-            np.multiply(self.side_fading[links], self.mean_side[links], out=side[user, later])
-            side[later, user], side[user, user] = side[user, later], 0
-        return side.reshape(self.users, -1)
+    def _pairs(self) -> Ints:
+        """[listener, sender]: their sidelink, or one past the last where there is none."""
+        return np.column_stack([pair_index(self.users), np.full(self.users, len(self.mean_side))])
 
-    def _moving(self, senders: Array, listeners: Array | slice, times_ns: Ints) -> Floats:
+    @cached_property
+    def _side(self) -> Floats:
+        """[pairs + 1, n]: each sidelink's SNR, then zeros."""
+        assert self.side_fading is not None
+        side = np.empty((len(self.side_fading) + 1, self.count))
+        np.multiply(self.side_fading, self.mean_side, out=side[:-1])
+        side[-1] = 0
+        return side
+
+    def _moving(self, links: Ints, times_ns: Ints) -> Floats:
         """Reads each link only at the times when it is in use."""
         nowhere = len(self.mean_side)
-        table = np.full((self.users, self.users + 1), nowhere, np.int16)
-        table[:, :-1] = pair_index(self.users)
-        links = (
-            table[listeners][:, senders]
-            if isinstance(listeners, slice)
-            else table[listeners, senders]
-        )
-        by_link = np.argsort(links.T.ravel(), kind="stable")
+        by_link = np.argsort(links.T.astype(np.int16).ravel(), kind="stable")
         ends = np.cumsum(np.bincount(links.ravel(), minlength=nowhere)).tolist()
         snr = np.zeros(links.size)
         for link, (start, end) in enumerate(zip([0, *ends], ends[:nowhere], strict=False)):
@@ -90,3 +105,8 @@ class Block:
                 mean = self.mean_side[link].take(frames, mode="clip")
                 snr[by_link[start:end]] = mean * self.links.side.at(link, times_ns[frames])
         return np.ascontiguousarray(snr.reshape(self.count, -1).T)
+
+
+def _pick(table: Ints, rows: Array | slice, columns: Array) -> Ints:
+    """[rows, n]: each frame's column of the table."""
+    return table[rows].take(columns, axis=1) if isinstance(rows, slice) else table[rows, columns]

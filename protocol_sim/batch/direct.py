@@ -4,15 +4,13 @@ import numpy as np
 
 from protocol_sim.batch.outcome import Outcome
 from protocol_sim.radio.arrays import Floats
-from protocol_sim.radio.sinr import interference, needed_sinr, sinr
+from protocol_sim.radio.sinr import needed_sinr, signal_sinrs
 
 
 def superposed(snr: Floats, power: Floats, needed: Floats, residual: float) -> Outcome:
     """Rows are places in the decoding order; `needed` is each signal's least SINR."""
-    noise = interference(power, residual)
     least, chain = np.empty_like(snr), np.ones(snr.shape, bool)
-    for signal in range(len(snr)):
-        direct = sinr(snr[signal:], power[signal], noise[signal])
+    for signal, direct in enumerate(signal_sinrs(snr, power, residual)):
         direct.min(axis=0, out=least[signal])
         chain[signal:] &= direct >= needed[signal]
     return Outcome.direct(least, chain)

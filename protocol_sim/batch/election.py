@@ -18,6 +18,7 @@ class Election(NamedTuple):
     elected: Bools  # those who count as sending for `rate`
     leader: Bytes | None = None  # [n]: the one who is elected, if there is always exactly one
     strongest: bool = False  # nobody has a higher SNR than the leader
+    reach: Floats | None = None  # the SNRs from the leader, if they do not depend on the time
 
 
 Elect = Callable[[int, Bools], Election]
@@ -26,7 +27,7 @@ Elect = Callable[[int, Bools], Election]
 
 def last_user(block: Block) -> Elect:
     leader = np.full(block.count, block.users - 1, np.uint8)
-    return _led_by([leader] * block.users, strongest=False)
+    return _led_by(block, [leader] * block.users, strongest=False)
 
 
 def by_reports(block: Block, timetable: Timetable, memory: Memory) -> Elect:
@@ -38,7 +39,7 @@ def by_reports(block: Block, timetable: Timetable, memory: Memory) -> Elect:
         reports = quantise(reports, settings.bits, settings.range_db)
     reports = memory.hold("reports", reports, due)
     if not settings.loss and settings.threshold_db is None:
-        return _led_by(_leaders(reports), strongest=reports is block.snr)
+        return _led_by(block, _leaders(reports), strongest=reports is block.snr)
 
     heard = memory.hold("heard", _heard(block, timetable), due)
     unbeaten = np.ones((users, block.count), bool)
@@ -86,12 +87,14 @@ def _leaders(reports: Floats) -> list[Bytes]:
     return leaders[::-1]
 
 
-def _led_by(leaders: list[Bytes], strongest: bool) -> Elect:
+def _led_by(block: Block, leaders: list[Bytes], strongest: bool) -> Elect:
     numbers = np.arange(len(leaders), dtype=np.uint8)[:, None]
+    elected = [leader == numbers[signal:] for signal, leader in enumerate(leaders)]
+    reach = [None] * len(leaders) if block.side_fading is None else block.from_leaders(elected)
 
     def elect(signal: int, holds: Bools) -> Election:
-        elected = leaders[signal] == numbers[signal:]
-        return Election(elected & holds, elected, leaders[signal], strongest)
+        flags = elected[signal]
+        return Election(flags & holds, flags, leaders[signal], strongest, reach[signal])
 
     return elect
 

@@ -12,11 +12,12 @@ from protocol_sim.metrics.frames import Frames
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.survey import Survey
 from protocol_sim.radio.arrays import Bools, Floats, Ints
-from protocol_sim.radio.layout import Stretch
+from protocol_sim.radio.layout import CHUNK_FRAMES, Stretch
 from protocol_sim.radio.links import Links
 from protocol_sim.scenario.schema import Scenario, perfect_sidelinks, sidelink_channel
 
 _KEPT_BYTES = 31 * 2**20
+_TABLE_ENTRIES = 2**21
 
 
 def obstacle(scenario: Scenario, protocol: Protocol) -> str | None:
@@ -34,13 +35,14 @@ def obstacle(scenario: Scenario, protocol: Protocol) -> str | None:
 
 
 def block_frames(users: int) -> int:
-    """As many frames as keep the working arrays in the processor's cache."""
-    return 32_768 if users <= 4 else 8192 if users <= 8 else 4096 if users <= 16 else 1024
+    """The most frames, a power of two, whose K x K tables stay in the last-level cache."""
+    return min(_TABLE_ENTRIES >> 2 * (users - 1).bit_length(), CHUNK_FRAMES)
 
 
 def run_batch(
     scenario: Scenario,
     protocol: Protocol,
+    timetable: Timetable,
     survey: Survey,
     stretch: Stretch,
     sink: Callable[[Frames], None],
@@ -49,7 +51,7 @@ def run_batch(
     # Once it has freed one large array, glibc keeps smaller ones for reuse. Without that, each
     # block's arrays come as fresh pages from the system, which costs a third of the speed.
     np.empty(_KEPT_BYTES, np.uint8)
-    run = _Run(scenario, protocol, survey, stretch)
+    run = _Run(scenario, protocol, timetable, survey, stretch)
     size = block_frames(scenario.users.count)
     for first in range(0, stretch.frames, size):
         sink(run.frames(first, min(size, stretch.frames - first)))
@@ -57,13 +59,17 @@ def run_batch(
 
 class _Run:
     def __init__(
-        self, scenario: Scenario, protocol: Protocol, survey: Survey, stretch: Stretch
+        self,
+        scenario: Scenario,
+        protocol: Protocol,
+        timetable: Timetable,
+        survey: Survey,
+        stretch: Stretch,
     ) -> None:
         self._scenario, self._scheme = scenario, protocol.scheme
         self._survey, self._stretch = survey, stretch
         self._links = Links(scenario, stretch, protocol.models)
-        self._timetable = Timetable(scenario, protocol)
-        self._schemes = Schemes(scenario, self._timetable)
+        self._timetable, self._schemes = timetable, Schemes(scenario, timetable)
         self._now_ns = 0
         self._bias = None
         if scenario.sampling == "importance":

@@ -8,24 +8,23 @@ from protocol_sim.batch.block import Block
 from protocol_sim.batch.election import Elect
 from protocol_sim.batch.outcome import Outcome, count
 from protocol_sim.radio.arrays import Array, Bools, Bytes, Floats
-from protocol_sim.radio.sinr import interference, sinr
+from protocol_sim.radio.sinr import signal_sinrs
 
 
 def relay_signals(
     block: Block, needed: Floats, elect: Elect, phase_starts_ns: Sequence[int | Array]
 ) -> Outcome:
     """Phase j gives users j onward one more chance at signal j."""
-    users, snr, power = block.users, block.snr, block.power
+    users, snr = block.users, block.snr
     adds = block.scenario.sidelink.combining == "mrc"
-    noise = interference(power, block.scenario.receiver.sic_residual)
+    directs = signal_sinrs(snr, block.power, block.scenario.receiver.sic_residual)
     chain = np.ones(snr.shape, bool)  # holds every signal so far; in the end, its own
     outcome = Outcome.direct(np.empty_like(snr), chain)
     outcome.sinr_after = np.empty_like(snr)
     collisions, wrong, silent = np.zeros((3, block.count), np.uint8)
 
     for signal, start_ns in enumerate(phase_starts_ns):
-        group = slice(signal, users)
-        direct = sinr(snr[group], power[signal], noise[signal])
+        group, direct = slice(signal, users), next(directs)
         direct.min(axis=0, out=outcome.sinr_before[signal])
         holds = chain[group] & (direct >= needed[signal])
 
@@ -38,8 +37,8 @@ def relay_signals(
             copy = block.between(sender, group, start_ns)
             collisions += senders > 1
         else:
-            sender = election.leader
-            counted = copy = block.between(sender, group, start_ns)
+            sender, reach = election.leader, election.reach
+            counted = copy = block.between(sender, group, start_ns) if reach is None else reach
 
         enough = (direct * chain[group] + copy if adds else copy) >= needed[signal]
         rescued = (enough & alone) > holds
@@ -57,7 +56,7 @@ def relay_signals(
             wrong += (through & (snr[group] < snr[group].max(axis=0))).any(axis=0)
         _count_copies(block, outcome.copies[group, group], through, copy)
 
-    own = outcome.sinr_before[-1] = outcome.sinr_after[-1] = sinr(snr[-1], power[-1], noise[-1])
+    own = outcome.sinr_before[-1] = outcome.sinr_after[-1] = next(directs)[0]
     chain[-1] &= own >= needed[-1]
     outcome.collisions, outcome.wrong_relays, outcome.silent_phases = collisions, wrong, silent
     return outcome
@@ -71,10 +70,7 @@ def _only(flags: Bools, first: int, nobody: int) -> Bytes:
 
 
 def _count_copies(block: Block, copies: Floats, through: Bools, snr: Floats) -> None:
-    for sender, frames in enumerate(through):
-        if block.side_fading is None:  # a trace may hold exact zeros, over which nothing arrives
-            copies[sender] += np.count_nonzero(snr[:, frames], axis=1)
-        else:
-            total = block.total(frames)
-            copies[sender] += total
-            copies[sender, sender] -= total
+    if block.side_fading is None:  # a trace may hold exact zeros, over which nothing arrives
+        copies += [np.count_nonzero(snr[:, frames], axis=1) for frames in through]
+    else:
+        copies += block.totals(through)[:, None] * (1 - np.eye(len(through)))

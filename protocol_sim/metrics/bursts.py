@@ -40,8 +40,9 @@ class Bursts:
             edges = np.concatenate([[began], edges])
         starts, ends = edges[::2], edges[1::2]
         if len(fresh):
-            crossed = np.searchsorted(fresh, np.append(ends, frames)[: len(starts)], "right")
-            starts = np.where(np.searchsorted(fresh, starts) == crossed, starts, _UNSEEN)
+            # A run touches a boundary if it is open just before or just after it.
+            passed = np.concatenate([edges.searchsorted(fresh, side) for side in ("left", "right")])
+            starts[passed[passed % 2 == 1] // 2] = _UNSEEN
         self._began[user] = None
         if len(starts) > len(ends):
             self._began[user], starts = max(int(starts[-1]) - frames, _UNSEEN), starts[:-1]

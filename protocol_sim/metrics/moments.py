@@ -18,15 +18,13 @@ class Moments:
 
     def add(self, pieces: Ratios, continues: bool) -> None:
         """Take a block's pieces, each a unit; the first one `continues` the latest unit or not."""
+        known = height = self._open.shape[1]
         for name, (x, _) in pieces.items():
             if name not in self._rows:
-                end = max((rows.stop for rows in self._rows.values()), default=0)
-                self._rows[name] = slice(end, end + len(x))
-        height = next(reversed(self._rows.values())).stop
+                self._rows[name] = slice(height, height := height + len(x))
         table = np.zeros((2, height, x.shape[1] + 1))
         for name, (x, y) in pieces.items():
             table[0, self._rows[name], 1:], table[1, self._rows[name], 1:] = x, y
-        known = self._open.shape[1]
         table[:, :known, int(continues)] += self._open
         sums = _moments(table[:, :, :-1])
         sums[:, :known] += self._sums

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from protocol_sim.batch.importance import LARGEST_WEIGHT
-from protocol_sim.batch.timetable import Timetable
 from protocol_sim.metrics.distributions import upper_edges
 from protocol_sim.metrics.estimates import Design, Estimator
 from protocol_sim.metrics.intervals import UNKNOWN
@@ -115,7 +114,7 @@ def nodes(scenario: Scenario, positions: Floats | None = None) -> Iterator[Row]:
 
 def _design(job: Job) -> Design:
     scenario, layout = job.scenario, job.layout
-    timetable, weighted = Timetable(scenario, job.protocol), scenario.sampling == "importance"
+    timetable, weighted = job.timetable, scenario.sampling == "importance"
     share = 1.0
     if layout.unit == "drop":
         share = 1 / layout.size

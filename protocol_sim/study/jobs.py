@@ -34,13 +34,11 @@ class Job:
     engine: str
     reason: str
     plugins: Plugins
+    protocol: Protocol
+    timetable: Timetable
     layout: Layout
     window_ns: int | None
     warnings: tuple[str, ...]
-
-    @property
-    def protocol(self) -> Protocol:
-        return Protocol.of(self.scenario, self.scheme, self.plugins)
 
     @property
     def seconds_per_frame(self) -> float:
@@ -69,9 +67,11 @@ def plan_job(
     except Exception as error:
         raise blame(error, 0) from error
     _check_length(scenario, scheme, layout, timetable.longest_cycle_ns)
-    warnings = caveats.before(scenario, protocol, layout, timetable)
+    warnings = tuple(caveats.before(scenario, protocol, layout, timetable))
     window_ns = _window_ns(scenario, protocol, layout, timetable.longest_cycle_ns)
-    return Job(scenario, scheme, engine, reason, plugins, layout, window_ns, tuple(warnings))
+    return Job(
+        scenario, scheme, engine, reason, plugins, protocol, timetable, layout, window_ns, warnings
+    )
 
 
 def simulate(
@@ -90,7 +90,7 @@ def simulate(
     actions = []
     for stretch in job.layout.chunk(chunk).stretches:
         if job.engine == "batch":
-            batch.run_batch(scenario, protocol, survey, stretch, sink)
+            batch.run_batch(scenario, protocol, job.timetable, survey, stretch, sink)
         else:
             actions += run_events(scenario, protocol, survey, stretch, sink, job.window_ns)
     tally = collector.finish()

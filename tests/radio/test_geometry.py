@@ -75,6 +75,8 @@ def test_shadowing_is_log_normal_and_apart_for_each_family():
 
 def test_decoding_rules():
     assert interference(np.array([0.6, 0.3, 0.1]), 0.1) == pytest.approx([0.4, 0.16, 0.09])
-    assert threshold(np.array([1, 2, 1e-12])) == pytest.approx([1, 3, 1e-12 * np.log(2)], rel=1e-11, abs=0)
+    assert threshold(np.array([1, 2, 1e-12])) == pytest.approx(
+        [1, 3, 1e-12 * np.log(2)], rel=1e-11, abs=0
+    )
     snr_db = np.array([-np.inf, -3, 4.9, 5.1, 19.9, 25])
     assert quantise(10 ** (snr_db / 10), 2, (0, 20)).tolist() == [0, 0, 0, 1, 3, 3]
