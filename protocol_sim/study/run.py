@@ -80,7 +80,7 @@ def run(
     own = Plugins(tuple(plugins), script)
     grid = points(scenario)
     entries = plan(grid, engine, own)
-    scenario = resolved(scenario)
+    scenario = resolved(scenario, scripted=script is not None)
     manifest = describe(scenario, entries, own)
     harvest = Harvest([point.values for point in grid])
     seconds = sum(entry.seconds for entry in entries)
