@@ -1,0 +1,43 @@
+"""What the CSI exchange costs, and when it pays: the tables and pictures of docs/csi-exchange.md.
+
+python analysis/csi_exchange.py [--out FOLDER] [--quick] [PART ...]
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+from exchange_study import reports, scaling, slots, staleness
+
+from protocol_sim import SimulationWarning
+
+PARTS = {"scaling": scaling, "reports": reports, "slots": slots, "staleness": staleness}
+
+
+def main(out: Path, parts: list[str], quick: bool) -> None:
+    """Print each part's findings, and write its tables and pictures to `out`."""
+    out.mkdir(parents=True, exist_ok=True)
+    if quick:
+        warnings.simplefilter("ignore", SimulationWarning)
+    for name in parts or PARTS:
+        part = PARTS[name]
+        tables = part.measure(quick)
+        for title, table in tables.items():
+            table.to_csv(out / f"exchange-{title}.csv", index=False)
+        figure = part.draw(tables)
+        for kind in ("png", "pdf"):
+            figure.savefig(out / f"exchange-{name}.{kind}", dpi=140)
+        print(f"\n# {part.__doc__}")
+        for title, table in part.findings(tables).items():
+            print(f"\n{title}", table.to_string(float_format="{:.4g}".format), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--out", type=Path, default=Path("out/csi-exchange"), help="result folder")
+    parser.add_argument("--quick", action="store_true", help="few samples, to see that it runs")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part {min(unknown)!r}; choose from {', '.join(PARTS)}")
+    main(**vars(arguments))

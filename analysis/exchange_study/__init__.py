@@ -1,0 +1,1 @@
+"""The parts of the CSI exchange study. Each has `measure`, `draw` and `findings`."""
