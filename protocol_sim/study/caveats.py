@@ -58,6 +58,18 @@ def before(
         yield 'traffic.buffer has no effect without arrivals: set traffic.model = "poisson"'
 
 
+def unequal_spans(scenario: Scenario, cycles_ns: Sequence[int]) -> Iterator[str]:
+    """Schemes whose frames differ in length do not meet the same part of a timeline."""
+    traced = "trace" in (scenario.channel.model, scenario.sidelink.model)
+    if (scenario.events or traced) and min(cycles_ns) < max(cycles_ns):
+        yield (
+            "the schemes' frames differ in length, so their summaries average over different "
+            f"spans of the {'trace' if traced else 'events'}; compare them by time window"
+            + " (window_ms)"
+            * (not scenario.events)
+        )
+
+
 def after(
     scenario: Scenario, protocol: Protocol, layout: Layout, values: Values, estimator: Estimator
 ) -> Iterator[str]:

@@ -1,12 +1,15 @@
 """Every job of a run, checked before any of them starts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 from protocol_sim.protocol.plugins import Plugins
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.sweep import Point
+from protocol_sim.study.caveats import unequal_spans
 from protocol_sim.study.jobs import Job, plan_job
 from protocol_sim.study.labels import point_label
 
@@ -54,12 +57,22 @@ def cases(points: Sequence[Point]) -> list[Case]:
 def plan(points: Sequence[Point], engine: str, plugins: Plugins) -> list[Entry]:
     """A job for every case."""
     entries = []
-    for case in cases(points):
-        try:
-            job = plan_job(points[case.point].scenario, case.scheme, engine, plugins)
-        except ScenarioError as error:
-            if not case.values:
-                raise
-            raise ScenarioError(f"at {point_label(case.values)}: {error}") from None
-        entries.append(Entry(case.number, case.point, case.values, case.scheme, job))
+    for number, group in groupby(cases(points), attrgetter("point")):
+        jobs = _jobs(points[number], engine, plugins)
+        entries += [
+            Entry(case.number, case.point, case.values, case.scheme, job)
+            for case, job in zip(group, jobs, strict=True)
+        ]
     return entries
+
+
+def _jobs(point: Point, engine: str, plugins: Plugins) -> list[Job]:
+    scenario = point.scenario
+    try:
+        jobs = [plan_job(scenario, scheme, engine, plugins) for scheme in scenario.schemes]
+    except ScenarioError as error:
+        if not point.values:
+            raise
+        raise ScenarioError(f"at {point_label(point.values)}: {error}") from None
+    notes = tuple(unequal_spans(scenario, [job.timetable.longest_cycle_ns for job in jobs]))
+    return [replace(job, warnings=job.warnings + notes) for job in jobs] if notes else jobs
