@@ -47,12 +47,38 @@ METRIC_LABELS = {
     "outage_high_snr": "Outage, high-SNR form",
     "diversity": "Diversity order",
 }
+_KEY_LABELS = {
+    "cell.snr_db": "SNR at the reference distance (dB)",
+    "cell.tx_power_dbm": "Transmit power (dBm)",
+    "sidelink.snr_db": "Sidelink SNR (dB)",
+    "users.ring.count": "Users",
+    "users.ring.width_m": "Ring width (m)",
+    "users.target_rates": "Target rate (bit/s/Hz)",
+    "receiver.sic_residual": "Residual of SIC",
+    "channel.doppler_hz": "Doppler shift (Hz)",
+    "channel.speed_mps": "Speed (m/s)",
+    "channel.rician_k": "Rician K-factor",
+    "timing.exchange_slot_ms": "Exchange slot (ms)",
+    "timing.cooperative_ms": "Cooperative phase (ms)",
+    "exchange.bits": "Bits in a report",
+    "exchange.loss": "Report loss",
+    "feedback.delay_ms": "Feedback delay (ms)",
+    "traffic.rate_hz": "Packets a second per user",
+    "traffic.deadline_ms": "Deadline (ms)",
+}
 RARE_METRICS = tuple(name for name in METRIC_LABELS if "outage" in name or "loss" in name)
 
 
 def metric_label(metric: str) -> str:
     """A metric in words with its unit; a script's own keeps its name."""
     return METRIC_LABELS.get(metric, metric)
+
+
+def key_label(key: str) -> str:
+    """A commonly swept key in words with its unit; any other as the scenario file spells it."""
+    if user := re.fullmatch(r"users\.distances_m\.(\d+)", key):
+        return f"Distance of user {user[1]} (m)"
+    return _KEY_LABELS.get(key, key)
 
 
 def user_label(user: str) -> str:

@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from numpy.typing import NDArray
 
 from protocol_sim.radio.arrays import Floats
-from protocol_sim.views.labels import spread, value_label
+from protocol_sim.views.labels import key_label, spread, value_label
 from protocol_sim.views.selection import Keys, Selection
 from protocol_sim.views.style import literal
 
@@ -49,11 +49,12 @@ class Scale:
 
     @property
     def label(self) -> str:
-        """The keys, as the scenario file spells them."""
+        """What the axis is headed by."""
+        if not self.numeric:
+            return literal(", ".join(self.keys))
         first, *rest = self.keys
-        if self.numeric and rest:
-            return literal(f"{first}") + "\n" + literal(f"(with {', '.join(rest)})", 36)
-        return literal(", ".join(self.keys))
+        others = "\n" + literal(f"(with {', '.join(rest)})", 36) if rest else ""
+        return literal(key_label(first)) + others
 
     def align(self, rows: pd.DataFrame) -> pd.DataFrame:
         """One row for each step, empty where a point is missing, so that a line breaks there."""
