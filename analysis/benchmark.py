@@ -1,6 +1,8 @@
 """Speed and memory against their targets, as ratios measured in one run.
 
-    python analysis/benchmark.py [PART ...]      parts: event batch cores scaling memory jakes
+    python analysis/benchmark.py [PART ...]
+
+The parts are memory, event, batch, cores, scaling, jakes, rare, power and start.
 
 Run it on an idle machine. It exits with 1 if a target is missed.
 """
@@ -13,6 +15,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -175,6 +178,34 @@ def jakes() -> Iterator[Figure]:
     yield Figure("  the same with a new link every 2000 samples", short / normal, most=20)
 
 
+def rare() -> Iterator[Figure]:
+    asked = {"sampling": "importance", "precision": 0.05}
+    two = ps.load("rare-outage").replace(asked | {"schemes": ["bi"], "cell.snr_db": 58})
+    four = FOUR_USERS.replace(asked | {"cell.snr_db": 45})
+    for scenario, most in (two, 10), (four, 60):
+        task = simulation(10**9, scenario=scenario)
+        outage = task().summary.query("metric == 'outage'").value.min()
+        what = f"all outages to 5% for {scenario.users.count} users, the least {outage:.1e}, s"
+        yield Figure(what, seconds(task)[0], most=most)
+
+
+def power() -> Iterator[Figure]:
+    ring = FOUR_USERS.replace(
+        {"schemes": ["bi", "uni", "noma", "oma"], "users.ring": {"count": 4, "drops": 200}}
+    )
+    for objective, floor in ("max-min", None), ("max-sum-rate", 0.2):
+        solved = ring.replace({"power.objective": objective, "power.min_rate": floor})
+        (taken,) = seconds(simulation(100_000, scenario=solved), rounds=1)
+        yield Figure(f"{objective} for 200 drops of 4 users and 4 schemes, s", taken, most=60)
+
+
+def start() -> Iterator[Figure]:
+    for words, most in ("--help", 0.5), ("run quickstart", 10):
+        command = [sys.executable, "-m", "protocol_sim", *words.split()]
+        task = partial(subprocess.run, command, capture_output=True, check=True)
+        yield Figure(f"protocol-sim {words}, s", seconds(task)[0], most=most)
+
+
 def peak_mb(frames: int) -> float:
     simulation(frames)()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -182,7 +213,8 @@ def peak_mb(frames: int) -> float:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (memory, event, batch, cores, scaling, jakes)}
+    every = memory, event, batch, cores, scaling, jakes, rare, power, start
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description="Speed and memory against their targets.")
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--peak", type=int, help=argparse.SUPPRESS)
