@@ -3,9 +3,10 @@
 import hashlib
 import io
 import json
+import os
 import tomllib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -16,7 +17,7 @@ import pyarrow.parquet as pq
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.scenario.schema import Scenario
 from protocol_sim.scenario.writing import to_toml
-from protocol_sim.study.files import stage
+from protocol_sim.study.files import stage, write_atomically
 from protocol_sim.study.manifest import FORMAT, FORMAT_VERSION, Manifest
 from protocol_sim.study.result import Result
 from protocol_sim.study.tables import to_csv
@@ -25,7 +26,8 @@ MANIFEST = "manifest.json"
 UNFINISHED = "unfinished.json"
 
 _FILES = ("summary.csv", "scenario.toml", "tables/*.parquet", "topology/*.graphml")
-_VIEWS = ("report.html", "plots/*.png", "plots/*.pdf")
+_DRAWN = ".drawn"
+_REPORT_MARK = b'<meta name="generator" content="protocol-sim">'
 _GRAPHML_POINTS = 100
 _FOLDER_KEYS = ("warnings", "tables", "files", "settings", "jobs")
 
@@ -99,14 +101,47 @@ def write_result(path: Path, result: Result, extra: Manifest) -> None:
             file.unlink(missing_ok=True)
 
 
+def write_plots(folder: Path, pictures: Mapping[str, bytes]) -> None:
+    """Save pictures by file name, with a list that tells them from the user's own files."""
+    lines = _drawn(folder) | {_drawn_line(name, data) for name, data in pictures.items()}
+    write_atomically(folder / _DRAWN, b"\n".join(sorted(lines)) + b"\n")
+    for name, data in pictures.items():
+        (folder / name).write_bytes(data)
+
+
 def remove_result(path: Path) -> None:
-    """Delete the pictures and the report, then the files that the manifest lists, then it."""
+    """Delete our pictures and report, then the files that the manifest lists, then it."""
+    _remove_plots(path / "plots")
+    report = path / "report.html"
+    if report.is_file() and _REPORT_MARK in report.read_bytes():
+        report.unlink()
     listed = (read_manifest(path / MANIFEST) or {}).get("files", ())
-    for pattern in (*_VIEWS, *_FILES):
+    for pattern in _FILES:
         for file in list(path.glob(pattern)):
-            if pattern in _VIEWS or file.relative_to(path).as_posix() in listed:
+            if file.relative_to(path).as_posix() in listed:
                 file.unlink()
     (path / MANIFEST).unlink(missing_ok=True)
+
+
+def _remove_plots(folder: Path) -> None:
+    """A picture that was since renamed or edited is the user's, and stays."""
+    if not (lines := _drawn(folder)):
+        return
+    names = {line.partition(b"  ")[2] for line in lines}
+    for file in list(folder.iterdir()):
+        named = os.fsencode(file.name) in names and file.is_file()
+        if named and _drawn_line(file.name, file.read_bytes()) in lines:
+            file.unlink()
+    (folder / _DRAWN).unlink()
+
+
+def _drawn(folder: Path) -> set[bytes]:
+    file = folder / _DRAWN
+    return set(file.read_bytes().splitlines()) if file.is_file() else set()
+
+
+def _drawn_line(name: str, data: bytes) -> bytes:
+    return os.fsencode(f"{hashlib.sha256(data).hexdigest()}  {name}")
 
 
 def _contents(result: Result) -> Iterator[tuple[str, bytes]]:

@@ -10,7 +10,7 @@ import pytest
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.schema import Scenario
-from protocol_sim.study.folder import open_result
+from protocol_sim.study.folder import open_result, write_plots
 from protocol_sim.study.manifest import FORMAT_VERSION
 from protocol_sim.study.run import run
 
@@ -74,6 +74,18 @@ def test_what_is_not_a_whole_result_is_explained(copy, tmp_path):
     (copy / "tables/runs.parquet").unlink()
     with pytest.raises(ScenarioError, match=r"damaged: tables/runs\.parquet is missing"):
         open_result(copy)
+
+
+def test_a_new_result_deletes_only_the_pictures_that_we_drew(copy):
+    plots = copy / "plots"
+    write_plots(plots, {"outage.pdf": b"ours", "rate.pdf": b"ours"})
+    write_plots(plots, {"goodput.png": b"ours"})
+    shutil.copy(plots / "outage.pdf", plots / "mine.pdf")
+    for name in ("plots/rate.pdf", "report.html"):
+        (copy / name).write_text("mine")
+    run(STUDY.replace({"seed": 8}), out=copy, overwrite=True)
+    assert sorted(file.name for file in plots.iterdir()) == ["mine.pdf", "rate.pdf"]
+    assert (copy / "report.html").read_text() == "mine"
 
 
 if __name__ == "__main__":
