@@ -1,5 +1,6 @@
 """The `protocol-sim` command. Each command imports what it needs, so `--help` is instant."""
 
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
+from protocol_sim.scenario.errors import ScenarioError, SimulationWarning, within
 from protocol_sim.views.terminal import plain_warnings, progress_bar, say, show
 
 if TYPE_CHECKING:
@@ -104,12 +105,15 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a different run in --out.")
     ] = False,
+    frames: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Simulate a scenario and compare its schemes."""
     resume = "Nothing was saved; with --out DIR a run can be resumed."
     if out:
         resume = f"The finished work is in {out}; run the same command to resume."
     with _plain_faults(resume):
+        if frames is not None:  # `trace` has this option, so people try it here
+            raise ScenarioError(f"run has no --frames; write --set frames={frames}")
         if records and out is None:
             raise ScenarioError("--records needs --out DIR, the folder to write them to")
         chosen = _scenario(scenario, settings)
@@ -216,9 +220,35 @@ def scenarios(
 
 
 def _scenario(source: str, settings: list[str] | None) -> "Scenario":
-    from protocol_sim.scenario.reading import load_changed, parse_setting
+    """The scenario with its settings. Errors name it as it was typed, and --set if that is due."""
+    from protocol_sim.scenario.reading import bundled, load_changed, parse_setting
 
-    return load_changed(source, dict(map(parse_setting, settings or ())))
+    with within("--set"):
+        changes = dict(map(parse_setting, settings or ()))
+    path = source if os.path.isfile(source) else bundled().get(source.strip().lower(), source)
+    name = f"{source} with --set" if changes else source
+    try:
+        scenario = load_changed(source, changes)
+    except ScenarioError as fault:
+        message = str(fault)
+        if not message.startswith(f"{path}: "):
+            raise
+        if changes and _fault_in(source) == message:
+            name = source
+        raise ScenarioError(name + message.removeprefix(str(path))) from None
+    scenario._source = name  # for the sweep's other points, which are checked later
+    return scenario
+
+
+def _fault_in(source: str) -> str | None:
+    """What is wrong with a scenario before any setting."""
+    from protocol_sim.scenario.reading import load
+
+    try:
+        load(source)
+    except ScenarioError as fault:
+        return str(fault)
+    return None
 
 
 def _deliver(result: "Result", form: Format, out: Path | None = None) -> None:
@@ -258,7 +288,7 @@ def _plain_faults(after_interrupt: str = "") -> Iterator[None]:
         say(f"error: {fault.filename}: {fault.strerror}" if fault.filename else f"error: {fault}")
         raise typer.Exit(2) from None
     except Exception as fault:
-        from protocol_sim.protocol.plugins import UserCodeError
+        from protocol_sim.radio.faults import UserCodeError
         from protocol_sim.study.harvest import IncompleteRunError
 
         if not isinstance(fault, UserCodeError | IncompleteRunError):

@@ -68,6 +68,7 @@ def test_a_warning_is_printed_once_and_plainly():
         (("run", "quickstrat"), "quickstart"),
         (("run", "quickstart", "--set", "cell.snr=5"), "snr_db"),
         (("run", "quickstart", "--set", "frames"), "KEY=VALUE"),
+        (("run", "quickstart", "--frames", "100"), "--set frames=100"),
         (("run", "quickstart", "--records"), "--out"),
         (("run", "quickstart", "--jobs", "0"), "--jobs"),
         (("run", "quickstart", "--plugin", "missing\x1b[2J.py"), "missing\\u001b[2J.py"),
@@ -84,6 +85,20 @@ def test_bad_input_exits_with_2_and_names_the_cause(words, message, tmp_path):
     assert (done.exit_code, done.stdout) == (2, "")
     assert message in done.stderr
     assert (tmp_path / "file").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("source", "setting", "start"),
+    [
+        ("quickstart", "cell.snr=5", "quickstart with --set: cell.snr"),
+        ("quickstart", "sweep.exchange.loss=[0, 2]", "quickstart with --set: at sweep point"),
+        ("quickstart", "schemes=[1", "--set: schemes"),
+        ("bad.toml", "seed=2", "bad.toml: "),
+    ],
+)
+def test_an_error_names_a_setting_only_if_that_may_be_its_cause(source, setting, start, tmp_path):
+    (tmp_path / "bad.toml").write_text("frames = = 1")
+    assert cli("run", source, "--set", setting).stderr.startswith(f"error: {start}")
 
 
 def test_scenarios_lists_titles_and_prints_a_file_verbatim():
@@ -143,6 +158,16 @@ def test_a_closed_pipe_is_quiet():
     done = subprocess.run([*COMMAND, "scenarios"], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
+def test_a_run_is_saved_although_both_streams_are_closed(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*COMMAND, "run", *SMALL, "--out", "out"], stdout=writer, stderr=writer)
+    os.close(writer)
+    assert done.returncode == 0
+    assert (tmp_path / "out/plots/outage.png").exists()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and signals")

@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TextIO
 
 from protocol_sim.scenario.errors import SimulationWarning
 
@@ -18,16 +19,23 @@ def show(text: str, *, for_people: bool = False) -> None:
         sys.stdout.buffer.write(text.encode(encoding, "backslashreplace"))
         sys.stdout.flush()
     except BrokenPipeError:
-        # The reader has seen enough. Python flushes once more at exit, so that needs a sink.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
 
 
 def say(message: str) -> None:
     """Write a message, with any control characters in it spelt out."""
     from protocol_sim.scenario.values import clipped
 
-    for line in message.rstrip().split("\n"):
-        print(clipped(line, 2000), file=sys.stderr)
+    try:
+        for line in message.rstrip().split("\n"):
+            print(clipped(line, 2000), file=sys.stderr)
+    except BrokenPipeError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    """The reader has seen enough. Python flushes once more at exit, so that needs a sink."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @contextmanager
