@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from protocol_sim.study.result import Result
@@ -26,6 +27,8 @@ _HEADLINES = (
     "best_min_rate",
 )
 _SWEEP_HEADLINES = ("outage", "packet_loss", "rate", "goodput", "infeasible")
+TIMING = ("overhead", "cycle_ms", "delay_ms")
+_NUMBERS = ["value", "ci_low", "ci_high", "theory"]
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ def headlines(result: Result) -> list[str]:
     wanted = list(_SWEEP_HEADLINES if result.scenario.sweep else _HEADLINES)
     if "packet_loss" in present:
         wanted = [*(metric for metric in wanted if metric != "rate"), "delay_ms"]
+    if result.scenario.sweep and _changes_timing(result):
+        wanted += TIMING
     if result.scenario.power.objective and not result.scenario.sweep:
         wanted.append("power")
     own = [metric for metric in present if metric not in METRIC_LABELS]
@@ -70,7 +75,10 @@ def headlines(result: Result) -> list[str]:
 def compare(
     result: Result, metrics: Sequence[str], most_users: int, most_points: int
 ) -> Comparison:
-    """One table for a single point; for a sweep, a table per metric and user, a row per point."""
+    """One table for a single point; for a sweep, a table per metric and user, a row per point.
+
+    The metrics that a sweep leaves as they are share one table at the end.
+    """
     selection = select(result)
     rows = result.summary[result.summary["metric"].isin(metrics)]
     keys = tuple(key for axis in selection.free_axes() for key in axis)
@@ -83,11 +91,15 @@ def compare(
         return Comparison(selection.schemes, [], ["There are no values for this scenario."])
     if keys:
         points = selection.steps(keys)
-        if len(points) > most_points:
+        same = [m for m in metrics if _is_constant(matching(rows, {"metric": m}), len(points))]
+        varied = [metric for metric in metrics if metric not in same]
+        if varied and len(points) > most_points:
             notes.append(f"{most_points} of {len(points):,} sweep points are shown.")
-        blocks = _by_point(selection, rows, metrics, users, spread(points, most_points))
+        blocks = _by_point(selection, rows, varied, users, spread(points, most_points))
+        if same:
+            blocks.append(_once(selection, rows, same, users, "The same at every sweep point"))
     else:
-        blocks = [_single_point(selection, rows, metrics, users)]
+        blocks = [_once(selection, rows, metrics, users)]
     return Comparison(selection.schemes, blocks, _reading_notes(blocks) + notes)
 
 
@@ -104,16 +116,48 @@ def describe(result: Result) -> str:
         parts.append(f"{len(selection.steps(keys)):,} sweep points")
     if not selection.sampled:
         return ", ".join([*parts, "exact values"])
-    if "frames" not in keys:
-        cap = "at most " if scenario.precision or "precision" in keys else ""
-        parts.append(f"{cap}{scenario.frames:,} frames per scheme{' and point' * bool(keys)}")
+    if "runs" in result.tables:
+        used = result.tables["runs"]["frames_used"]
+        frames = " to ".join(f"{count:,}" for count in sorted({used.min(), used.max()}))
+        parts.append(f"{frames} frames per scheme{' and point' * bool(keys)}")
     if scenario.sampling == "importance" and "sampling" not in keys:
         parts.append("importance sampling")
     return ", ".join(parts if "seed" in keys else [*parts, f"seed {scenario.seed}"])
 
 
-def _single_point(
-    selection: Selection, rows: pd.DataFrame, metrics: Sequence[str], users: Sequence[str]
+def _changes_timing(result: Result) -> bool:
+    """Whether a sweep moves the frame's timing. Delay alone also follows the SNR, so it counts
+    only where a duration is swept."""
+    keys = [key for axis in select(result).free_axes() for key in axis]
+    timed = any(key.partition(".")[0] == "timing" or key == "sidelink.band" for key in keys)
+    rows = result.summary
+    rows = rows[rows["metric"].isin(TIMING if timed else ("overhead", "cycle_ms"))]
+    # Among many points some intervals miss each other by chance, so they are doubled.
+    value = rows["value"]
+    margin = 2 * np.maximum(rows["ci_high"] - value, value - rows["ci_low"])
+    margin = np.nan_to_num(margin) + 1e-9 * value.abs()
+    ends = rows.assign(low=value - margin, high=value + margin)
+    groups = ends.groupby(["metric", "scheme", "user"])
+    return bool((groups["low"].max() > groups["high"].min()).any())
+
+
+def _is_constant(rows: pd.DataFrame, points: int) -> bool:
+    """Whether a metric has the same numbers at each of several points, for each scheme and user."""
+    if points < 2 or rows.empty:
+        return False
+    for _, own in rows.groupby(["scheme", "user"]):
+        cells = own[_NUMBERS].to_numpy(dtype=float)
+        if len(own) < points or not np.allclose(cells, cells[0], 1e-9, 0, equal_nan=True):
+            return False
+    return True
+
+
+def _once(
+    selection: Selection,
+    rows: pd.DataFrame,
+    metrics: Sequence[str],
+    users: Sequence[str],
+    title: str = "",
 ) -> Block:
     lines = []
     for metric in metrics:
@@ -121,7 +165,7 @@ def _single_point(
         for place, user in enumerate(user for user in users if user in users_in(own)):
             labels = ("" if place else metric, user)
             lines.append(_row(selection, labels, matching(own, {"user": user})))
-    return Block("", ("metric", "user"), lines)
+    return Block(title, ("metric", "user"), lines)
 
 
 def _by_point(
@@ -147,7 +191,7 @@ def _by_point(
 
 def _row(selection: Selection, labels: tuple[str, ...], rows: pd.DataFrame) -> Row:
     by_scheme = rows.drop_duplicates("scheme").set_index("scheme").reindex(selection.schemes)
-    cells = by_scheme[["value", "ci_low", "ci_high", "theory"]].to_numpy(dtype=float).tolist()
+    cells = by_scheme[_NUMBERS].to_numpy(dtype=float).tolist()
     if not selection.sampled:
         return Row(labels, tuple(number(value, 6) for value, *_ in cells), ())
     values = tuple(estimate(value, low, high) for value, low, high, _ in cells)

@@ -48,14 +48,16 @@ def _lines(block: Block, schemes: Sequence[str], width: int) -> Iterator[str]:
     """A block as aligned text. Schemes that do not fit side by side continue below."""
     labels = len(block.head)
     grid = [(*block.head, *schemes)]
-    if block.title and labels > 1:  # several swept keys take less room on two lines
+    if labels > 1 and "." in "".join(block.head):  # several swept keys take less room on two lines
         names = [key.split(".", 1)[-1] for key in block.head]
         above = [key.removesuffix(name) for key, name in zip(block.head, names, strict=True)]
         grid = [(*above, *[""] * len(schemes)), (*names, *schemes)]
     heads = len(grid)
+    exact_rows = set()
     for row in block.rows:
         grid.append((*row.labels, *row.values))
         if row.exact:
+            exact_rows.add(len(grid))
             grid.append((*[""] * (labels - 1), "  exact" if block.title else "exact", *row.exact))
     columns = [[clipped(cell, 32) for cell in column] for column in zip(*grid, strict=True)]
     widths = [max(map(cell_len, column)) for column in columns]
@@ -70,6 +72,7 @@ def _lines(block: Block, schemes: Sequence[str], width: int) -> Iterator[str]:
         lines = [
             _GAP.join(set_cell_size(columns[i][n], widths[i]) for i in shown)
             for n in range(len(grid))
+            if n not in exact_rows or any(columns[i][n] for i in group)
         ]
         lines.insert(heads, "-" * cell_len(lines[0]))
         yield from ["", clipped(block.title, width)] if block.title else [""]

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from protocol_sim.study.folder import write_plots
 from protocol_sim.study.result import Result
-from protocol_sim.views.comparison import headlines
+from protocol_sim.views.comparison import TIMING, headlines
 from protocol_sim.views.labels import METRIC_LABELS, file_stems
 from protocol_sim.views.plots import TIME, plot
 from protocol_sim.views.selection import select
@@ -40,13 +41,16 @@ def save_plots(result: Result, folder: Path) -> None:
         return
     figures = dict(metric_pictures(result))
     figures |= {f"{metric}-over-time": figure for metric, figure in window_pictures(result)}
-    folder.mkdir(exist_ok=True)
-    for name, stem in file_stems(figures).items():
-        for kind in FORMATS:
-            (folder / f"{stem}.{kind}").write_bytes(render(figures[name], kind))
+    files = {
+        f"{stem}.{kind}": render(figures[name], kind)
+        for name, stem in file_stems(figures).items()
+        for kind in FORMATS
+    }
+    write_plots(folder, files)
 
 
 def _drawn(result: Result) -> list[str]:
     metrics = headlines(result)
     own = [metric for metric in metrics if metric not in METRIC_LABELS]
-    return [metric for metric in metrics if metric in _DRAWN] + own[:_MOST_OWN]
+    drawn = (*_DRAWN, *TIMING) if result.scenario.sweep else _DRAWN
+    return [metric for metric in metrics if metric in drawn] + own[:_MOST_OWN]

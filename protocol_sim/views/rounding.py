@@ -20,7 +20,8 @@ def estimate(value: float, low: float, high: float) -> str:
             return f"{number(value, 2)} <{number(_rounded_up(high), 2)}"
         return f"{number(value, 2)} >{number(-_rounded_up(-low) + 0, 2)}"
     if value and not 1e-3 <= abs(value) < 1e6:
-        return f"{_scientific(value, 3)} ±{math.ceil(100 * half / abs(value))}%"
+        digits = 3 if _exponent(value) - _exponent(half) > 1 else 2
+        return f"{_scientific(value, digits)} ±{math.ceil(100 * half / abs(value))}%"
     # Two digits of the margin if it starts with 1 or 2, else one; of the value at most five.
     decimals = max(0, min(-_exponent(half / 3), 4 + (abs(value) < 0.01), 4 - _exponent(value)))
     return f"{value:.{decimals}f} ±{_rounded_up(half, decimals):.{decimals}f}"

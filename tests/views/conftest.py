@@ -53,6 +53,18 @@ def grid(simulate):
 
 
 @pytest.fixture(scope="session")
+def radios(simulate):
+    return simulate({"frames": 500, "sweep.timing.radio": ["wifi", "ble-1m"]})
+
+
+@pytest.fixture(scope="session")
+def numeric_grid(simulate):
+    return simulate(
+        {"frames": 500, "sweep.cell.snr_db": [10, 20, 70], "sweep.exchange.bits": [1, 4]}
+    )
+
+
+@pytest.fixture(scope="session")
 def awkward(simulate):
     """Time windows and an event; a script's metric; a title and scheme that look like markup."""
     changes = {

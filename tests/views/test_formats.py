@@ -1,6 +1,7 @@
 import json
 import math
 import re
+from dataclasses import replace
 
 import pandas as pd
 from scenarios_for_tests import scenario
@@ -42,8 +43,35 @@ def test_schemes_that_do_not_fit_continue_below(single):
     assert max(map(len, lines)) <= 50
 
 
+def test_a_part_of_a_table_has_no_empty_exact_row(simulate):
+    result = simulate({"exchange.loss": 0.1, "exchange.period": 2, "schemes": ["bi", "noma"]})
+    rows = [cells(line) for line in to_table(result, 36).splitlines()]
+    assert any(row[0] == "exact" for row in rows)
+    assert ["exact"] not in rows
+
+
+def test_a_sweep_shows_the_timing_if_it_moves_and_what_stays_the_same_once(radios):
+    varied, same = to_table(radios, 100).split("The same at every sweep point\n")
+    assert all(METRIC_LABELS[metric] in varied for metric in ("overhead", "cycle_ms", "delay_ms"))
+    assert "Outage" not in varied
+    assert cells(same.splitlines()[2])[:2] == ["outage", "1"]
+
+
+def test_neither_the_snr_nor_sampling_error_counts_as_a_change_of_timing(swept, simulate):
+    changes = {"schemes": ["bi"], "exchange.method": "on-demand", "sweep.seed": range(8)}
+    for result in swept, simulate(changes):
+        assert METRIC_LABELS["overhead"] not in to_table(result, 100)
+
+
+def test_the_heading_gives_the_frames_that_were_run(single):
+    runs = single.tables["runs"].assign(frames_used=[740, 800, 1000, 1000])
+    shorter = replace(single, tables={**single.tables, "runs": runs})
+    assert "740 to 1,000 frames per scheme" in to_table(shorter, 80)
+
+
 def test_the_table_says_what_it_leaves_out():
     changes = {"users.distances_m": [40] * 32, "schemes": ["oma"], "sweep.cell.snr_db": range(30)}
+    changes |= {"users.target_rates": 0.01}
     text = " ".join(to_table(theory(scenario(changes)), 80).split())
     assert "2 of 32 users are shown" in text
     assert "25 of 30 sweep points are shown" in text
