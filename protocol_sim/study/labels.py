@@ -1,14 +1,10 @@
 """How messages name sweep points, and lists that may be long."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from protocol_sim.scenario.values import toml_text
+from protocol_sim.scenario.axes import label as point_label
 
-
-def point_label(values: Mapping[str, Any]) -> str:
-    """Such as `cell.snr_db = 5, exchange.bits = 2`."""
-    return ", ".join(f"{key} = {toml_text(value)}" for key, value in values.items())
+__all__ = ["first_few", "point_label"]
 
 
 def first_few(items: Sequence[str], limit: int = 3, separator: str = ", ") -> str:

@@ -1,5 +1,7 @@
 """A metric against the user, a swept key or time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -7,10 +9,19 @@ from matplotlib.ticker import MaxNLocator
 
 from protocol_sim.scenario.fields import MAX_USERS
 from protocol_sim.views.estimates import Estimates
-from protocol_sim.views.labels import point_label, spread, user_label, value_label
+from protocol_sim.views.labels import spread, user_label, value_label
 from protocol_sim.views.scales import Scale
 from protocol_sim.views.selection import MOST_PANELS, Selection, matching, users_in
-from protocol_sim.views.style import INK, PAGE_INCHES, Canvas, key, literal, title
+from protocol_sim.views.style import (
+    INK,
+    PAGE_INCHES,
+    Canvas,
+    key,
+    literal,
+    title,
+    value_look,
+    x_label,
+)
 
 _MOST_ACTIONS = 8
 
@@ -23,8 +34,8 @@ def by_user(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
         users = users_in(rows)  # with the total, which would dwarf many users
     width = 4.2 if len(users) <= MOST_PANELS + 1 else PAGE_INCHES
     (ax,) = canvas.panels(1, 1, (width, 3.2), selection.caption)
-    estimates = Estimates(canvas, metric, selection.sampled)
-    offsets = _side_by_side(selection)
+    estimates = Estimates(canvas, metric, rows[rows["user"].isin(users)], selection.sampled)
+    offsets = _side_by_side(selection.schemes)
     for scheme, offset in offsets.items():
         own = matching(rows, {"scheme": scheme}).drop_duplicates("user").set_index("user")
         places = np.arange(len(users), dtype=np.float64) + offset
@@ -42,33 +53,45 @@ def by_user(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
 
 
 def along_sweep(canvas: Canvas, selection: Selection, metric: str, x: str) -> list[Axes]:
-    """A panel per user; and a row of panels per step of a second axis, if that has few."""
+    """A panel per user and a curve per scheme.
+
+    A second axis with few steps gets a row of panels for each; or a curve for each, if they are
+    names and there is one scheme.
+    """
     keys = next(keys for keys in selection.free_axes() if x in keys)
     short = [
         other
-        for other in selection.free_axes()
-        if other != keys and len(selection.steps(other)) <= MOST_PANELS
+        for other in selection.varied_axes()
+        if other != keys
+        and (len(selection.steps(other)) <= MOST_PANELS or selection.has_few_names(other))
     ]
     selection = selection.along(keys, *short[:1])
     facets = selection.steps(short[0]) if short else [{}]
+    series = {scheme: {"scheme": scheme} for scheme in selection.schemes}
+    looks, heading = {}, ""
+    if short and len(series) == 1 and selection.is_named(short[0]):
+        series, facets = {selection.label(step): step for step in facets}, [{}]
+        looks = {name: value_look(place) for place, name in enumerate(series)}
+        heading = f"{selection.schemes[0]}, "
     rows = selection.rows(metric=metric)
     users = selection.panel_users(rows)
+    rows = rows[rows["user"].isin(users)]
     grid = [(facet, user) for facet in facets for user in users]
     columns = len(users) if len(users) > 1 else len(facets)
     panels = canvas.row(columns, selection.caption, len(grid) // columns, sharex=True, sharey=True)
     scale = Scale.of(selection, (x, *(key for key in keys if key != x)))
-    estimates = Estimates(canvas, metric, selection.sampled)
+    estimates = Estimates(canvas, metric, rows, selection.sampled, looks)
     for ax, (facet, user) in zip(panels, grid, strict=True):
-        for scheme, offset in _side_by_side(selection).items():
-            own = scale.align(matching(rows, {**facet, "user": user, "scheme": scheme}))
+        for name, offset in _side_by_side(list(series)).items():
+            own = scale.align(matching(rows, {**facet, "user": user, **series[name]}))
             if scale.numeric and len(own) > 1:
-                estimates.curve(ax, scale.places, own, scheme)
+                estimates.curve(ax, scale.places, own, name)
             else:
-                estimates.dots(ax, np.arange(len(own), dtype=np.float64) + offset, own, scheme)
-        title(ax, user_label(user), point_label(facet))
+                estimates.dots(ax, np.arange(len(own), dtype=np.float64) + offset, own, name)
+        title(ax, heading + user_label(user), selection.label(facet))
+        ax.set_xmargin(0.05 if columns < 3 else 0.09)  # staggered arrows stay whole
         _lay_out(ax, scale, room=80 // max(columns, 2))
-    for ax in panels[-columns:]:
-        ax.set_xlabel(scale.label)
+    x_label(panels[-columns:], *scale.label)
     estimates.finish(panels, columns)
     return panels
 
@@ -80,7 +103,7 @@ def over_time(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
     users = selection.panel_users(rows)
     inches = (PAGE_INCHES, 1.4 + 1.7 * len(users))
     panels = canvas.panels(len(users), 1, inches, selection.caption, sharex=True, sharey=True)
-    estimates = Estimates(canvas, metric, sampled=True)
+    estimates = Estimates(canvas, metric, rows[rows["user"].isin(users)], sampled=True)
     windows = selection.windows()
     for ax, user in zip(panels, users, strict=True):
         for scheme in selection.schemes:
@@ -118,11 +141,10 @@ def _mark_actions(panels: list[Axes], selection: Selection) -> list[Artist]:
     return keys
 
 
-def _side_by_side(selection: Selection) -> dict[str, float]:
-    """Each scheme's offset from a tick, so that equal values do not hide each other."""
-    count = len(selection.schemes)
-    step = min(0.15, 0.7 / count)
-    return {name: (i - (count - 1) / 2) * step for i, name in enumerate(selection.schemes)}
+def _side_by_side(names: Sequence[str]) -> dict[str, float]:
+    """Each one's offset from a tick, so that equal values do not hide each other."""
+    step = min(0.15, 0.7 / len(names))
+    return {name: (i - (len(names) - 1) / 2) * step for i, name in enumerate(names)}
 
 
 def _separate(ax: Axes, count: int) -> None:

@@ -12,7 +12,17 @@ from matplotlib.ticker import MaxNLocator
 
 from protocol_sim.views.labels import user_label
 from protocol_sim.views.selection import MOST_PANELS, Selection, matching
-from protocol_sim.views.style import INK, PAGE_INCHES, Canvas, key, literal, title
+from protocol_sim.views.style import (
+    INK,
+    PAGE_INCHES,
+    Canvas,
+    key,
+    literal,
+    log_top,
+    title,
+    x_label,
+    y_label,
+)
 
 _PARTS = {
     "feedback": "#EE99AA",
@@ -118,9 +128,11 @@ def _per_user(
                 # Staggered markers keep a curve in sight when another lies on top of it.
                 staggered = (0.25 * place / len(schemes), 0.25)
                 draw(ax, own, canvas.look(scheme) | {"markevery": staggered})
-        ax.set(xlabel=labels[0], yscale="log")
+        ax.set_yscale("log")
         title(ax, f"signal {user}" if table == "sinr" else user_label(user))
-    panels[0].set_ylabel(labels[1])
-    panels[0].set_ylim(min(panels[0].get_ylim()[0], 0.1) / 1.5, 1.4)
+    x_label(panels, labels[0])
+    y_label(panels[:1], labels[1])
+    least = min(panels[0].get_ylim()[0], 0.1) / 1.5
+    panels[0].set_ylim(least, log_top(least))
     canvas.legend(panels, [*canvas.scheme_keys(schemes), *keys])
     return panels

@@ -19,6 +19,8 @@ from protocol_sim.views.style import (
     key,
     literal,
     title,
+    x_label,
+    y_label,
 )
 
 
@@ -56,10 +58,8 @@ def heat_map(
         x.name_steps(ax.xaxis, max(3, 20 // max(len(schemes), 2)), room=72 // max(len(schemes), 2))
         y.name_steps(ax.yaxis, 8)
         title(ax, f"{scheme}, {user_label(user)}")
-    for ax in panels[-len(schemes) :]:
-        ax.set_xlabel(x.label)
-    for ax in panels[:: len(schemes)]:
-        ax.set_ylabel(y.label)
+    x_label(panels[-len(schemes) :], *x.label)
+    y_label(panels[:: len(schemes)], *y.label)
     bar = figure_of(panels[0]).colorbar(image, ax=panels, aspect=15 * len(users), pad=0.02)
     bar.set_label(literal(metric_label(metric), 36), fontsize=TEXT_PT)
     bar.ax.tick_params(which="both", labelsize=SMALL_PT)

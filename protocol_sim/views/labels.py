@@ -48,20 +48,31 @@ METRIC_LABELS = {
     "diversity": "Diversity order",
 }
 _KEY_LABELS = {
-    "cell.snr_db": "SNR at the reference distance (dB)",
+    "cell.snr_db": "Reference SNR (dB)",
     "cell.tx_power_dbm": "Transmit power (dBm)",
     "sidelink.snr_db": "Sidelink SNR (dB)",
+    "sidelink.combining": "Combining",
+    "sidelink.band": "Sidelink band",
+    "users.order": "Decoding order",
     "users.ring.count": "Users",
     "users.ring.width_m": "Ring width (m)",
     "users.target_rates": "Target rate (bit/s/Hz)",
+    "power.split": "Power split",
+    "power.objective": "Power objective",
     "receiver.sic_residual": "Residual of SIC",
+    "channel.model": "Channel model",
     "channel.doppler_hz": "Doppler shift (Hz)",
     "channel.speed_mps": "Speed (m/s)",
     "channel.rician_k": "Rician K-factor",
+    "timing.radio": "Sidelink radio",
+    "timing.direct_ms": "Direct phase (ms)",
     "timing.exchange_slot_ms": "Exchange slot (ms)",
     "timing.cooperative_ms": "Cooperative phase (ms)",
+    "exchange.method": "Exchange method",
+    "exchange.period": "Exchange period (frames)",
     "exchange.bits": "Bits in a report",
     "exchange.loss": "Report loss",
+    "relay.rule": "Relay rule",
     "feedback.delay_ms": "Feedback delay (ms)",
     "traffic.rate_hz": "Packets a second per user",
     "traffic.deadline_ms": "Deadline (ms)",
@@ -91,11 +102,6 @@ def value_label(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def point_label(point: Mapping[str, object]) -> str:
-    """`key = value` for each swept key."""
-    return ", ".join(f"{key} = {value_label(value)}" for key, value in point.items())
 
 
 def engine_notes(manifest: Mapping[str, Any]) -> list[str]:

@@ -1,13 +1,14 @@
 """The one way in to every picture."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.result import Result
+from protocol_sim.study.tracing import Trace
 from protocol_sim.views import curves, distributions
 from protocol_sim.views.heat_map import heat_map
 from protocol_sim.views.labels import not_among
@@ -15,9 +16,6 @@ from protocol_sim.views.selection import Selection, choose_schemes, select
 from protocol_sim.views.style import Canvas, figure_of
 from protocol_sim.views.timeline import timeline
 from protocol_sim.views.topology import draw_topology, result_topology
-
-if TYPE_CHECKING:
-    from protocol_sim.study.tracing import Trace
 
 TIME = "time_ms"
 _TABLE_PICTURES = {
@@ -29,7 +27,7 @@ _TABLE_PICTURES = {
 
 
 def plot(
-    result: "Result | Trace",
+    result: Result | Trace,
     what: str | None = None,
     *,
     user: int | str | Iterable[int | str] | None = None,
@@ -43,8 +41,9 @@ def plot(
 
     For a result, `what` is a metric (by default "outage"), or "delays", "sinr", "bursts",
     "frame_time" or "topology". A metric is drawn against the user if nothing is swept, against
-    the swept key for one axis, and as a heat map for more. For a trace, `what` is "timeline"
-    (the default) or "topology".
+    the swept key for one axis, and as a heat map for more; but an axis of up to five names
+    beside one of numbers gives curves. For a trace, `what` is "timeline" (the default) or
+    "topology".
 
     user: the user or users to show; "all" is the total. By default the total where there is
         one, else up to four users from first to last.
@@ -55,6 +54,11 @@ def plot(
     window: the time window of a topology, counted from 0.
     ax: your own axes, one for each panel, in place of a new figure.
     """
+    if not isinstance(result, Result | Trace):
+        raise ScenarioError(
+            f"plot needs a Result or a Trace, not {type(result).__name__}; "
+            'pass what run, theory, open_result or trace returned: plot(result, "outage")'
+        )
     canvas = Canvas(result.scenario, ax)
     if not isinstance(result, Result):
         _refuse("a trace", user=user, x=x, where=where, window=window)
@@ -85,14 +89,18 @@ def _of_metric(canvas: Canvas, selection: Selection, metric: str, x: str | None)
         return curves.along_sweep(canvas, selection, metric, x)
     varied = selection.varied_axes()
     if len(varied) > 1:
-        return heat_map(canvas, selection, metric, varied[0], varied[1])
+        first, second = varied[:2]
+        for across, names in (first, second), (second, first):
+            if selection.has_few_names(names) and not selection.is_named(across):
+                return curves.along_sweep(canvas, selection.along(across, names), metric, across[0])
+        return heat_map(canvas, selection, metric, first, second)
     if varied:
         return curves.along_sweep(canvas, selection.along(*varied), metric, varied[0][0])
     return curves.by_user(canvas, selection.along(), metric)
 
 
 def _of_trace(
-    canvas: Canvas, trace: "Trace", what: str, schemes: str | Sequence[str] | None
+    canvas: Canvas, trace: Trace, what: str, schemes: str | Sequence[str] | None
 ) -> list[Axes]:
     chosen = choose_schemes(schemes, list(trace.events["scheme"].unique()))
     if what == "timeline":

@@ -48,13 +48,12 @@ class Scale:
         return bool(ratios.max() / ratios.min() < gaps.max() / gaps.min())
 
     @property
-    def label(self) -> str:
-        """What the axis is headed by."""
+    def label(self) -> list[str]:
+        """The lines that the axis is headed by."""
         if not self.numeric:
-            return literal(", ".join(self.keys))
+            return [", ".join(map(key_label, self.keys))]
         first, *rest = self.keys
-        others = "\n" + literal(f"(with {', '.join(rest)})", 36) if rest else ""
-        return literal(key_label(first)) + others
+        return [key_label(first), f"(with {', '.join(rest)})" if rest else ""]
 
     def align(self, rows: pd.DataFrame) -> pd.DataFrame:
         """One row for each step, empty where a point is missing, so that a line breaks there."""

@@ -10,12 +10,14 @@ import pandas as pd
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.sweep import Axis, axes
 from protocol_sim.scenario.values import plain
+from protocol_sim.study.labels import point_label
 from protocol_sim.study.result import Result
 from protocol_sim.study.tables import swept_columns
-from protocol_sim.views.labels import not_among, point_label, spread
+from protocol_sim.views.labels import not_among, spread
 
 Keys = tuple[str, ...]
 MOST_PANELS = 4
+MOST_NAMES = 5
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,17 @@ class Selection:
     @property
     def caption(self) -> str:
         """The values that are held."""
-        return point_label(self.held)
+        return self.label(self.held)
+
+    def label(self, cells: Mapping[str, Any]) -> str:
+        """Swept values from the tables, where a list is text, as the scenario has them."""
+        values = dict(cells)
+        for axis in axes(self.result.scenario):
+            if cells.keys() & set(axis.keys):
+                steps = [dict(zip(axis.keys, step, strict=True)) for step in axis.values]
+                for key, column in swept_columns(steps).items():
+                    values[key] = steps[column.to_pylist().index(cells[key])][key]
+        return point_label(values)
 
     def rows(self, table: str = "summary", metric: str | None = None) -> pd.DataFrame:
         """The selected schemes' rows at the held values; a ScenarioError if there are none."""
@@ -66,6 +78,14 @@ class Selection:
         """The distinct values of some swept keys, in the sweep's order."""
         distinct = self.rows()[list(keys)].drop_duplicates()
         return [dict(zip(keys, row, strict=True)) for row in distinct.itertuples(index=False)]
+
+    def is_named(self, keys: Keys) -> bool:
+        """Whether an axis has names or lists for values, as against numbers."""
+        return self.rows()[keys[0]].dtype.kind not in "iuf"
+
+    def has_few_names(self, keys: Keys) -> bool:
+        """Whether it has, and few enough for a curve or a panel each."""
+        return self.is_named(keys) and len(self.steps(keys)) <= MOST_NAMES
 
     def at(self, values: Mapping[str, Any]) -> "Selection":
         """The same with more values held."""

@@ -1,6 +1,8 @@
 """How every picture looks. Nothing here touches pyplot or needs a display."""
 
 import io
+import math
+import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -22,6 +24,7 @@ TEXT_PT = 9
 SMALL_PT = 8
 PAGE_INCHES = 7.16  # the width of a two-column page
 FORMATS = ("png", "pdf")
+_LETTERS_PER_INCH = 14.5
 _NO_GLYPH = "the pictures' font lacks some letters, which are drawn as boxes"
 
 # Okabe and Ito's colours for the built-in schemes, Paul Tol's for users' own. Schemes often
@@ -35,6 +38,7 @@ _BUILT_IN = {
     "csit-coop": ("#CC79A7", ">", 4.5, 1.2),
 }
 _OWN_COLOURS = ("#882255", "#999933", "#332288", "#88CCEE", "#44AA99", "#AA4499", "#DDCC77")
+_VALUE_COLOURS = ("#332288", "#EE7733", "#44AA99", "#CC3311", "#999933")
 _OWN_MARKERS = ("P", "X", "*", "p", "h", "d")
 
 
@@ -96,13 +100,7 @@ class Canvas:
             place = own.index(scheme)
             colour = _OWN_COLOURS[place % len(_OWN_COLOURS)]
             marker, size, width = _OWN_MARKERS[place % len(_OWN_MARKERS)], 5.5, 1.2
-        return {
-            "color": colour,
-            "marker": marker,
-            "markersize": size,
-            "markerfacecolor": "none",
-            "linewidth": width,
-        }
+        return _look(colour, marker, size, width)
 
     def scheme_keys(self, schemes: Iterable[str]) -> list[Artist]:
         """A legend entry for each scheme."""
@@ -131,6 +129,22 @@ class Canvas:
         )
 
 
+def value_look(place: int) -> dict[str, Any]:
+    """The look of the n-th value of a swept key, where each value has a curve."""
+    size, width = (7.5, 2.3) if place == 0 else (4.5, 1.2)
+    return _look(_VALUE_COLOURS[place], "osD^X"[place], size, width)
+
+
+def _look(colour: str, marker: str, size: float, width: float) -> dict[str, Any]:
+    return {
+        "color": colour,
+        "marker": marker,
+        "markersize": size,
+        "markerfacecolor": "none",
+        "linewidth": width,
+    }
+
+
 def key(label: str, **look: Any) -> Line2D:
     """A legend entry that explains a line style or a marker."""
     look = {"color": INK, "linewidth": 1.2, "markersize": 4.5, **look}
@@ -139,7 +153,37 @@ def key(label: str, **look: Any) -> Line2D:
 
 def title(ax: Axes, *lines: str) -> None:
     """Head a panel."""
-    ax.set_title("\n".join(literal(line, 40) for line in lines if line), fontsize=TEXT_PT)
+    ax.set_title(_wrapped(lines, _room(ax)[0]), fontsize=TEXT_PT)
+
+
+def x_label(panels: Iterable[Axes], *lines: str) -> None:
+    """Label horizontal axes, on as many lines as keep neighbours apart."""
+    for ax in panels:
+        ax.set_xlabel(_wrapped(lines, _room(ax)[0]))
+
+
+def y_label(panels: Iterable[Axes], *lines: str) -> None:
+    """The same for vertical axes."""
+    for ax in panels:
+        ax.set_ylabel(_wrapped(lines, _room(ax)[1]))
+
+
+def log_top(least: float) -> float:
+    """Where a log axis of shares from `least` up ends, so that a marker at 1 is whole."""
+    return max(1.3, math.pow(least, -0.05))
+
+
+def _room(ax: Axes) -> tuple[float, float]:
+    """About the inches across and up that a panel's text may take, before any layout."""
+    place, figure = ax.get_subplotspec(), figure_of(ax)
+    rows, columns = place.get_geometry()[:2] if place else (1, 1)
+    return (figure.get_figwidth() - 1.2) / columns, (figure.get_figheight() - 0.9) / rows
+
+
+def _wrapped(lines: Iterable[str], inches: float) -> str:
+    letters = max(10, int(inches * _LETTERS_PER_INCH))
+    parts = (part for line in lines for part in textwrap.wrap(clipped(line, 60), letters))
+    return "\n".join(map(literal, parts))
 
 
 def literal(text: str, most: int = 60) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -84,26 +85,19 @@ def _draw_nodes(ax: Axes, graph: "nx.DiGraph[int]") -> tuple[dict[int, Floats], 
     shown = with_bs if cluster > 0.6 * whole else real
     span = 1.4 * max(np.ptp(shown, axis=0).max(), 0.02 * whole, 1.0)
     centre = (shown.min(axis=0) + shown.max(axis=0)) / 2
+    if np.abs(centre).max() >= 0.45 * span:  # room on the BS's side for the pointer to it
+        span *= 1.15
+        centre = centre - 0.07 * span * centre / np.abs(centre).max()
     ax.set_xlim(centre[0] - span / 2, centre[0] + span / 2)
     ax.set_ylim(centre[1] - span / 2, centre[1] + span / 2)
     ax.set_aspect("equal")
     ax.ticklabel_format(useOffset=False)
 
-    if np.abs(centre).max() < 0.45 * span:
-        ax.plot(0, 0, "^", color=INK, markersize=10)
-        ax.annotate("BS", (0, 0), (0, -15), textcoords="offset points", ha="center", size=SMALL_PT)
-    else:
-        edge = centre - 0.49 * span * centre / np.abs(centre).max()
-        ax.annotate(
-            "BS", tuple(edge), tuple(19 * centre / np.hypot(*centre)),
-            textcoords="offset points", ha="center", va="center", size=SMALL_PT,
-            arrowprops={"arrowstyle": "->", "color": INK, "shrinkA": 0},
-        )  # fmt: skip
-
+    taken = _draw_base_station(ax, centre, span, real)
     few = len(users) <= 12
     radius, gap = (7.5, min(0.3, 0.6 / math.sqrt(len(users) + 3))) if few else (5.0, 0.075)
     crowded = len(users) > 1 and _closest(real) < 0.09 * span
-    discs = _apart(real, gap * span) if crowded else real
+    discs = _apart(real, gap * span * crowded, taken, 0.09 * span)
     for user, place, disc in zip(users, real, discs, strict=True):
         if np.hypot(*(place - disc)) > 0:
             ax.plot(*np.transpose([place, disc]), ".:", markevery=[0], color=INK, lw=0.6, ms=3)
@@ -120,19 +114,41 @@ def _draw_nodes(ax: Axes, graph: "nx.DiGraph[int]") -> tuple[dict[int, Floats], 
     return dict(zip(users, discs, strict=True)), radius
 
 
+def _draw_base_station(ax: Axes, centre: Floats, span: float, users: Floats) -> Floats:
+    """Draw the BS, or a pointer to it; return the places that no disc may cover."""
+    text: dict[str, Any] = {"ha": "center", "va": "center", "size": SMALL_PT}
+    if np.abs(centre).max() < 0.45 * span:
+        mark = np.zeros(2)
+        sides = 0.075 * span * np.array([[0, -1], [0, 1], [-1, 0], [1, 0]])
+        sides = sides[np.abs(sides - centre).max(axis=1) < 0.46 * span]
+        free = np.linalg.norm(sides[:, None] - users, axis=2).min(axis=1)
+        label = sides[np.minimum(free, 0.2 * span).argmax()]
+        ax.plot(*mark, "^", color=INK, markersize=10)
+        ax.annotate("BS", tuple(label), **text)
+    else:
+        mark = centre - 0.49 * span * centre / np.abs(centre).max()
+        label = mark + 0.12 * span * centre / np.hypot(*centre)
+        arrow = {"arrowstyle": "->", "color": INK, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("BS", tuple(mark), tuple(label), arrowprops=arrow, **text)
+    return np.array([mark, label])
+
+
 def _closest(places: Floats) -> float:
     offsets = places[:, None] - places
     return float(np.hypot(*offsets.T)[np.triu_indices(len(places), 1)].min())
 
 
-def _apart(places: Floats, gap: float) -> Floats:
-    """Move discs off each other until they are about `gap` apart."""
+def _apart(places: Floats, gap: float, taken: Floats, clear: float) -> Floats:
+    """Move discs until they are about `gap` from each other and `clear` of the places taken."""
     turns = 2 * np.pi * np.arange(len(places)) / len(places) + np.pi / 2
-    moved: Floats = places + 0.1 * gap * np.column_stack([np.cos(turns), np.sin(turns)])
+    covering = np.linalg.norm(places[:, None] - taken, axis=2).min(axis=1, keepdims=True) < clear
+    nudge = 0.1 * np.maximum(gap, clear * covering)
+    moved: Floats = places + nudge * np.column_stack([np.cos(turns), np.sin(turns)])
     for _ in range(200):
-        offsets = moved[:, None] - moved
-        lengths = np.linalg.norm(offsets, axis=2, keepdims=True) + 1e-9 * gap
-        moved += 0.2 * (offsets / lengths * np.maximum(gap - lengths, 0)).sum(axis=1)
+        for others, least in (moved.copy(), max(gap, clear * covering.any())), (taken, clear):
+            offsets = moved[:, None] - others
+            lengths = np.linalg.norm(offsets, axis=2, keepdims=True) + 1e-9 * clear
+            moved += 0.2 * (offsets / lengths * np.maximum(least - lengths, 0)).sum(axis=1)
     return moved
 
 

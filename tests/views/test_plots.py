@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from scenarios_for_tests import scenario
 
 from protocol_sim.scenario.errors import ScenarioError
@@ -55,20 +56,94 @@ def test_without_a_sweep_the_schemes_stand_side_by_side_for_each_user(single):
     assert list(line(ax, "oma").get_ydata()) == list(rates[["1", "2", "all"]])
 
 
-def test_a_heat_map_puts_each_point_in_its_cell_and_names_what_it_holds(grid):
+def test_a_heat_map_puts_each_point_in_its_cell(numeric_grid):
+    ax = plot(numeric_grid, "goodput", schemes="bi").axes[0]
+    rows = numeric_grid.summary.query("scheme == 'bi' and user == 'all' and metric == 'goodput'")
+    cells = rows.pivot(index="exchange.bits", columns="cell.snr_db", values="value")
+    np.testing.assert_array_equal(ax.images[0].get_array(), cells)
+
+
+def test_the_names_of_a_second_axis_are_curves_for_one_scheme_and_else_panels(grid):
     figure = plot(grid, "goodput", schemes="bi")
     rows = grid.summary.query(
         "scheme == 'bi' and user == 'all' and metric == 'goodput' and `power.split` == '[0.8, 0.2]'"
     )
-    cells = rows.pivot(index="sidelink.band", columns="cell.snr_db", values="value")
-    ax = figure.axes[0]
-    bands = [tick.get_text() for tick in ax.get_yticklabels()]
-    np.testing.assert_array_equal(ax.images[0].get_array(), cells.loc[bands])
+    names = ['sidelink.band = "shared"', 'sidelink.band = "separate"']
+    (ax,) = figure.axes
+    for name, (_, own) in zip(names, rows.groupby("sidelink.band", sort=False), strict=True):
+        assert list(line(ax, name).get_ydata()) == list(own["value"])
+    assert line(ax, names[0]).get_color() != line(ax, names[1]).get_color()
+    assert legend(figure)[:2] == names
     assert figure.get_suptitle() == "power.split = [0.8, 0.2]"
+    assert [ax.get_title().split("\n")[1] for ax in plot(grid, "goodput").axes] == names
 
 
-def test_a_heat_map_marks_the_cells_in_which_no_outage_was_seen(grid):
-    ax = plot(grid, user=1, schemes="bi").axes[0]
+def test_the_numbers_run_across_even_if_the_names_come_first():
+    sweep = {"sidelink.combining": ["selection", "mrc"], "cell.snr_db": [10, 20]}
+    ax = plot(theory(scenario({"sweep": sweep})), schemes="noma").axes[0]
+    assert (ax.get_xlabel(), len(ax.images)) == ("Reference SNR (dB)", 0)
+
+
+@pytest.mark.parametrize("second", [{}, {"sweep.receiver.sic_residual": [0, 0.01]}])
+def test_the_labels_of_four_panels_stay_apart_and_on_the_page(second):
+    changes = {"users.distances_m": [45, 40, 35, 30], "users.target_rates": 0.2}
+    changes |= {"sweep.users.distances_m.1": [45, 50], **second}
+    figure = plot(theory(scenario(changes)), user=[1, 2, 3, 4])
+    figure.draw_without_rendering()
+    texts = [text for ax in figure.axes for text in (ax.xaxis.label, ax.yaxis.label, ax.title)]
+    boxes = [text.get_window_extent() for text in texts if text.get_text()]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_a_marker_at_an_outage_of_one_is_whole():
+    figure = plot(theory(scenario({"sweep.cell.snr_db": [-30, 60]})), user=1)
+    figure.draw_without_rendering()
+    (ax,) = figure.axes
+    assert (ax.bbox.y1 - ax.transData.transform((0, 1))[1]) * 72 / figure.dpi > 4
+
+
+def test_the_legend_shows_each_line_as_it_is_drawn(numeric_grid):
+    figure = plot(numeric_grid, "delay_ms", user=1, where={"exchange.bits": 1}, schemes="bi")
+    drawn, shown = line(figure.axes[0], "bi"), figure.legends[0].legend_handles[0]
+    assert (shown.get_linestyle(), shown.get_linewidth()) == (":", drawn.get_linewidth())
+
+
+@pytest.mark.parametrize("snr_db", [20, 90])
+def test_windows_without_an_outage_or_an_interval_are_drawn_at_zero(simulate, snr_db):
+    result = simulate({"schemes": ["bi"], "frames": 300, "window_ms": 20, "cell.snr_db": snr_db})
+    windows = result.tables["windows"].query("metric == 'outage' and user == '1'")
+    result.tables["windows"][["ci_low", "ci_high"]] = np.nan
+    (ax,) = plot(result, x="time_ms", user=1).axes
+    assert (windows["value"] == 0).any()
+    assert list(line(ax, "bi").get_ydata()) == list(windows["value"])
+    assert ax.get_ylim()[0] < 0
+
+
+@pytest.mark.parametrize("distances", [[45, 40, 35], [50, 25, 1], [40, 40, 40]])
+def test_no_disc_covers_the_base_stations_name(simulate, distances):
+    result = simulate({"users.distances_m": distances, "schemes": ["bi", "uni"], "frames": 200})
+    figure = plot(result, "topology")
+    figure.draw_without_rendering()
+    ax = figure.axes[0]
+    name = Text.get_window_extent(next(text for text in ax.texts if text.get_text() == "BS"))
+    discs = [each.get_window_extent() for each in ax.lines if each.get_marker() == "o"]
+    assert (len(discs), name.count_overlaps(discs)) == (3, 0)
+
+
+def test_a_sweep_of_the_timing_saves_its_pictures(radios, tmp_path):
+    save_plots(radios, tmp_path)
+    assert {"overhead", "cycle_ms", "delay_ms"} <= {file.stem for file in tmp_path.glob("*.png")}
+    assert plot(radios, "overhead").axes[0].get_xlabel() == "Sidelink radio"
+
+
+def test_a_table_is_not_taken_for_a_result(single):
+    with pytest.raises(ScenarioError, match="needs a Result or a Trace, not DataFrame"):
+        plot(single.summary, "outage")
+
+
+def test_a_heat_map_marks_the_cells_in_which_no_outage_was_seen(numeric_grid):
+    ax = plot(numeric_grid, user=1, schemes="bi").axes[0]
     marked = line(ax, "bound").get_xydata().tolist()
     assert [2, 0] in marked
     assert [0, 0] not in marked
