@@ -2,7 +2,7 @@
 
     python analysis/benchmark.py [PART ...]
 
-The parts are memory, event, batch, cores, scaling, jakes, rare, power and start.
+The parts are memory, event, batch, cores, scaling, jakes, trace, rare, power and start.
 
 Run it on an idle machine. It exits with 1 if a target is missed.
 """
@@ -12,10 +12,12 @@ import itertools
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -178,6 +180,21 @@ def jakes() -> Iterator[Figure]:
     yield Figure("  the same with a new link every 2000 samples", short / normal, most=20)
 
 
+def trace() -> Iterator[Figure]:
+    def replay(rows: int, folder: str) -> Callable[[], ps.Result]:
+        file = Path(folder, f"{rows}.csv")
+        snr_db = np.random.default_rng().normal(15, 5, (rows, 4))
+        np.savetxt(file, np.column_stack([np.arange(rows) / 1e3, snr_db]), "%.4f", ",")
+        channel = {"model": "trace", "time_column": 1, "columns": [2, 3, 4, 5], "unit": "db"}
+        traced = FOUR_USERS.replace({"channel": channel | {"file": file}})
+        return simulation(rows // 2, scenario=traced)
+
+    with tempfile.TemporaryDirectory() as folder:  # one round, as a file is read only once
+        short, long = seconds(replay(10**5, folder), replay(10**6, folder), rounds=1)
+    yield Figure("reading and replaying a CSV of 1e6 rows and 4 users, s", long)
+    yield Figure("  over the time for 1e5 rows", long / short, most=12)
+
+
 def rare() -> Iterator[Figure]:
     asked = {"sampling": "importance", "precision": 0.05}
     two = ps.load("rare-outage").replace(asked | {"schemes": ["bi"], "cell.snr_db": 58})
@@ -213,7 +230,7 @@ def peak_mb(frames: int) -> float:
 
 
 def main() -> int:
-    every = memory, event, batch, cores, scaling, jakes, rare, power, start
+    every = memory, event, batch, cores, scaling, jakes, trace, rare, power, start
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description="Speed and memory against their targets.")
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

@@ -1,6 +1,8 @@
 """Time-varying channels: the generators against theory, outage bursts, and interval coverage.
 
 python analysis/doppler.py [--out FOLDER] [--quick]
+
+It examines the generators themselves, so it imports internals that may change.
 """
 
 import argparse
@@ -12,10 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special, stats
 
-from protocol_sim import Scenario, load, plot, run
+from protocol_sim import Link, Scenario, load, plot, run
 from protocol_sim.radio.arrays import Array
 from protocol_sim.radio.fading.catalogue import MODELS
-from protocol_sim.radio.fading.model import Link
 
 DOPPLER_HZ = 100
 TAU_MS = 5

@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from protocol_sim.radio.fading.jakes import Jakes
-from protocol_sim.radio.fading.model import Link
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim import Link, Scenario
+from protocol_sim.radio.fading.jakes import Jakes  # internal
 
 BUNDLED = Path(__file__).parents[1] / "scenarios" / "measured-trace.csv"
 

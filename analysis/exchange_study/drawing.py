@@ -42,13 +42,13 @@ matplotlib.rcParams.update(
 )
 
 
-def page(rows: int, columns: int, height: float, **share) -> tuple[Figure, np.ndarray]:
+def page(rows: int, columns: int, height: float, **share: bool | str) -> tuple[Figure, np.ndarray]:
     """A figure as wide as a two-column page, and its grid of panels."""
     figure = Figure((7.16, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **share)
 
 
-def curve(ax: Axes, x: pd.Series, rows: pd.DataFrame, **look) -> None:
+def curve(ax: Axes, x: pd.Series, rows: pd.DataFrame, **look: object) -> None:
     """Values, with their intervals as a band."""
     (line,) = ax.plot(x, rows["value"], **look)
     ax.fill_between(x, rows["ci_low"], rows["ci_high"], color=line.get_color(), alpha=0.2, lw=0)

@@ -8,12 +8,12 @@ import numpy as np
 
 from protocol_sim.batch.failures import Failures, sends_reports
 from protocol_sim.batch.mixture import Mixture, Way
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.radio.arrays import Floats, stacked
 from protocol_sim.radio.layout import Stretch
 from protocol_sim.radio.links import FrameDraws
 from protocol_sim.radio.streams import Purpose
 from protocol_sim.scenario.durations import durations
-from protocol_sim.scenario.schema import Scenario, perfect_sidelinks, sidelink_channel
+from protocol_sim.scenario.schema import COOPERATIVE, Scenario, perfect_sidelinks, sidelink_channel
 
 LARGEST_WEIGHT = 4.0
 """One frame in so many is drawn plainly, which bounds the weights."""
@@ -90,7 +90,7 @@ class Bias:
         sent = ~np.eye(users, dtype=bool)
         reports = np.empty((0, count)) if luck is None else luck[sent]
         quantiles = np.vstack([-np.expm1(-direct), -np.expm1(-side), reports])
-        means = _stacked(mean_direct, mean_side, np.ones((len(reports), 1)))
+        means = stacked(mean_direct, mean_side, np.ones((len(reports), 1)))
         fading = users + len(side)
         numbers = np.arange(users, fading), np.arange(fading, len(quantiles))
 
@@ -111,10 +111,5 @@ class Bias:
 
 def _sidelinks_fade(scenario: Scenario, scheme: str) -> bool:
     """Whether the scheme's outcome depends on the sidelinks' fading."""
-    relays = scheme in ("bi", "uni", "csit-coop") and scenario.users.count > 1
+    relays = scheme in COOPERATIVE and scenario.users.count > 1
     return relays and (not perfect_sidelinks(scenario) or scenario.sidelink.model == "trace")
-
-
-def _stacked(*parts: Floats) -> Floats:
-    width = max(part.shape[1] for part in parts)
-    return np.vstack([np.broadcast_to(part, (len(part), width)) for part in parts])

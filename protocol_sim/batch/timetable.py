@@ -9,7 +9,8 @@ from protocol_sim.protocol.plan import cycle_ns
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.radio.arrays import Array, Bools
 from protocol_sim.scenario.durations import durations
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.schema import Scenario, perfect_sidelinks, sidelink_channel
+from protocol_sim.scenario.sections import Channel
 
 
 @dataclass(frozen=True)
@@ -36,19 +37,16 @@ class Timetable:
 
         def shape(full: bool) -> Shape:
             schedule = schedule_of(scenario, lengths, protocol, order, full)
-            slots = schedule.taking_place(full)
-            total = sum(slot._length_ns for slot in slots)
-            cooperation = sum(slot._length_ns for slot in slots if slot.kind == "phase")
+            spent = schedule.spent_ns(full)
             first, second = (
-                cycle_ns(separate, full * feedback_ns, lengths.direct, total, following)
+                cycle_ns(separate, full * feedback_ns, lengths.direct, sum(spent), following)
                 for following in (0, feedback_ns)
             )
             reports, phases = (
                 tuple(lengths.direct + s._start_ns for s in schedule.slots if s.kind == kind)
                 for kind in ("report", "phase")
             )
-            parts = full * feedback_ns, total - cooperation, cooperation
-            return Shape(*parts, reports, phases, (first, second))
+            return Shape(full * feedback_ns, *spent, reports, phases, (first, second))
 
         self.lean, self.full = shape(False), shape(True)
         self.period = 1
@@ -80,6 +78,14 @@ class Timetable:
             either(following, *self.full.cycle_ns[::-1]),
             either(following, *self.lean.cycle_ns[::-1]),
         )
+
+
+def links_used(scenario: Scenario, timetable: Timetable) -> dict[str, Channel]:
+    """By table, the families of links whose fading matters to the scheme."""
+    families = {"channel": scenario.channel}
+    if timetable.full.phase_starts_ns and not perfect_sidelinks(scenario):
+        families["sidelink"] = sidelink_channel(scenario)
+    return families
 
 
 def either(full: Bools | None, if_full: int | Array, if_lean: int | Array) -> int | Array:

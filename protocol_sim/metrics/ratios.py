@@ -60,7 +60,7 @@ class Pieces:
 
 
 def ratios(
-    block: Frames, pieces: Pieces, failed: Bools, failed_again: Bools, failed_anew: Bools
+    block: Frames, pieces: Pieces, failed: Bools, failed_again: Array, failed_anew: Array
 ) -> Ratios:
     """The numerator and denominator of each mean, by piece.
 
@@ -94,11 +94,6 @@ def ratios(
     airtime_ms = (relayed * block.copy_air_ns + total(block.signalling_air_ns)) / 1e6
     energy_uj = airtime_ms * block.power_mw
 
-    if block.weight is None:
-        bursts = (total(failed_again), total(failed_anew))
-    else:  # independent frames: a burst goes on with the probability of an outage
-        bursts = (outages, messages)
-
     found = {
         "outage": (outages, carried),
         "rate": (
@@ -109,7 +104,7 @@ def ratios(
         "missed_goodput": (_with_sum(missed), _with_sum(missed + goodput)),
         "late_ms": (pieces.sum_of_choices(block.stage, late_ms), messages),
         "direct_ms": (messages * (block.direct_ns / 1e6), messages),
-        "burst_tail": bursts,
+        "burst_tail": (total(failed_again), total(failed_anew)),
         "power": (total(block.power), present),
         "airtime_ms": (_with_sum(airtime_ms), frames),
         "energy_uj": (_with_sum(energy_uj), frames),

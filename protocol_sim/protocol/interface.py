@@ -18,6 +18,13 @@ T = TypeVar("T")
 Steps = Generator[simpy.Event, Any, T]
 
 
+def linear(score: float) -> float:
+    """A score that is about to be put on a scale of dB."""
+    if score < 0:
+        raise ValueError(f"a score is a linear SNR, not one in dB, and cannot be {score:g}")
+    return score
+
+
 class User(ABC):
     """One user, as its own protocol code sees it. Signal j is user j's."""
 

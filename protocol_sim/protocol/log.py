@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from protocol_sim.radio.sinr import to_db
 
@@ -13,7 +13,8 @@ EVENTS = (
 )
 
 
-class LogEntry(NamedTuple):
+@dataclass(frozen=True)
+class LogEntry:
     """One protocol event. `node` is 0 for the BS and None for the medium."""
 
     time_ms: float

@@ -118,7 +118,6 @@ class Schedule:
         self.slots = slots = tuple(plan._slots)
         self.length_ns = plan._end_ns
         self.phases = tuple(slot for slot in slots if slot.kind == "phase")
-        self.cooperation_ns = sum(phase._length_ns for phase in self.phases)
         self.phases_of = {u: tuple(p for p in self.phases if u in p.users) for u in plan.order}
         reports = [slot for slot in slots if slot.kind == "report"]
         self.reports_of = {u: tuple(r for r in reports if u in r.users) for u in plan.order}
@@ -135,6 +134,12 @@ class Schedule:
         if requested or self.request is None:
             return self.slots
         return self.slots[: self.request._index + 1]
+
+    def spent_ns(self, requested: bool) -> tuple[int, int]:
+        """The time that such a frame spends on the exchange, and on the phases."""
+        slots = self.taking_place(requested)
+        cooperation = sum(slot._length_ns for slot in slots if slot.kind == "phase")
+        return sum(slot._length_ns for slot in slots) - cooperation, cooperation
 
 
 def _joined(legs: list[Leg]) -> list[Leg]:

@@ -19,13 +19,19 @@ from protocol_sim.protocol.schemes.direct import CsitNoma, Noma, Oma
 from protocol_sim.protocol.schemes.uni import Uni
 from protocol_sim.radio.fading.catalogue import MODELS
 from protocol_sim.radio.fading.model import ChannelModel
-from protocol_sim.radio.faults import UserCodeError as UserCodeError
+from protocol_sim.radio.faults import UserCodeError
 from protocol_sim.scenario.errors import ScenarioError, closest
 from protocol_sim.scenario.schema import Scenario, sidelink_channel
 
 Script = Callable[[Any], Steps[Any] | None]
 Base = TypeVar("Base")
 
+_SELECTED_BY: dict[type, str] = {
+    Scheme: "schemes",
+    Exchange: "exchange.method",
+    RelayRule: "relay.rule",
+    ChannelModel: "channel.model",
+}
 _KINDS = (Scheme, Exchange, RelayRule, ChannelModel)
 BUILT_IN: tuple[Any, ...] = (
     *(Bi, Uni, Noma, Oma, CsitNoma, CsitCoop),
@@ -59,6 +65,11 @@ class Plugins:
             if taken.setdefault((_kind(cls), name), cls) is not cls:
                 raise ScenarioError(f"plug-in {cls.__name__}: the name {name!r} is taken")
 
+    @classmethod
+    def of(cls, classes: Iterable[type] | type, script: Script | None) -> "Plugins":
+        """From the arguments of a public function, where one class may stand for a list."""
+        return cls((classes,) if isinstance(classes, type) else tuple(classes), script)
+
     def named(self, kind: type[Base]) -> dict[str, type[Base]]:
         """The classes of one kind, by name."""
         return {cls.name: cls for cls in (*BUILT_IN, *self.classes) if issubclass(cls, kind)}
@@ -80,6 +91,11 @@ class Protocol:
             known = plugins.named(kind)
             if name in known:
                 return known[name]
+            for other, its_key in _SELECTED_BY.items():
+                if name in plugins.named(other):
+                    raise ScenarioError(
+                        f"{key}: {name!r} is a name for {its_key}, not for this key"
+                    )
             close = closest(name.strip(), known)
             hint = f'did you mean "{close}"?' if close else f"choose from {', '.join(known)}."
             raise ScenarioError(

@@ -243,8 +243,6 @@ def _table(values: list[Any], rows: int, columns: int = -1) -> Floats:
 
 def _timing(form: Format, requested: bool) -> tuple[int, int, int, int]:
     """Time for the exchange and for the phases, their number, and the sum of their starts."""
-    slots = form.schedule.taking_place(requested)
-    phases = [slot for slot in slots if slot.kind == "phase"]
-    cooperation = sum(phase._length_ns for phase in phases)
-    exchange = sum(slot._length_ns for slot in slots) - cooperation
-    return exchange, cooperation, len(phases), sum(phase._start_ns for phase in phases)
+    schedule = form.schedule
+    starts = [slot._start_ns for slot in schedule.taking_place(requested) if slot.kind == "phase"]
+    return *schedule.spent_ns(requested), len(starts), sum(starts)

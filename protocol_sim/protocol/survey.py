@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats, Ints
+from protocol_sim.radio.arrays import Floats, Ints, stacked
 from protocol_sim.radio.geometry import Drops, MeanSnr, mean_snr, place
 from protocol_sim.radio.layout import Layout
 from protocol_sim.scenario.schema import Scenario
@@ -66,6 +66,4 @@ class Survey:
     def _solve(self, scenario: Scenario, mean: MeanSnr) -> Floats:
         found = allocate(scenario, self._scheme, mean)
         band = np.ones_like(found.split) if found.share is None else found.share
-        parts = (found.split, band, ~found.feasible[None], found.best_floor[None])
-        width = max(part.shape[1] for part in parts)
-        return np.vstack([np.broadcast_to(part, (len(part), width)) for part in parts])
+        return stacked(found.split, band, ~found.feasible[None], found.best_floor[None])

@@ -8,7 +8,7 @@ import numpy as np
 import simpy
 
 from protocol_sim.protocol.frame import Claim, Frame
-from protocol_sim.protocol.interface import Steps, User
+from protocol_sim.protocol.interface import Steps, User, linear
 from protocol_sim.protocol.plan import Slot
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.receiver import Receiver
@@ -99,7 +99,7 @@ class UserNode(Receiver, User):
         form = self.frame.format
         if form.exact_reports:
             return snr
-        return float(quantise(snr, form.report_bits, form.scenario.exchange.range_db))
+        return float(quantise(linear(snr), form.report_bits, form.scenario.exchange.range_db))
 
     def report(self, value: float) -> None:
         frame, number = self.frame, self.number

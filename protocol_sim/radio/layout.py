@@ -3,14 +3,15 @@
 The division depends on the scenario, never on the engine or the number of workers.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Ints
+from protocol_sim.radio.arrays import Floats, Ints
 from protocol_sim.radio.geometry import has_drops
-from protocol_sim.scenario.schema import Scenario, has_queues, sidelink_channel
+from protocol_sim.scenario.schema import Scenario, has_queues, has_trace, sidelink_channel
 
 CHUNK_FRAMES = 65_536
 _FADING_REPLICATION = 2_000
@@ -38,10 +39,6 @@ class Chunk:
     key: str
     stretches: tuple[Stretch, ...]
 
-    @property
-    def frames(self) -> int:
-        return sum(stretch.frames for stretch in self.stretches)
-
 
 @dataclass(frozen=True)
 class Layout:
@@ -58,6 +55,7 @@ class Layout:
     drops: bool
     joined: bool  # frames have no memory, so one stretch may run through many drops
     singly: bool = False  # independent frames are not summed in groups
+    coherent: float = 0  # the frames in a block of fading, if each of many timelines begins one
 
     @property
     def parts(self) -> int:
@@ -80,6 +78,37 @@ class Layout:
     def batch_frames(self) -> int:
         """The length of the batches that stand in for replications on a single timeline."""
         return -(-self.frames // _BATCHES)
+
+    def cut_to(self, size: int) -> "Layout":
+        """As many timelines, of at most `size` frames each."""
+        return self if size > self.size else self._resized(size)
+
+    def in_periods(self, period: int) -> "Layout":
+        """Several timelines as whole periods each, one at least.
+
+        Each starts with fresh reports, so any part of a period would make those too frequent.
+        """
+        if period == 1 or self.parts == 1:
+            return self
+        if self.size % period == self.extra == 0:  # only the last timeline can be short
+            return replace(self, frames=self.frames - self.frames % period)
+        return self._resized(max(self.size // period, 1) * period)
+
+    def taper(self, first: int, count: int) -> Floats:
+        """Weights for the steps into these frames, under which blocks end at their true rate.
+
+        A timeline of n blocks has only n - 1 steps between them. Its weights rise over one block
+        and fall over one, which is to average over where the blocks begin.
+        """
+        frames = first + np.arange(count)
+        start = (part := self.part_of(frames)) * self.size + np.minimum(part, self.extra)
+        length = np.minimum(self.size + (part < self.extra), self.frames - start)
+        ramp = np.minimum(frames - start, start + length - frames)
+        weights: Floats = np.minimum(ramp, length - self.coherent) / self.coherent
+        return weights.clip(0, 1)
+
+    def _resized(self, size: int) -> "Layout":
+        return replace(self, frames=self.parts * size, size=size, extra=0)
 
     def chunk(self, index: int) -> Chunk:
         low = index * self._parts_per_chunk
@@ -129,9 +158,14 @@ def memoryless(scenario: Scenario) -> bool:
     return (
         scenario.channel.per_frame
         and sidelink_channel(scenario).per_frame
-        and scenario.exchange.period == scenario.feedback.period == 1
+        and report_period(scenario) == 1
         and not has_queues(scenario)
     )
+
+
+def report_period(scenario: Scenario) -> int:
+    """The frames after which the exchanges and the feedback both repeat."""
+    return math.lcm(scenario.exchange.period, scenario.feedback.period)
 
 
 def drops_asked(scenario: Scenario) -> int | None:
@@ -142,8 +176,8 @@ def drops_asked(scenario: Scenario) -> int | None:
 def lay_out(scenario: Scenario, own_code: bool = False) -> Layout:
     """Divide the frames. `own_code` says that a script or plug-in may keep state."""
     frames = scenario.frames
-    traced = "trace" in (scenario.channel.model, scenario.sidelink.model)
-    timeline = bool(scenario.events or scenario.window_ms or traced or own_code)
+    timed = scenario.events or scenario.window_ms or scenario.duration_ms
+    timeline = bool(timed or has_trace(scenario) or own_code)
     independent = memoryless(scenario) and not own_code
     joined = independent and not timeline
 
@@ -161,6 +195,6 @@ def lay_out(scenario: Scenario, own_code: bool = False) -> Layout:
         return Layout(frames, CHUNK_FRAMES, 0, "frame", drops=False, joined=True)
 
     size = _QUEUE_REPLICATION if scenario.traffic.queued else _FADING_REPLICATION
-    period = max(scenario.exchange.period, scenario.feedback.period)
+    period = report_period(scenario)
     size = -(-size // period) * period
     return Layout(frames, size, 0, "replication", drops=False, joined=False)

@@ -106,7 +106,7 @@ class Fading:
             raise ValueError(f"{self._model.__name__}.power must give one real power per time")
         if not np.all(np.isfinite(power) & (power >= 0)):
             raise ValueError(f"{self._model.__name__}.power gave a negative, inf or NaN power")
-        return power.astype(float)
+        return power.astype(float) + 0.0  # never -0.0
 
     def _power(self, link: int, times_ns: Ints) -> Floats:
         if link not in self._instances:
@@ -117,7 +117,7 @@ class Fading:
 class Links:
     """All links of one stretch."""
 
-    def __init__(self, scenario: Scenario, stretch: Stretch, models: Models = MODELS) -> None:
+    def __init__(self, scenario: Scenario, stretch: Stretch, models: Models) -> None:
         self._seed, self._stretch = scenario.seed, stretch
         self._users = range(1, scenario.users.count + 1)
         downlinks = [(0, user) for user in self._users]

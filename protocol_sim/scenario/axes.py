@@ -56,12 +56,14 @@ def expanded(sweep: Mapping[str, Any]) -> list[Axis]:
     for group, length in zip(series, lengths, strict=True):
         steps = [tuple(value(n) for _, value in group.values()) for n in range(length)]
         if (step := _repeated(steps)) is not None:
-            raise ScenarioError(f"sweep: {label(dict(zip(group, step, strict=True)))} comes twice")
+            raise ScenarioError(
+                f"sweep: {point_label(dict(zip(group, step, strict=True)))} comes twice"
+            )
         axes.append(Axis(tuple(group), tuple(steps)))
     return axes
 
 
-def label(values: Mapping[str, Any]) -> str:
+def point_label(values: Mapping[str, Any]) -> str:
     """A sweep point in words."""
     return ", ".join(f"{clipped(key)} = {clipped(toml_text(item))}" for key, item in values.items())
 

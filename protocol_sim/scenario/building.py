@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from protocol_sim.scenario.axes import expanded, label
+from protocol_sim.scenario.axes import expanded, point_label
 from protocol_sim.scenario.checks import check
 from protocol_sim.scenario.edits import Data, assigned, edited, lookup, tidied
 from protocol_sim.scenario.errors import ScenarioError, within
@@ -38,7 +38,7 @@ def at_point(scenario: Scenario, values: Data) -> Scenario:
     try:
         return _validated(edited(data, values), scenario._source)
     except ScenarioError as error:
-        raise ScenarioError(f"at sweep point {label(values)}: {error}") from None
+        raise ScenarioError(f"at sweep point {point_label(values)}: {error}") from None
 
 
 def _validated(data: Data, source: str) -> Scenario:

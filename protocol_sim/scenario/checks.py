@@ -5,7 +5,7 @@ from operator import attrgetter
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.fields import MAX_USERS, Section, per_user
-from protocol_sim.scenario.schema import Scenario, sidelink_channel
+from protocol_sim.scenario.schema import COOPERATIVE, SCHEMES, Scenario, has_trace, sidelink_channel
 from protocol_sim.scenario.sections import FADING_KEYS, MODEL_KEYS, PER_USER_KEYS, Channel
 from protocol_sim.scenario.values import fault
 
@@ -14,7 +14,7 @@ MAX_ARRIVALS = 100  # per user and direct phase
 
 _NOISE = ("bandwidth_hz", "noise_dbm_per_hz", "noise_figure_db")
 _BUDGET = ("tx_power_dbm", "reference_loss_db", *_NOISE)
-_WITHOUT_SIDELINKS = {"noma", "oma", "csit-noma"}
+_WITHOUT_SIDELINKS = set(SCHEMES) - set(COOPERATIVE)
 
 
 def check(scenario: Scenario) -> None:
@@ -69,7 +69,10 @@ def _lists(scenario: Scenario) -> None:
     for key in PER_USER_KEYS:
         value = attrgetter(key)(scenario)
         if isinstance(value, tuple) and len(value) != count:
-            raise fault(key, value, f"needs one entry per user: {count}, not {len(value)}")
+            shares = key.partition(".")[0] in ("power", "oma")
+            other = f"remove it (--set {key}=) for the default" if shares else "give one for all"
+            cause = f"needs one entry per user: {count}, not {len(value)}; or {other}"
+            raise fault(key, value, cause)
     for key in ("power.split", "oma.power", "oma.share"):
         shares = attrgetter(key)(scenario)
         if shares and abs(math.fsum(shares) - 1) > SUM_TOLERANCE:
@@ -210,7 +213,7 @@ def _sampling(scenario: Scenario) -> None:
     if users.ring or random:
         key = "users.ring.drops" if users.ring else "users.drops"
         raise _bad(scenario, "replications", f"each drop is a replication here; set {key}")
-    if any(link.model == "trace" for link in links):
+    if has_trace(scenario):
         raise _bad(scenario, "replications", "a trace is a single timeline; leave this key out")
     if scenario.replications > scenario.frames:
         raise _bad(scenario, "replications", f"must be at most frames, which is {scenario.frames}")

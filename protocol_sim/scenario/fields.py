@@ -5,6 +5,7 @@ from typing import Annotated, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 MAX_USERS = 32
+LONGEST_MS = 1e9
 
 T = TypeVar("T")
 
@@ -21,8 +22,8 @@ Share = Annotated[Real, Field(ge=0, le=1)]
 Metres = Annotated[Real, Field(ge=0, le=1e9)]
 Coordinate = Annotated[Real, Field(ge=-1e9, le=1e9)]
 Point = tuple[Coordinate, Coordinate]
-Time = Annotated[Real, Field(ge=0, le=1e9)]
-PositiveTime = Annotated[Real, Field(ge=1e-6, le=1e9)]
+Time = Annotated[Real, Field(ge=0, le=LONGEST_MS)]
+PositiveTime = Annotated[Real, Field(ge=1e-6, le=LONGEST_MS)]
 UserNumber = Annotated[Whole, Field(ge=1, le=MAX_USERS)]
 
 

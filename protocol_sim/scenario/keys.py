@@ -69,6 +69,10 @@ def _advice(table: str, word: str) -> str:
 
     if "." in word and joined(table, word) in FIELDS:
         return "a dotted key in quotes is one key here; leave out the quotes"
+    if table == "users" and word in ("count", "number", "k"):
+        return (
+            "users.positions_m or users.distances_m has an entry per user, or set users.ring.count"
+        )
     if homes(word):
         return f"it is in the wrong table; did you mean {homes(word)}?"
     if near := closest(word, inside(table)):

@@ -33,6 +33,11 @@ def load(path_or_name: str | os.PathLike[str]) -> Scenario:
     return load_changed(path_or_name, {})
 
 
+def as_scenario(given: Scenario | str | os.PathLike[str]) -> Scenario:
+    """What the public functions accept: a scenario, or something to `load`."""
+    return given if isinstance(given, Scenario) else load(given)
+
+
 def load_changed(path_or_name: str | os.PathLike[str], changes: dict[str, Any]) -> Scenario:
     """As `load` and then `replace`, except that the changes may supply what the file lacks."""
     if not isinstance(path_or_name, str | os.PathLike):

@@ -23,6 +23,9 @@ from protocol_sim.scenario.sections import (
     Users,
 )
 
+SCHEMES = ("bi", "uni", "noma", "oma", "csit-noma", "csit-coop")
+COOPERATIVE = ("bi", "uni", "csit-coop")
+
 _TIME_MODEL = ("model", "coherence_ms", "doppler_hz", "speed_mps", "carrier_hz", "correlation_ms")
 
 
@@ -32,6 +35,7 @@ class Scenario(Section):
     title: str = ""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     frames: Annotated[Whole, Field(ge=1, le=10**12)] = 100_000
+    duration_ms: PositiveTime | None = None
     schemes: tuple[str, ...] = ("bi", "uni", "noma", "oma")
     sampling: Literal["plain", "importance"] = "plain"
     precision: Annotated[Real, Field(gt=0, lt=1)] | None = None
@@ -97,9 +101,20 @@ def has_queues(scenario: Scenario) -> bool:
     return scenario.traffic.queued or any(key.startswith("traffic") for key in changed)
 
 
+def has_trace(scenario: Scenario) -> bool:
+    """Whether any links replay a measurement."""
+    return "trace" in (scenario.channel.model, scenario.sidelink.model)
+
+
+def queue_warmup(scenario: Scenario) -> int:
+    """`traffic.warmup_frames`. By default a trace gets none, which would use up its start."""
+    given = scenario.traffic.warmup_frames
+    return given if given is not None else 0 if has_trace(scenario) else 500
+
+
 def warmup_frames(scenario: Scenario) -> int:
     """The frames before time 0 of each replication."""
-    return scenario.traffic.warmup_frames if has_queues(scenario) else 0
+    return queue_warmup(scenario) if has_queues(scenario) else 0
 
 
 def sidelink_snr_db(scenario: Scenario) -> float:

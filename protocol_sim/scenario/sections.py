@@ -235,7 +235,7 @@ class Traffic(Section):
     deadline_ms: PositiveTime | None = None
     retries: Annotated[Whole, Field(ge=0, le=1000)] = 0
     chase: Flag = False
-    warmup_frames: Annotated[Whole, Field(ge=0, le=10**7)] = 500
+    warmup_frames: Annotated[Whole, Field(ge=0, le=10**7)] | None = None
 
     @property
     def queued(self) -> bool:

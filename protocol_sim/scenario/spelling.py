@@ -6,6 +6,7 @@ from typing import Any
 
 from protocol_sim.scenario.errors import ScenarioError, within
 from protocol_sim.scenario.keys import CHOICES, TABLES, joined, known, parse, spelt
+from protocol_sim.scenario.schema import SCHEMES
 from protocol_sim.scenario.sections import MODEL_KEYS
 from protocol_sim.scenario.values import clipped, fault
 
@@ -14,7 +15,7 @@ MAX_LIST = 1000  # entries of one key; sweep axes, events and params may have mo
 
 # These keys also take names from users' own code, which keep their letter case.
 _BUILT_IN = {
-    "schemes": ("bi", "uni", "noma", "oma", "csit-noma", "csit-coop"),
+    "schemes": SCHEMES,
     "exchange.method": ("round-robin", "timer", "on-demand"),
     "relay.rule": ("strongest",),
     "channel.model": tuple(MODEL_KEYS),

@@ -19,7 +19,7 @@ _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}")
 _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
 
 
-def decode(path: str | Path, max_bytes: int = 2**30) -> str:
+def decode(path: str | Path, max_bytes: int) -> str:
     """A file's text, with LF line ends and no byte-order mark.
 
     It reads UTF-8, UTF-16 and UTF-32, and Windows-1252 where the text looks Western. That guess

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from protocol_sim.scenario.errors import ScenarioError, closest
 from protocol_sim.scenario.fields import Section
-from protocol_sim.scenario.keys import CHOICES, parse
+from protocol_sim.scenario.keys import CHOICES, FIELDS, parse
 from protocol_sim.scenario.values import fault
 
 S = TypeVar("S", bound=Section)
@@ -90,4 +90,8 @@ def _hint(key: str, value: Any) -> str:
         if "," in value:
             return "; write decimals with a point and lists in [brackets]"
         return "; leave out the quotes"
+    if key == "users":
+        return "; place the users with positions_m, distances_m or ring"
+    if isinstance(value, list) and key in FIELDS:
+        return f"; to run each value, set sweep.{key}"
     return ""

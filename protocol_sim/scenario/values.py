@@ -59,7 +59,7 @@ def plain(value: object, key: str, depth: int = 0) -> Any:
     if isinstance(value, numbers.Real):
         if math.isnan(value):
             raise ScenarioError(f"{clipped(key)} = nan: must be a number")
-        return float(value)
+        return float(value) + 0.0  # never -0.0
     raise ScenarioError(
         f"{clipped(key)} = {clipped(str(value))}: must be a number, text in quotes, true or false, "
         f"a list or a table, not {type(value).__name__}"

@@ -9,7 +9,7 @@ from protocol_sim.scenario.edits import assigned, lookup
 from protocol_sim.scenario.events import MUTABLE_KEYS
 from protocol_sim.scenario.fields import Section
 from protocol_sim.scenario.keys import under
-from protocol_sim.scenario.schema import Scenario, given_split
+from protocol_sim.scenario.schema import Scenario, given_split, queue_warmup
 from protocol_sim.scenario.validation import typed
 from protocol_sim.scenario.values import given, toml_key, toml_text
 
@@ -76,6 +76,7 @@ def _derived(scenario: Scenario) -> Iterator[tuple[str, Any, tuple[str, ...]]]:
         yield "power.split", given_split(scenario), _SHARES_FROM
         yield "oma.power", [1 / count] * count, _SHARES_FROM
         yield "oma.share", [1 / count] * count, _SHARES_FROM
+    yield "traffic.warmup_frames", queue_warmup(scenario), ("channel.model", "sidelink.model")
     has_snr = cell.snr_db is not None or cell.tx_power_dbm is not None
     if has_snr and not scenario.sidelink.absolute:
         yield "sidelink.snr_db", cell.reference_snr_db, _SIDELINK_FROM

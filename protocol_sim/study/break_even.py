@@ -18,7 +18,7 @@ from protocol_sim.protocol.plugins import Plugins
 from protocol_sim.scenario.edits import lookup
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.scenario.keys import spelt
-from protocol_sim.scenario.reading import load
+from protocol_sim.scenario.reading import as_scenario
 from protocol_sim.scenario.schema import Scenario
 from protocol_sim.study.compare import ESTIMATE, differences
 
@@ -85,7 +85,7 @@ def break_even(
         metric, user: The row of the summary to compare.
         seeds, jobs, plugins, script: As for `compare`.
     """
-    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+    scenario = as_scenario(scenario)
     key = spelt(key)
     if isinstance(schemes, str) or len(set(schemes)) != 2:
         raise ScenarioError(f"schemes: give two different schemes, not {schemes!r}")
@@ -96,7 +96,7 @@ def break_even(
     if lowest.sweep:
         raise ScenarioError(f"sweep: only {key} may vary; set the other swept keys to one value")
     whole = any(type(lookup(each, key)) is int for each in (scenario, lowest))
-    own = Plugins(tuple(plugins), script)
+    own = Plugins.of(plugins, script)
     notes: list[list[str]] = []
 
     def measure(values: list[float]) -> list[Estimate]:

@@ -10,9 +10,9 @@ import numpy as np
 from protocol_sim.batch.timetable import Timetable
 from protocol_sim.metrics.estimates import Estimator
 from protocol_sim.metrics.intervals import Estimate
+from protocol_sim.protocol.interface import RelayRule
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.queue import LONGEST_QUEUE
-from protocol_sim.radio.fading.catalogue import coherence_ns
 from protocol_sim.radio.layout import Layout, drops_asked
 from protocol_sim.radio.sinr import interference
 from protocol_sim.scenario.events import apply_set
@@ -21,14 +21,13 @@ from protocol_sim.scenario.schema import (
     Scenario,
     given_split,
     has_queues,
-    perfect_sidelinks,
-    sidelink_channel,
     target_rates,
+    warmup_frames,
 )
+from protocol_sim.study.channel_caveats import of_channels
 
 Values = Mapping[tuple[str, str], Estimate]
 
-_FEW_COHERENCE_TIMES = 200
 _FEW_UNITS = 10
 _ROUNDING = 1e-9
 
@@ -46,28 +45,33 @@ def before(
     )
     if (drops_asked(scenario) or 0) > scenario.frames:
         yield f"there are more drops than frames, so only {scenario.frames} drops are used"
+    elif layout.frames > scenario.frames:
+        yield (
+            f"each of the {layout.parts} {layout.unit}s needs a whole report period, so the run "
+            f"takes {layout.frames} frames"
+        )
     yield from _few_units(scenario, layout)
-    yield from _slow_channels(scenario, layout, timetable)
+    yield from of_channels(scenario, layout, timetable)
     if protocol.scheme.name == "bi":
         yield from _unused_keys(scenario)
+        rule = protocol.rule
+        if rule is not RelayRule and (rule.score, rule.elects) == (
+            RelayRule.score,
+            RelayRule.elects,
+        ):
+            yield f"the relay rule {rule.name!r} overrides neither score nor elects"
+    timing = scenario.timing
+    if timing.radio and None not in (timing.exchange_slot_ms, timing.cooperative_ms):
+        yield (
+            "timing.exchange_slot_ms and timing.cooperative_ms override timing.radio; remove them "
+            "to get the radio's own times"
+        )
     if scenario.channel.absolute and not timetable.full.phase_starts_ns and scenario.cell.snr_db:
         yield "cell.snr_db has no effect on a trace that gives the SNR; see channel.normalise"
     if scenario.traffic.chase and not any(state.traffic.retries for state in states):
         yield "traffic.chase has no effect while traffic.retries is 0"
     if scenario.traffic.buffer and not has_queues(scenario):
         yield 'traffic.buffer has no effect without arrivals: set traffic.model = "poisson"'
-
-
-def unequal_spans(scenario: Scenario, cycles_ns: Sequence[int]) -> Iterator[str]:
-    """Schemes whose frames differ in length do not meet the same part of a timeline."""
-    traced = "trace" in (scenario.channel.model, scenario.sidelink.model)
-    if (scenario.events or traced) and min(cycles_ns) < max(cycles_ns):
-        yield (
-            "the schemes' frames differ in length, so their summaries average over different "
-            f"spans of the {'trace' if traced else 'events'}; compare them by time window"
-            + " (window_ms)"
-            * (not scenario.events)
-        )
 
 
 def after(
@@ -87,11 +91,10 @@ def after(
         yield from impossible_rates(scenario, protocol, split)
     if ("all", "infeasible") in values and (share := values["all", "infeasible"].value):
         best = values["all", "best_min_rate"].value
-        where = f" in {share:.1%} of the drops, which use" if layout.drops else ", so the run uses"
-        yield (
-            f"power.min_rate = {scenario.power.min_rate:g} cannot be met{where} the max-min split;"
-            f" the best floor possible is {best:.4g} bit/s/Hz" + " on average" * layout.drops
-        )
+        yield missed_floor(scenario, best, share if layout.drops else None)
+    own_bi = protocol.scheme.name == "bi" and protocol.own_part and not protocol.script
+    if own_bi and len(users) > 1 and not estimator.ratio("relay_share").value >= 0:
+        yield f"nobody ever relayed under {protocol.own_part}"
     outages = (values[user, "outage"] for user in users)
     rough = any(high > 1.25 * value for value, _, high in outages)
     if rough and scenario.sampling == "importance" and layout.unit != "drop":
@@ -107,6 +110,19 @@ def after(
             f"bursts of {longest:.0f} frames on average are long beside a replication of "
             f"{layout.size}: their mean holds, but their distribution lacks the longest"
         )
+
+
+def missed_floor(scenario: Scenario, best: float, share_of_drops: float | None = None) -> str:
+    """The warning for a rate floor out of reach."""
+    where = (
+        f" in {share_of_drops:.1%} of the drops, which use"
+        if share_of_drops
+        else ", so the BS uses"
+    )
+    return (
+        f"power.min_rate = {scenario.power.min_rate:g} cannot be met{where} the max-min split;"
+        f" the best floor possible is {best:.4g} bit/s/Hz" + " on average" * bool(share_of_drops)
+    )
 
 
 def impossible_rates(
@@ -178,7 +194,7 @@ def _heavy_load(scenario: Scenario, values: Values, estimator: Estimator) -> Ite
             yield f"user {user}'s queue is overloaded: it needs {load:.3g} frames per frame"
         elif traffic.model == "poisson" and not (traffic.buffer or traffic.deadline_ms):
             settling = 2 / max(1 - load, 1e-9) ** 2  # frames until it forgets its empty start
-            if load > 0.5 and settling > traffic.warmup_frames:
+            if load > 0.5 and settling > warmup_frames(scenario):
                 yield (
                     f"user {user}'s queue is nearly full (load {load:.3g}), so its delay may come "
                     f"out too low: raise traffic.warmup_frames to about {3 * settling:.0f}"
@@ -192,28 +208,6 @@ def _few_units(scenario: Scenario, layout: Layout) -> Iterator[str]:
         yield f"with {layout.parts} independent {layout.unit}(s) {outcome}; raise {raised}"
     if layout.chunks == 1 and layout.parts == 1 and scenario.precision and not layout.joined:
         yield "precision cannot stop a single timeline early; set replications"
-
-
-def _slow_channels(scenario: Scenario, layout: Layout, timetable: Timetable) -> Iterator[str]:
-    families = {"channel": scenario.channel}
-    if timetable.full.phase_starts_ns and not perfect_sidelinks(scenario):
-        families["sidelink"] = sidelink_channel(scenario)
-    for table, settings in families.items():
-        coherence = coherence_ns(settings)
-        if coherence == math.inf:
-            yield (
-                f"the {table} is static: the run holds only {layout.parts} independent draw(s) "
-                "of it, one per replication"
-            )
-            return
-        spans = scenario.frames * timetable.longest_cycle_ns / coherence if coherence else math.inf
-        if max(spans, layout.parts) < _FEW_COHERENCE_TIMES:
-            yield (
-                f"the run spans only {spans:.3g} coherence times of the {table} "
-                f"({coherence / 1e6:.3g} ms each), too few to mean much; "
-                "raise frames or replications"
-            )
-            return
 
 
 def _unused_keys(scenario: Scenario) -> Iterator[str]:

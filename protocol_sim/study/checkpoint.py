@@ -43,11 +43,13 @@ class Mark:
 class Checkpoint:
     """The merged tally at the furthest mark, and at the one before if the job ran to its end.
 
-    A job's last chunk is often short, and a longer run goes on from before it. `frames` and
-    `precision` are what the run asked for; `labels` stands for the leading columns of its records.
+    A job's last chunk is often short, and a longer run goes on from before it. `frames`, their
+    `parts` and `precision` are what the run asked for; `labels` stands for the leading columns of
+    its records.
     """
 
     frames: int
+    parts: int
     precision: float | None
     labels: str | None
     stages: list[tuple[Mark, Tally]]
@@ -60,7 +62,7 @@ class Checkpoint:
             shapes = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
             stages.append((asdict(mark), shapes))
             blobs += [array.tobytes() for array in arrays.values()]
-        header = json.dumps([self.frames, self.precision, self.labels, stages]).encode()
+        header = json.dumps([self.frames, self.parts, self.precision, self.labels, stages]).encode()
         body = zlib.compress(b"".join([header, b"\n", *blobs]), level=1)
         return hashlib.sha256(body).digest() + body
 
@@ -71,7 +73,7 @@ class Checkpoint:
         if hashlib.sha256(body).digest() != digest:
             return None
         header, _, blob = zlib.decompress(body).partition(b"\n")
-        frames, precision, labels, described = json.loads(header)
+        frames, parts, precision, labels, described = json.loads(header)
         stages, offset = [], 0
         for mark, shapes in described:
             arrays: dict[str, Any] = {}
@@ -80,14 +82,15 @@ class Checkpoint:
                 arrays[name] = flat.reshape(shape).copy()
                 offset += flat.nbytes
             stages.append((Mark(**mark), Tally.from_arrays(arrays)))
-        return cls(frames, precision, labels, stages)
+        return cls(frames, parts, precision, labels, stages)
 
     def kept_by(self, job: Job) -> bool:
         """Whether a job goes through these frames, or through more in their place."""
         mark, tally = self.stages[-1]
         if not self.judged_for(job.scenario.precision) and precise_enough(job, tally):
             return False
-        return job.scenario.frames > self.frames or mark.lies_in(job)
+        larger = job.layout.frames > self.frames and job.layout.parts >= self.parts
+        return larger or mark.lies_in(job)
 
     def judged_for(self, precision: float | None) -> bool:
         """Whether a run with this precision is sure not to have stopped before the last mark."""

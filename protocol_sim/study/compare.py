@@ -1,9 +1,8 @@
 """Differences between schemes, paired on their common channels."""
 
-import itertools
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,24 +14,30 @@ from protocol_sim.protocol.plugins import Plugins
 from protocol_sim.radio.arrays import Floats
 from protocol_sim.scenario.axes import MAX_POINTS
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
-from protocol_sim.scenario.reading import load
+from protocol_sim.scenario.fields import LONGEST_MS
+from protocol_sim.scenario.keys import spelt
+from protocol_sim.scenario.reading import as_scenario
 from protocol_sim.scenario.schema import Scenario
 from protocol_sim.scenario.sweep import Point, points
+from protocol_sim.scenario.values import toml_text
 from protocol_sim.study.jobs import plan_job
 from protocol_sim.study.notices import condense
 from protocol_sim.study.plan import Entry, plan
 from protocol_sim.study.run import run
-from protocol_sim.study.tables import TableBuilder
+from protocol_sim.study.tables import TableBuilder, swept_columns
 
 ESTIMATE = ["value", "ci_low", "ci_high"]
 _ROUNDING = 1e-12  # relative to the values compared
 
-Share = dict[str, int]  # the keys that size one seed's run
+_OWN_KEYS = ("seed", "title", "frames", "replications", "users.drops", "users.ring.drops")
+
+Share = dict[str, Any]  # the keys that size one seed's run
 
 
 def compare(
     scenario: Scenario | str | Path,
     *,
+    across: str | None = None,
     seeds: int = 20,
     jobs: int | None = None,
     plugins: Iterable[type] = (),
@@ -51,6 +56,8 @@ def compare(
     Args:
         scenario: A scenario, a TOML file or a bundled name. It needs two schemes or more, and
             neither a trace nor `precision`.
+        across: A swept key, such as "relay.rule". Each scheme is then compared with itself at the
+            key's other values, which `versus` holds, and one scheme is enough.
         seeds: How many seeds; at least 2.
         jobs, plugins, script: As for `run`.
 
@@ -58,44 +65,80 @@ def compare(
         The swept keys, then `scheme, versus, user, metric, value, ci_low, ci_high`, for every
         ordered pair. A difference is empty if either scheme has no value at some seed.
     """
-    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
-    table, notes = differences(scenario, seeds, jobs, Plugins(tuple(plugins), script))
+    scenario = as_scenario(scenario)
+    key = None if across is None else spelt(across)
+    table, notes = differences(scenario, seeds, jobs, Plugins.of(plugins, script), key)
     for text in notes:
         warnings.warn(text, SimulationWarning, stacklevel=2)
     return table
 
 
 def differences(
-    scenario: Scenario, seeds: int, jobs: int | None, plugins: Plugins
+    scenario: Scenario, seeds: int, jobs: int | None, plugins: Plugins, across: str | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table of `compare`, and the warnings that go with it."""
     grid = points(scenario)
-    _check(grid, seeds)
+    _check(grid, seeds, across)
     entries = plan(grid, "auto", plugins)
-    at_point = [list(group) for _, group in itertools.groupby(entries, lambda e: e.point)]
-    shares = [_share(group, seeds) for group in at_point]
+    contests = _contests(entries, across)
+    if across and not all(_rivals(e, group, across) for group in contests for e in group):
+        raise ScenarioError(
+            f"across = {across!r}: sweep it over two values or more, on its own axis"
+        )
+    shares: dict[int, Share] = {}
+    for group in contests:
+        shares |= dict.fromkeys((entry.point for entry in group), _share(group, seeds))
+    runs = dict(_run_seeds(scenario, grid, shares, seeds, jobs, plugins))
     tables, warned = TableBuilder([point.values for point in grid]), []
-    for number, summary, raised in _run_seeds(scenario, grid, shares, seeds, jobs, plugins):
-        values = {entry.scheme: _by_seed(summary, entry.scheme) for entry in at_point[number]}
-        for entry in at_point[number]:
-            rivals = [name for name in values if name != entry.scheme]
-            rows = pd.concat(_paired(values[entry.scheme], values[name], name) for name in rivals)
+    for group in contests:
+        values = {entry.number: _by_seed(runs[entry.point][0], entry.scheme) for entry in group}
+        for entry in group:
+            rows = pd.concat(
+                _paired(values[entry.number], values[rival.number], name)
+                for rival, name in _rivals(entry, group, across)
+            )
             columns = {str(name): column.tolist() for name, column in rows.items()}
-            tables.add(entry.number, number, entry.scheme, {"summary": columns})
+            tables.add(entry.number, entry.point, entry.scheme, {"summary": columns})
+            raised = runs[entry.point][1]
             texts = raised[raised["scheme"] == entry.scheme]
-            warned.append((entry, _warnings(entry, shares[number], seeds, texts)))
+            warned.append((entry, _warnings(entry, shares[entry.point], seeds, texts)))
     return tables.build()["summary"], condense(warned, len(entries))
 
 
-def _check(grid: Sequence[Point], seeds: int) -> None:
+def _contests(entries: Sequence[Entry], across: str | None) -> list[list[Entry]]:
+    """The jobs that must meet the same channels: those of a point, or of a line along `across`."""
+    groups = defaultdict(list)
+    for entry in entries:
+        others = {key: value for key, value in entry.values.items() if key != across}
+        groups[toml_text(others) if across else entry.point].append(entry)
+    return list(groups.values())
+
+
+def _rivals(entry: Entry, group: Sequence[Entry], across: str | None) -> list[tuple[Entry, Any]]:
+    """Whom a job is compared with, each with its name in the column `versus`."""
+    if across is None:
+        return [(rival, rival.scheme) for rival in group if rival is not entry]
+    names = swept_columns([rival.values for rival in group])[across].to_pylist()
+    return [
+        (rival, name)
+        for rival, name in zip(group, names, strict=True)
+        if rival is not entry and rival.scheme == entry.scheme
+    ]
+
+
+def _check(grid: Sequence[Point], seeds: int, across: str | None) -> None:
+    if across is not None and (across not in grid[0].values or across in _OWN_KEYS):
+        raise ScenarioError(
+            f"across = {across!r}: must be a swept key, and none that sizes the run"
+        )
     most = MAX_POINTS // len(grid)
     if not isinstance(seeds, int) or seeds < 2:
         raise ScenarioError(f"seeds: must be a whole number of at least 2, not {seeds!r}")
     if seeds > most:
         raise ScenarioError(f"seeds = {seeds}: sweep points times seeds may be {MAX_POINTS:,}")
     for scenario in (point.scenario for point in grid):
-        if len(scenario.schemes) < 2:
-            raise ScenarioError("schemes: a comparison needs at least two")
+        if len(scenario.schemes) < 2 and not across:
+            raise ScenarioError("schemes: a comparison needs at least two, or a key to go across")
         if scenario.precision is not None:
             raise ScenarioError(
                 "precision: it would stop the schemes at different frames, so they could not be "
@@ -112,27 +155,35 @@ def _check(grid: Sequence[Point], seeds: int) -> None:
 def _share(entries: Sequence[Entry], seeds: int) -> Share:
     """One seed's part of a point's frames, laid out alike for every scheme."""
     scenario = entries[0].job.scenario
-    layout = min((entry.job.layout for entry in entries), key=lambda x: (x.joined, x.parts))
+    layout = min(
+        (entry.job.layout for entry in entries), key=lambda x: (x.joined, x.parts, -x.size)
+    )
     if layout.joined and not layout.drops:
         return {"frames": -(-scenario.frames // seeds)}
     key = "replications"
     if layout.drops:
         key = "users.ring.drops" if scenario.users.ring else "users.drops"
     parts = -(-layout.parts // seeds)
-    return {"frames": parts * min(layout.size + bool(layout.extra), scenario.frames), key: parts}
+    share: Share = {
+        "frames": parts * min(layout.size + bool(layout.extra), scenario.frames),
+        key: parts,
+    }
+    if layout.drops and not layout.joined and any(entry.job.layout.joined for entry in entries):
+        share["duration_ms"] = LONGEST_MS  # which makes each drop a timeline for all of them
+    return share
 
 
 def _run_seeds(
     scenario: Scenario,
     grid: Sequence[Point],
-    shares: Sequence[Share],
+    shares: Mapping[int, Share],
     seeds: int,
     jobs: int | None,
     plugins: Plugins,
-) -> Iterator[tuple[int, pd.DataFrame, pd.DataFrame]]:
+) -> Iterator[tuple[int, tuple[pd.DataFrame, pd.DataFrame]]]:
     """Each point's number, summary and warnings. Points sized by the same keys share one run."""
     alike = defaultdict(list)
-    for number, share in enumerate(shares):
+    for number, share in shares.items():
         alike[tuple(share)].append(number)
     for numbers in alike.values():
         steps = [  # the title marks each row of the result with its point
@@ -150,7 +201,7 @@ def _run_seeds(
             )
         raised = result.tables.get("warnings", result.summary.iloc[:0])
         for title, summary in result.summary.groupby("title", sort=False):
-            yield int(str(title)), summary, raised[raised["title"] == title]
+            yield int(str(title)), (summary, raised[raised["title"] == title])
 
 
 def _derived(seed: int, count: int) -> list[int]:
@@ -166,7 +217,7 @@ def _by_seed(summary: pd.DataFrame, scheme: str) -> pd.DataFrame:
     return wide.reindex(index=rows.droplevel("seed").index.unique(), columns=columns)
 
 
-def _paired(ours: pd.DataFrame, theirs: pd.DataFrame, versus: str) -> pd.DataFrame:
+def _paired(ours: pd.DataFrame, theirs: pd.DataFrame, versus: Any) -> pd.DataFrame:
     """The mean difference and its interval, for the metrics that both schemes have."""
     both = ours.index.intersection(theirs.index, sort=False)
     a, b = (np.split(table.loc[both].to_numpy(), 3, axis=1) for table in (ours, theirs))
@@ -192,7 +243,8 @@ def _warnings(entry: Entry, share: Share, seeds: int, raised: pd.DataFrame) -> l
     """Those foreseen for all seeds together, and the others of the first seed that has any."""
 
     def foreseen(times: int) -> tuple[str, ...]:
-        sized = entry.job.scenario.replace({key: size * times for key, size in share.items()})
+        sizes = {key: size * times if key in _OWN_KEYS else size for key, size in share.items()}
+        sized = entry.job.scenario.replace(sizes)
         return plan_job(sized, entry.scheme, plugins=entry.job.plugins).warnings
 
     if raised.empty:

@@ -90,9 +90,9 @@ class Course:
         """Checkpoint what has been merged, unless Ctrl-C fell in the middle of a merge."""
         if not self._store or not self.tally or self._merging or self._saved == self._mark.chunks:
             return
-        asked = self.entry.job.scenario
+        layout, precision = self.entry.job.layout, self.entry.job.scenario.precision
         stages = [*self._before_last, (self._mark, self.tally)]
-        checkpoint = Checkpoint(asked.frames, asked.precision, self._labels, stages)
+        checkpoint = Checkpoint(layout.frames, layout.parts, precision, self._labels, stages)
         self._store.save(self.entry, checkpoint)
         self._saved, self._saved_at = self._mark.chunks, time.monotonic()
 

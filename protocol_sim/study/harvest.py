@@ -109,7 +109,7 @@ class Harvest:
         notes = list(dict.fromkeys([*job.warnings, *found.warnings]))
         if job.scenario.precision is not None and not precise_enough(job, tally):
             notes.append(
-                f"the cap of {job.scenario.frames:,} frames came before every outage was known to "
+                f"the cap of {job.layout.frames:,} frames came before every outage was known to "
                 f"precision = {job.scenario.precision:g}; raise frames"
             )
         if notes:

@@ -1,11 +1,11 @@
 """One scheme at one sweep point: choosing its engine, and simulating a chunk of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from protocol_sim.batch import engine as batch
 from protocol_sim.batch import importance
-from protocol_sim.batch.timetable import Timetable
+from protocol_sim.batch.timetable import Timetable, links_used
 from protocol_sim.metrics.collector import Collector
 from protocol_sim.metrics.frames import Frames
 from protocol_sim.metrics.records import records as rows_of
@@ -16,7 +16,7 @@ from protocol_sim.protocol.survey import Survey
 from protocol_sim.radio.arrays import Array
 from protocol_sim.radio.fading.trace import load_trace
 from protocol_sim.radio.faults import blame
-from protocol_sim.radio.layout import Layout, lay_out
+from protocol_sim.radio.layout import Layout, lay_out, report_period
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.fields import to_ns
 from protocol_sim.scenario.schema import Scenario, sidelink_channel, warmup_frames
@@ -61,11 +61,11 @@ def plan_job(
     engine, reason = _choose_engine(scenario, protocol, engine)
     # Users' own code may keep state. All schemes follow `bi` in that, to meet the same channels.
     stateful = protocol.own_part or not {protocol.exchange, protocol.rule} <= set(BUILT_IN)
-    layout = lay_out(scenario, own_code=bool(stateful))
     try:
         timetable = Timetable(scenario, protocol)
     except Exception as error:
         raise blame(error, 0) from error
+    layout = _fitted(lay_out(scenario, own_code=bool(stateful)), scenario, timetable)
     _check_length(scenario, scheme, layout, timetable.longest_cycle_ns)
     warnings = tuple(caveats.before(scenario, protocol, layout, timetable))
     window_ns = _window_ns(scenario, protocol, layout, timetable.longest_cycle_ns)
@@ -96,6 +96,17 @@ def simulate(
     tally = collector.finish()
     tally.actions = actions
     return tally
+
+
+def _fitted(layout: Layout, scenario: Scenario, timetable: Timetable) -> Layout:
+    """The layout, given the length of this scheme's frames."""
+    cycle_ns = timetable.longest_cycle_ns
+    if scenario.duration_ms:
+        layout = layout.cut_to(max(to_ns(scenario.duration_ms) // cycle_ns, 1))
+    layout = layout.in_periods(report_period(scenario))
+    blocks_ms = (links.coherence_ms or 0 for links in links_used(scenario, timetable).values())
+    coherent = to_ns(max(blocks_ms)) / cycle_ns
+    return replace(layout, coherent=coherent) if coherent > 1 < layout.parts else layout
 
 
 def _choose_engine(scenario: Scenario, protocol: Protocol, asked: str) -> tuple[str, str]:
@@ -137,7 +148,9 @@ def _check_length(scenario: Scenario, scheme: str, layout: Layout, cycle_ns: int
                     f"frames = {scenario.frames} is longer than the trace {settings.file}: its "
                     f"{duration_ns / 1e9:g} s hold {fit * layout.parts} frames of {scheme}"
                     + (f" after {warmup} of warm-up" if warmup else "")
-                    + f". Lower frames, or set {table}.loop = true"
+                    + f". Lower frames, end every scheme in time with duration_ms = "
+                    f"{max(duration_ns - warmup * cycle_ns, 0) // 10**4 / 100:.12g}, "
+                    f"or set {table}.loop = true"
                 )
 
 

@@ -3,7 +3,7 @@
 from protocol_sim.protocol.plugins import Plugins, Protocol
 from protocol_sim.radio.fading.catalogue import MODELS
 from protocol_sim.scenario.schema import Scenario, given_split, sidelink_channel
-from protocol_sim.study.caveats import impossible_rates
+from protocol_sim.study.caveats import impossible_rates, missed_floor
 from protocol_sim.study.jobs import Job
 from protocol_sim.theory.exact import Values, asymptotic_values, exact_values
 
@@ -24,13 +24,8 @@ def closed_forms(scenario: Scenario, scheme: str) -> tuple[Values, list[str]]:
     notes: list[str] = []
     if not scenario.power.objective:
         notes += impossible_rates(scenario, protocol, given_split(scenario))
-    if share := values.get(("all", "infeasible")):
-        best = values["all", "best_min_rate"]
-        where = f" in {share:.1%} of the drops" if share < 1 else ""
-        notes.append(
-            f"power.min_rate = {scenario.power.min_rate:g} cannot be met{where}, so the max-min "
-            f"split is used; the best floor possible is {best:.4g} bit/s/Hz"
-        )
+    if values.get(("all", "infeasible")):
+        notes.append(missed_floor(scenario, values["all", "best_min_rate"]))
     if not any(metric in ("outage", "rate") for _, metric in values):
         notes.append("no exact outage or rate is known for this scenario; simulate it instead")
     return values, notes

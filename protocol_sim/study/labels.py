@@ -1,10 +1,6 @@
-"""How messages name sweep points, and lists that may be long."""
+"""How messages name lists that may be long."""
 
 from collections.abc import Sequence
-
-from protocol_sim.scenario.axes import label as point_label
-
-__all__ = ["first_few", "point_label"]
 
 
 def first_few(items: Sequence[str], limit: int = 3, separator: str = ", ") -> str:

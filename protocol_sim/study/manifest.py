@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 Manifest = dict[str, Any]
 
 _SAMPLING = ("precision", "replications", "users.drops", "users.ring.drops")
-_EXTENT = ("frames", "title", *_SAMPLING)
+_EXTENT = ("frames", "duration_ms", "title", *_SAMPLING)
 
 
 def describe(scenario: Scenario, entries: Sequence[Entry], plugins: Plugins) -> Manifest:

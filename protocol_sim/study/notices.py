@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from protocol_sim.study.labels import first_few, point_label
+from protocol_sim.scenario.axes import point_label
+from protocol_sim.study.labels import first_few
 from protocol_sim.study.plan import Case
 
 _QUANTITY = re.compile(r"((?:user|signal) \d+)|-?\d+(?:[.,]\d+)*(?:e[-+]?\d+)?", re.IGNORECASE)

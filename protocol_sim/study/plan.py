@@ -7,11 +7,11 @@ from operator import attrgetter
 from typing import Any
 
 from protocol_sim.protocol.plugins import Plugins
+from protocol_sim.scenario.axes import point_label
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.sweep import Point
-from protocol_sim.study.caveats import unequal_spans
+from protocol_sim.study.channel_caveats import unequal_spans
 from protocol_sim.study.jobs import Job, plan_job
-from protocol_sim.study.labels import point_label
 
 _SETUP_SECONDS = 0.002
 
@@ -40,7 +40,7 @@ class Entry(Case):
     @property
     def frames(self) -> int:
         """The frames asked for; a precision may need fewer."""
-        return self.job.scenario.frames
+        return self.job.layout.frames
 
     @property
     def seconds(self) -> float:
@@ -74,5 +74,6 @@ def _jobs(point: Point, engine: str, plugins: Plugins) -> list[Job]:
         if not point.values:
             raise
         raise ScenarioError(f"at {point_label(point.values)}: {error}") from None
-    notes = tuple(unequal_spans(scenario, [job.timetable.longest_cycle_ns for job in jobs]))
+    spans_ns = {j.scheme: j.layout.longest_stretch * j.timetable.longest_cycle_ns for j in jobs}
+    notes = tuple(unequal_spans(scenario, spans_ns))
     return [replace(job, warnings=job.warnings + notes) for job in jobs] if notes else jobs

@@ -14,7 +14,7 @@ from loky import cpu_count
 from protocol_sim.protocol.plugins import Plugins
 from protocol_sim.radio.fading import trace
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
-from protocol_sim.scenario.reading import load
+from protocol_sim.scenario.reading import as_scenario
 from protocol_sim.scenario.schema import Scenario
 from protocol_sim.scenario.sweep import Point, points
 from protocol_sim.scenario.writing import resolved
@@ -76,8 +76,8 @@ def run(
         raise ScenarioError("records: they need a folder to go to; give one with out (--out)")
     if scheduler is not None and client is not None:
         raise ScenarioError("scheduler: give an address or a client, not both")
-    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
-    own = Plugins(tuple(plugins), script)
+    scenario = as_scenario(scenario)
+    own = Plugins.of(plugins, script)
     grid = points(scenario)
     entries = plan(grid, engine, own)
     scenario = resolved(scenario, scripted=script is not None)
@@ -122,7 +122,7 @@ def run(
 
 def theory(scenario: Scenario | str | Path) -> Result:
     """The exact values of every scheme at every sweep point, in `value`, with no sampling."""
-    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+    scenario = as_scenario(scenario)
     grid = points(scenario)
     tables = TableBuilder([point.values for point in grid])
     warned = []

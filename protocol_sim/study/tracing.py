@@ -14,10 +14,9 @@ from protocol_sim.protocol.engine import run_events
 from protocol_sim.protocol.log import LogEntry
 from protocol_sim.protocol.plugins import Plugins, Script
 from protocol_sim.protocol.survey import Survey
-from protocol_sim.radio.geometry import has_drops
-from protocol_sim.radio.layout import Stretch
+from protocol_sim.radio.layout import Stretch, lay_out
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.reading import load
+from protocol_sim.scenario.reading import as_scenario
 from protocol_sim.scenario.schema import Scenario
 from protocol_sim.scenario.sweep import points
 from protocol_sim.study.findings import edges, nodes
@@ -54,14 +53,16 @@ def trace(
     """
     if not (isinstance(frames, int) and 1 <= frames <= MOST_FRAMES):
         raise ScenarioError(f"frames = {frames!r}: a trace takes 1 to {MOST_FRAMES} frames")
-    scenario = points(scenario if isinstance(scenario, Scenario) else load(scenario))[0].scenario
-    # One timeline of that many frames, in the first drop.
-    single = {"frames": frames, "sampling": "plain", "replications": None, "window_ms": None}
-    if scenario.users.ring:
-        single["users.ring.drops"] = 1
-    elif has_drops(scenario):
-        single["users.drops"] = 1
-    short, own = scenario.replace(single), Plugins(tuple(plugins), script)
+    scenario = points(as_scenario(scenario))[0].scenario
+    # One timeline of that many frames, in the first drop unless each frame has its own.
+    own = Plugins.of(plugins, script)
+    layout = lay_out(scenario, own_code=bool(own.classes or script))
+    single: dict[str, object] = {"frames": frames, "sampling": "plain"}
+    single |= dict.fromkeys(("replications", "window_ms", "duration_ms"))
+    if layout.drops:
+        key = "users.ring.drops" if scenario.users.ring else "users.drops"
+        single[key] = frames if layout.joined and layout.unit == "frame" else 1
+    short = scenario.replace(single)
 
     logs, graphs = [], {}
     for scheme in scenario.schemes:
@@ -72,7 +73,7 @@ def trace(
         stretch = Stretch(0, 0, frames)
         run_events(short, job.protocol, survey, stretch, collector.add, listener=entries.append)
         entries.sort(key=lambda entry: entry.time_ms)
-        log = pd.DataFrame(entries)
+        log = pd.DataFrame(map(vars, entries))
         log.insert(0, "scheme", scheme)
         logs.append(log.astype(dict.fromkeys(("node", "signal", "peer"), "Int64")))
         graphs[scheme] = topology(

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from protocol_sim.metrics.tally import Tally
-from protocol_sim.protocol.plugins import Plugins, UserCodeError
+from protocol_sim.protocol.plugins import Plugins
 from protocol_sim.radio.fading import trace
+from protocol_sim.radio.faults import UserCodeError
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.schema import Scenario
 from protocol_sim.study.files import WriteError

@@ -11,8 +11,8 @@ import numpy as np
 
 from protocol_sim.radio.geometry import has_drops, mean_snr, place
 from protocol_sim.scenario.durations import durations
-from protocol_sim.scenario.schema import Scenario, target_rates
-from protocol_sim.theory.links import BUILT_IN, RANKED, Links
+from protocol_sim.scenario.schema import COOPERATIVE, SCHEMES, Scenario, target_rates
+from protocol_sim.theory.links import RANKED, Links
 from protocol_sim.theory.outage import Fate, noma_fates, oma_fates
 from protocol_sim.theory.power import Allocation, allocate
 from protocol_sim.theory.quadrature import rayleigh_gains
@@ -25,7 +25,7 @@ _MS = 1e6  # nanoseconds
 
 def exact_values(scenario: Scenario, scheme: str) -> Values:
     """The value of each (user, metric) that a formula describes; user is "1".."K" or "all"."""
-    if scheme not in BUILT_IN or scenario.events:
+    if scheme not in SCHEMES or scenario.events:
         return {}
     values = _schedule(scenario, scheme)
     if not (setting := _setting(scenario, scheme)):
@@ -45,7 +45,7 @@ def asymptotic_values(scenario: Scenario, scheme: str) -> Values:
     They describe a rising cell SNR at the split in force. Sidelinks rise with it unless they
     have an SNR of their own. The high-SNR form is no probability: at low SNR it exceeds 1.
     """
-    if scheme not in BUILT_IN or scenario.events or not (setting := _setting(scenario, scheme)):
+    if scheme not in SCHEMES or scenario.events or not (setting := _setting(scenario, scheme)):
         return {}
     links, allocation = setting
     if not _decoding_is_known(scenario, links):
@@ -100,7 +100,7 @@ def _schedule(scenario: Scenario, scheme: str) -> Values:
     lengths, count = durations(scenario), scenario.users.count
     feedback = count * lengths.feedback_slot if scheme in RANKED else 0
     exchange = count * lengths.exchange_slot if scheme == "bi" else 0
-    phases = (count - 1) * lengths.phase if scheme in ("bi", "uni", "csit-coop") else 0
+    phases = (count - 1) * lengths.phase if scheme in COOPERATIVE else 0
     parts = feedback + lengths.direct, exchange + phases
     cycle = sum(parts) if scenario.sidelink.band == "shared" else max(parts)
     return {("all", "cycle_ms"): cycle / _MS, ("all", "overhead"): (feedback + exchange) / cycle}

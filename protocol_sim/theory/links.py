@@ -8,13 +8,11 @@ import numpy as np
 from protocol_sim.radio.arrays import Floats
 from protocol_sim.radio.geometry import MeanSnr, pair_index
 from protocol_sim.radio.sinr import PERFECT
-from protocol_sim.scenario.schema import Scenario, perfect_sidelinks, sidelink_channel
+from protocol_sim.scenario.schema import COOPERATIVE, Scenario, perfect_sidelinks, sidelink_channel
 from protocol_sim.scenario.sections import Channel
 
-BUILT_IN = ("bi", "uni", "noma", "oma", "csit-noma", "csit-coop")
 RANKED = ("csit-noma", "csit-coop")
 KNOWN_FADING = ("block", "jakes", "gauss-markov")
-_COOPERATIVE = ("bi", "uni", "csit-coop")
 _FAINTEST = 1e-140  # a blocked link's mean SNR of 0 would divide
 
 
@@ -39,7 +37,7 @@ class Links:
         )
         fading = sidelink_channel(scenario)
         perfect = perfect_sidelinks(scenario) and fading.model in KNOWN_FADING
-        matters = scheme in _COOPERATIVE and bool(side) and not perfect
+        matters = scheme in COOPERATIVE and bool(side) and not perfect
         return cls(
             scheme,
             direct,

@@ -9,11 +9,11 @@ import numpy as np
 from protocol_sim.radio.arrays import Bools, Floats
 from protocol_sim.radio.geometry import MeanSnr
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.schema import Scenario, given_split
+from protocol_sim.scenario.schema import SCHEMES, Scenario, given_split
 from protocol_sim.scenario.sections import Oma, Power
 from protocol_sim.theory.bisection import fair_power, sum_rate_power
 from protocol_sim.theory.chain import Chain
-from protocol_sim.theory.links import BUILT_IN, KNOWN_FADING, RANKED, Links
+from protocol_sim.theory.links import KNOWN_FADING, RANKED, Links
 from protocol_sim.theory.orthogonal import Orthogonal
 from protocol_sim.theory.ranked import Ranked
 from protocol_sim.theory.rates import RayleighRate, SignalRate, has_formula
@@ -56,7 +56,7 @@ def _given(scenario: Scenario, scheme: str) -> Allocation:
 
 
 def _check(links: Links) -> None:
-    if links.scheme not in BUILT_IN:
+    if links.scheme not in SCHEMES:
         raise ScenarioError(
             f"power.objective: the rates of scheme {links.scheme!r} are not known before it runs; "
             "give power.split instead"

@@ -213,6 +213,7 @@ def test_outage_falls_with_the_diversity_order(scheme, changes, order):
         ("bi", 3, {"users.target_rates": [0.5, 3, 0.5]}),  # user 2's is impossible
         ("uni", 4, {"users.order": "random"}),
         ("noma", 3, {}),
+        ("noma", 2, {"channel.shadowing_db": 10, "cell.snr_db": 15}),  # bursts differ by drop
         ("oma", 4, {}),
         ("csit-noma", 3, {"users.target_rates": [0.5, 1.4, 0.2]}),  # impossible in first place
         ("csit-coop", 4, {"users.target_rates": [0.9, 0.3, 0.6, 0.5]}),

@@ -6,9 +6,6 @@ from hypothesis import strategies as st
 from outcomes_for_tests import STEADY, Outcome, timeline, within_error
 from scenarios_for_tests import scenario
 
-from protocol_sim.protocol.plugins import Plugins
-from protocol_sim.scenario.sweep import points
-from protocol_sim.study.plan import plan
 from protocol_sim.theory.exact import exact_values
 
 # Frames of 1 ms under every scheme, so that a window holds a known number of them.
@@ -272,12 +269,3 @@ def test_warnings_follow_the_events():
     assert "events from 12 ms on come too late" in warned(at(0, leave=2), at(12, join=2))
     assert warned(at(0, set={"timing.direct_ms": 2}), at(20, leave=2)) == ""
     assert "can never carry the target rate of 3" in warned(at(5, set={"users.target_rates": 3}))
-
-
-@pytest.mark.parametrize(("band", "warned"), [("shared", True), ("separate", False)])
-def test_schemes_that_cover_different_times_draw_a_warning(band, warned):
-    keys = {"frames": 50, "schemes": ["bi", "noma"], "sidelink.band": band}
-    for events in [], [at(5, block=[1, 2])]:
-        entries = plan(points(scenario(keys | {"events": events})), "auto", Plugins())
-        notes = [any("different spans" in text for text in e.job.warnings) for e in entries]
-        assert notes == [warned and bool(events)] * 2

@@ -78,10 +78,12 @@ def test_schemes_and_chunks_meet_the_channels_they_should():
     assert not np.isin(second, first).any()
 
 
-def test_a_trace_shows_the_frames_that_a_run_begins_with():
-    events = ps.trace(scenario({"schemes": ["bi"]}), frames=20).events
+@pytest.mark.parametrize("order", ["given", "random"])
+def test_a_trace_shows_the_frames_that_a_run_begins_with(order):
+    setting = scenario({"schemes": ["bi"], "users.order": order})
+    events = ps.trace(setting, frames=20).events
     measured = events[events.event == "measure"].sinr_db.to_numpy()
-    np.testing.assert_allclose(measured, rows(scenario(), "bi", "batch").snr_db[:40])
+    np.testing.assert_allclose(measured, rows(setting, "bi", "batch").snr_db[:40])
 
 
 @pytest.mark.parametrize("band", ["shared", "separate"])

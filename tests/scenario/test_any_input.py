@@ -1,11 +1,13 @@
-"""Whatever is fed in, it is refused with a ScenarioError, or it can be written and read again."""
+"""Whatever is fed in, it is refused with a ScenarioError, or it runs and survives being saved."""
 
 import re
 import tomllib
+import warnings
 
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from protocol_sim import SimulationWarning, run
 from protocol_sim.scenario.durations import durations
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.keys import CHOICES, FIELDS
@@ -62,6 +64,9 @@ def refused_or_sound(build):
     try:
         built = build()
         found = points(built)
+        brief = found[-1].scenario.replace({"frames": 2, "replications": None, "schemes": ["bi"]})
+        with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+            run(brief, jobs=1)
     except ScenarioError as error:
         message = str(error)
     else:

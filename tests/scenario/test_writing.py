@@ -9,7 +9,7 @@ from scenarios_for_tests import scenario
 from protocol_sim.scenario.durations import durations
 from protocol_sim.scenario.events import apply_set
 from protocol_sim.scenario.reading import bundled, load
-from protocol_sim.scenario.schema import Scenario, given_split, sidelink_snr_db
+from protocol_sim.scenario.schema import Scenario, given_split, queue_warmup, sidelink_snr_db
 from protocol_sim.scenario.sweep import points
 from protocol_sim.scenario.syntax import parsed
 from protocol_sim.scenario.writing import resolved, to_toml
@@ -17,6 +17,7 @@ from protocol_sim.scenario.writing import resolved, to_toml
 DERIVED = {
     "power": {"split"},
     "oma": True,
+    "traffic": {"warmup_frames"},
     "sidelink": {"snr_db"},
     "timing": {"exchange_slot_ms", "cooperative_ms"},
     "exchange": {"request_ms", "timer_ms", "sensing_ms"},
@@ -32,7 +33,7 @@ def behaviour(grid):
             even = None if state.power.objective else (1 / state.users.count,) * state.users.count
             yield point.values, state.model_dump(exclude=DERIVED), durations(state)
             yield given_split(state), state.oma.power or even, state.oma.share or even
-            yield sidelink_snr_db(state)
+            yield sidelink_snr_db(state), queue_warmup(state)
 
 
 @pytest.mark.parametrize(

@@ -120,8 +120,7 @@ def test_a_whole_number_key_is_tried_only_at_whole_numbers():
         metric="cycle_ms",
         seeds=2,
     )
-    # 11.9 exchanges in a timeline of 100 frames would tie: a period of 9 has 12, one of 10 has 10.
-    assert found.value == 10
+    assert found.value == 9
     assert found.differences["exchange.period"].dtype.kind == "i"
 
 

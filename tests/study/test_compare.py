@@ -5,7 +5,15 @@ import pytest
 from scenarios_for_tests import scenario
 from scipy import stats
 
-from protocol_sim import ChannelModel, ScenarioError, SimulationWarning, compare, run, theory
+from protocol_sim import (
+    ChannelModel,
+    ScenarioError,
+    Scheme,
+    SimulationWarning,
+    compare,
+    run,
+    theory,
+)
 from protocol_sim.study import compare as module
 
 JAKES = {"channel.model": "jakes", "channel.doppler_hz": 50}
@@ -124,6 +132,7 @@ def test_a_metric_that_some_seed_lacks_is_left_empty():
         ({"frames": 50, "events": [{"at_ms": 40, "leave": 1}]}, {"frames": 50, "replications": 1}),
     ],
 )
+@pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
 def test_drops_and_timelines_are_dealt_out_whole(results, changes, expected):
     compare(pair(changes), seeds=4)
     assert {key: set(results[0].summary[key]) for key in expected} == {
@@ -179,3 +188,35 @@ def test_other_warnings_come_once(changes, text):
 def test_refusals(given, seeds, text):
     with pytest.raises(ScenarioError, match=text):
         compare(given, seeds=seeds)
+
+
+@pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
+def test_a_scheme_of_ones_own_is_paired_on_a_ring_too():
+    class Twin(Scheme):
+        name = "twin"
+
+    ring = {"schemes": ["noma", "twin"], "frames": 400, "users.ring": {"count": 2, "drops": 20}}
+    assert row(compare(pair(ring), seeds=4, plugins=Twin), "rate", scheme="noma").value == 0
+
+
+def test_across_a_key_each_scheme_meets_itself():
+    sweep = {"sweep.cell.snr_db": [10, 20], "sweep.exchange.bits": [0, 32]}
+    table = compare(
+        pair(sweep | {"frames": 4000, "exchange.range_db": [-100, 100]}),
+        across="exchange.bits",
+        seeds=8,
+    )
+    assert (table["versus"] == 32 - table["exchange.bits"]).all()
+    assert (rows(table, "rate", scheme="noma")["value"] == 0).all()
+    # With no bits bi decodes as uni, so the gain of exact reports is its lead over uni.
+    schemes = {"schemes": ["bi", "uni"], "frames": 4000, "sweep.cell.snr_db": [10, 20]}
+    lead = rows(compare(pair(schemes), seeds=8), "rate")[module.ESTIMATE].to_numpy()
+    gain = rows(table, "rate").query("versus == 0")[module.ESTIMATE].to_numpy()
+    np.testing.assert_allclose(gain, lead, rtol=1e-6)
+    assert (lead > 0).all()
+
+
+@pytest.mark.parametrize("across", ["seed", "cell.snr_db", "exchange.loss"])
+def test_across_needs_a_swept_key_with_two_values(across):
+    with pytest.raises(ScenarioError, match=f"across = '{across}'"):
+        compare(pair({"sweep.seed": [1, 2], "sweep.exchange.loss": [0]}), across=across)

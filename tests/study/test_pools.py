@@ -13,12 +13,13 @@ import psutil
 import pytest
 from scenarios_for_tests import scenario
 
-from protocol_sim.protocol.plugins import UserCodeError
+from protocol_sim import UserCodeError
 from protocol_sim.radio.fading.model import ChannelModel
 from protocol_sim.radio.layout import CHUNK_FRAMES
 from protocol_sim.scenario.errors import SimulationWarning
 from protocol_sim.scenario.writing import to_toml
 from protocol_sim.study import dispatch
+from protocol_sim.study.checkpoint import Checkpoint
 from protocol_sim.study.folder import open_result
 from protocol_sim.study.harvest import IncompleteRunError
 from protocol_sim.study.run import run
@@ -86,12 +87,16 @@ def unbroken():
 
 def test_a_run_killed_at_random_moments_resumes_bit_for_bit(tmp_path, unbroken, assert_same):
     (tmp_path / "study.toml").write_text(to_toml(scenario(LONG)))
-    rng, reached = random.Random(8), 0.0
+    rng, saved = random.Random(8), []
     signals = [signal.SIGINT, signal.SIGKILL, signal.SIGINT, signal.SIGKILL]
     shares = [0.0, *sorted(rng.uniform(0.05, 0.7) for _ in signals[1:])]
     for share, how in zip(shares, signals, strict=True):
-        assert stop_driver(tmp_path, share, rng.uniform(0, 0.02), how) >= reached
-        reached = min(share, 1 / 3)  # The first report counts the jobs up to the first open one.
+        # The first report counts the jobs up to the first open one.
+        assert stop_driver(tmp_path, share, rng.uniform(0, 0.02), how) >= min(saved, default=0)
+        files = (tmp_path / "out/checkpoints").glob("*.ckpt")
+        tallies = (Checkpoint.from_bytes(file.read_bytes()).stages[-1][1] for file in files)
+        saved = [tally.frames / (3 * LONG["frames"]) for tally in tallies]
+        assert sum(saved) >= share
     assert_same(run(scenario(LONG), out=tmp_path / "out", jobs=1), unbroken)
     assert_same(open_result(tmp_path / "out"), unbroken)
 

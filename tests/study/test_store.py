@@ -10,7 +10,7 @@ from protocol_sim.metrics.tally import Tally
 from protocol_sim.radio.layout import CHUNK_FRAMES
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.study import dispatch, files, manifest, worker
-from protocol_sim.study.folder import open_result
+from protocol_sim.study.folder import open_result, write_plots
 from protocol_sim.study.harvest import IncompleteRunError
 from protocol_sim.study.run import run
 
@@ -103,8 +103,9 @@ def test_drops_and_replications_grow_too(tmp_path, simulated, assert_same, first
 
 
 def test_pictures_do_not_outlive_their_summary_but_other_files_stay(out):
-    (out / "plots").mkdir()
-    for name in ("report.html", "plots/outage.png", "notes.txt", "tables/mine.parquet"):
+    write_plots(out / "plots", {"outage.png": b"x"})
+    (out / "report.html").write_text('<meta name="generator" content="protocol-sim">')
+    for name in ("notes.txt", "tables/mine.parquet"):
         (out / name).write_text("x")
     run(study(seed=2, schemes=["noma"]), out=out, overwrite=True)
     assert not (out / "report.html").exists()

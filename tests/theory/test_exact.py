@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
 from protocol_sim import run
+from protocol_sim.scenario.schema import SCHEMES
 from protocol_sim.theory.exact import asymptotic_values, exact_values
-from protocol_sim.theory.links import BUILT_IN
 
 THREE = {"users.positions_m": [[44, 0], [30, 30], [10, -40]], "users.target_rates": 0.6}
 SCHEDULE = {"cycle_ms", "overhead"}
@@ -25,14 +25,14 @@ def offered(changes, scheme):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"users.target_rates": [1.2, 0.5], "schemes": BUILT_IN},
+        {"users.target_rates": [1.2, 0.5], "schemes": SCHEMES},
         {"users.target_rates": [1.2, 0.5], "sidelink.combining": "mrc", "timing.radio": "ble-2m"},
         {"receiver.sic_residual": 0.05, "sidelink.band": "separate", "timing.cooperative_ms": 2},
         {"power.objective": "max-sum-rate", "power.min_rate": 0.9},
         {"power.split": [1, 0], "oma.power": [0, 1]},
         {"power.split": [0.4, 0.6], "sidelink.snr_db": math.inf},
-        {"users.positions_m": [[40, 0]], "schemes": BUILT_IN},
-        {**THREE, "sidelink.snr_db": 8, "schemes": BUILT_IN, "timing.radio": "wifi"},
+        {"users.positions_m": [[40, 0]], "schemes": SCHEMES},
+        {**THREE, "sidelink.snr_db": 8, "schemes": SCHEMES, "timing.radio": "wifi"},
         {**THREE, "sidelink.combining": "mrc", "receiver.sic_residual": 0.02},
         {"channel.model": "gauss-markov", "channel.correlation_ms": 0.5, "frames": 40_000},
         {"traffic.model": "poisson", "traffic.rate_hz": 200, "frames": 1000, "replications": 2},
@@ -113,7 +113,7 @@ def test_a_split_that_cannot_carry_the_first_rate_fails_everyone():
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=150)
 @given(
-    scheme=st.sampled_from(BUILT_IN[:4]),
+    scheme=st.sampled_from(SCHEMES[:4]),
     snr_db=st.floats(-300, 300),
     sidelink_db=st.sampled_from([None, -300, 0, 300, math.inf]),
     distances=st.lists(st.floats(0, 1e9), min_size=1, max_size=3),

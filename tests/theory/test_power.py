@@ -12,9 +12,10 @@ from threadpoolctl import threadpool_limits
 from protocol_sim import ScenarioError, run
 from protocol_sim.radio.geometry import mean_snr, place
 from protocol_sim.radio.sinr import interference
+from protocol_sim.scenario.schema import SCHEMES
 from protocol_sim.theory import power
 from protocol_sim.theory.exact import exact_values
-from protocol_sim.theory.links import BUILT_IN, RANKED, Links
+from protocol_sim.theory.links import RANKED, Links
 from protocol_sim.theory.power import allocate
 from protocol_sim.theory.rates import RayleighRate, has_formula, oma_rates
 from protocol_sim.theory.sampled import RankedRates, SampledRate, fading_gains
@@ -66,7 +67,7 @@ def simplex(count, steps):
     return points / points.sum(axis=1, keepdims=True)
 
 
-@pytest.mark.parametrize("scheme", BUILT_IN)
+@pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize(
     "changes",
     [
@@ -119,7 +120,7 @@ def test_the_sample_gives_the_rates_that_the_simulator_measures(combining):
     changes = {**THREE, "channel.rician_k": 2, "sidelink.nakagami_m": 3, "sidelink.snr_db": 14}
     changes |= {"sidelink.combining": combining, "receiver.sic_residual": 0.02}
     frames, split, equal = 100_000, np.array([[4, 2, 1]]) / 7, np.full((1, 3), 1 / 3)
-    summary = run(scenario({**changes, "frames": frames, "schemes": BUILT_IN}), jobs=1).summary
+    summary = run(scenario({**changes, "frames": frames, "schemes": SCHEMES}), jobs=1).summary
     for scheme, rows in summary.query("metric == 'rate' and user != 'all'").groupby("scheme"):
         sampled = rates_of(changes, scheme, equal if scheme == "oma" else split, equal)[0]
         deviation = (rows.ci_high - rows.ci_low) / (2 * 1.96) * math.sqrt(frames)
@@ -137,7 +138,7 @@ def test_ranked_slopes_are_the_derivatives_of_the_rates(scheme, combining):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("scheme", BUILT_IN[:4])
+@pytest.mark.parametrize("scheme", SCHEMES[:4])
 @pytest.mark.parametrize(("count", "snr_db"), [(1, 10), (2, -40), (3, 130), (32, 20)])
 def test_the_fair_split_makes_rates_equal(scheme, count, snr_db):
     users = {"distances_m": np.linspace(90, 10, count).tolist(), "target_rates": 1}

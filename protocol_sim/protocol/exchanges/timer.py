@@ -1,6 +1,6 @@
 """No reports: before each phase, a stronger user waits less, and the first to speak relays."""
 
-from protocol_sim.protocol.interface import Exchange, Steps
+from protocol_sim.protocol.interface import Exchange, Steps, linear
 from protocol_sim.protocol.plan import Plan, Slot
 from protocol_sim.radio.sinr import timer_share
 
@@ -15,7 +15,7 @@ class Timer(Exchange):
 
     def share(self) -> None:
         score, range_db = self.user.rule.score(), self.user.scenario.exchange.range_db
-        self._wait = None if score is None else float(timer_share(score, range_db))
+        self._wait = None if score is None else float(timer_share(linear(score), range_db))
 
     def elect(self, phase: Slot) -> Steps[bool]:
         if self._wait is None:

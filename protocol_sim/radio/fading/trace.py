@@ -75,6 +75,15 @@ def provide(traces: Mapping[Reading, Trace]) -> None:
         _traces[reading] = _version(reading.file), trace
 
 
+def noise_power(scenario: Scenario, settings: Channel) -> float:
+    """What turns the powers of a trace that is not normalised into SNRs."""
+    if settings.unit != "dbm":
+        return 1.0
+    noise_dbm = scenario.cell.noise_dbm if settings.noise_dbm is None else settings.noise_dbm
+    assert noise_dbm is not None
+    return 10 ** (noise_dbm / 10)
+
+
 class Replay(ChannelModel):
     """The last sample at or before each time; the same in every replication.
 
@@ -90,15 +99,8 @@ class Replay(ChannelModel):
         a, b = link.ends
         column = pair_index(scenario.users.count)[a - 1, b - 1] if a else b - 1
         self._samples: Floats = self._trace.power[column]
-        self._unit = 1.0
-        if settings.normalise:
-            self._unit = self._trace.mean[column]
-        elif settings.unit == "dbm":
-            noise_dbm = (
-                scenario.cell.noise_dbm if settings.noise_dbm is None else settings.noise_dbm
-            )
-            assert noise_dbm is not None
-            self._unit = 10 ** (noise_dbm / 10)
+        means = self._trace.mean
+        self._unit = means[column] if settings.normalise else noise_power(scenario, settings)
 
     def power(self, times_ns: Ints) -> Floats:
         trace, settings = self._trace, self.link.settings

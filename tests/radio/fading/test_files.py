@@ -249,3 +249,22 @@ def test_a_damaged_file_is_read_or_refused(read, sample, data):
         assert times[0] == 0
         assert np.all(np.diff(times) > 0)
         assert np.all(np.isfinite(power) & (np.array(power) >= 0))
+
+
+def single_precision(read, seconds):
+    file = io.BytesIO()
+    np.save(file, np.column_stack([seconds, *np.ones((2, len(seconds)))]).astype(np.float32))
+    return read(file.getvalue(), NUMBERS, suffix=".npy")[0]
+
+
+def test_single_precision_times_lose_no_sample(read):
+    steps = np.array([0, *range(1_799_000, 1_800_000)])
+    assert single_precision(read, steps / 2000) == (steps * 500_000).tolist()
+    with pytest.raises(ScenarioError, match="single precision is too coarse"):
+        single_precision(read, 1.7e9 + np.arange(1000))
+
+
+def test_a_workbook_and_its_missing_values(read):
+    assert read(GERMAN.replace("1,25;2,25", "1,25;#NV")) == (TIMES, POWER)
+    with pytest.raises(ScenarioError, match="save it as CSV"):
+        read(b"PK\x03\x04", suffix=".xlsx")

@@ -12,7 +12,8 @@ from protocol_sim.radio.arrays import Floats
 from protocol_sim.radio.fading.files.table import quote
 from protocol_sim.scenario.errors import ScenarioError
 
-MISSING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "nan", "na", "n/a", "#n/a", "null"}
+MISSING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "nan", "na", "n/a", "null"}
+MISSING |= {"#n/a", "#nv", "#n/d", "#n/b"}  # as spreadsheets in several languages write it
 
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:e[+-]?\d+)?|inf|infinity)")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([.,'\s])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")

@@ -31,6 +31,8 @@ def read_samples(
     groups = [source if isinstance(source, tuple) else (source,) for source in sources]
     wanted = [time_column, *(column for group in groups for column in group)]
     reader = {".npy": read_npy, ".mat": read_mat}.get(path.suffix.lower())
+    if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
+        raise ScenarioError(f"{path}: a spreadsheet cannot be read; save it as CSV")
     text = "" if reader else decode(path, MAX_BYTES)
     with _naming(path), np.errstate(all="ignore"):
         if path.stat().st_size > MAX_BYTES:
@@ -72,7 +74,17 @@ def _times_ns(table: Table) -> Ints:
     # just after a frame that starts at the same time.
     precision = 2.0**-23 if table.seconds.dtype.char == "f" else 2.0**-52
     blur_ns = 1e9 * np.abs(seconds).max(initial=0) * precision
+    gaps_ns = 1e9 * np.diff(seconds)
+    least_ns = gaps_ns.min(where=gaps_ns > 0, initial=np.inf)
+    if precision > 2.0**-52 and least_ns <= blur_ns and (row := _first(gaps_ns == 0)) is not None:
+        raise ScenarioError(
+            f"{table.place(row + 1)}: the time {seconds[row]:g} repeats, and single precision is "
+            "too coarse to tell these samples apart; save the times as double, or count from 0"
+        )
+    # Nor may the rounding make two stamps one.
     step = 10 ** math.ceil(math.log10(max(blur_ns, 1)))
+    while step > 1 and step > least_ns + blur_ns / 2:
+        step //= 10
     times: Ints = np.rint((seconds - seconds[:1]) * (1e9 / step)).astype(np.int64) * step
     if not times.any():
         raise ScenarioError("it needs samples at two different times at least")
@@ -106,7 +118,7 @@ def _power(parts: list[Array], unit: str, table: Table, source: Source) -> Float
         raise ScenarioError(
             f"{table.place(row)}: the power in column {source!r} is {cause}; is its unit {unit!r}?"
         )
-    return np.asarray(power)
+    return np.asarray(power + 0.0)  # never -0.0
 
 
 def _held(power: Floats, source: Source) -> Floats:
