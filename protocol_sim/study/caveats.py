@@ -81,6 +81,13 @@ def after(
     users, changed = [str(user) for user in range(1, scenario.users.count + 1)], estimator.changed
     frames = min(layout.size, layout.frames)
     end_ms = frames * values["all", "cycle_ms"].value
+    if (asked_ms := scenario.duration_ms) and abs(end_ms - asked_ms) > max(
+        0.01 * asked_ms, end_ms / frames
+    ):
+        yield (
+            f"a timeline ends at {end_ms:g} ms, not at duration_ms = {asked_ms:g}: its frames are "
+            "too few, or vary in length"
+        )
     if late := [event.at_ms for event in scenario.events if event.at_ms >= end_ms]:
         yield (
             f"events from {min(late):g} ms on come too late: a replication of {frames} frames "

@@ -53,6 +53,15 @@ def test_unequal_spans(changes, expected):
     assert ("different spans" in warned(BLOCKED | changes)) == expected
 
 
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [({}, False), ({"frames": 40}, True), ({"exchange.method": "on-demand"}, True)],
+)
+def test_a_duration_that_is_not_met(changes, expected):
+    keys = {"schemes": ["bi"], "duration_ms": 70}
+    assert ("not at duration_ms = 70" in warned(keys | changes)) == expected
+
+
 @pytest.mark.parametrize("engine", ["batch", "event"])
 def test_a_duration_gives_every_scheme_the_same_part_of_a_trace(trace, engine):
     assert outage(run(trace())) == pytest.approx([297 / 700, 400 / 700])
