@@ -10,7 +10,6 @@ import numpy as np
 from protocol_sim.batch.timetable import Timetable
 from protocol_sim.metrics.estimates import Estimator
 from protocol_sim.metrics.intervals import Estimate
-from protocol_sim.protocol.interface import RelayRule
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.queue import LONGEST_QUEUE
 from protocol_sim.radio.layout import Layout, drops_asked
@@ -20,11 +19,11 @@ from protocol_sim.scenario.fields import per_user
 from protocol_sim.scenario.schema import (
     Scenario,
     given_split,
-    has_queues,
     target_rates,
     warmup_frames,
 )
 from protocol_sim.study.channel_caveats import of_channels
+from protocol_sim.study.idle_settings import idle_settings
 
 Values = Mapping[tuple[str, str], Estimate]
 
@@ -52,26 +51,7 @@ def before(
         )
     yield from _few_units(scenario, layout)
     yield from of_channels(scenario, layout, timetable)
-    if protocol.scheme.name == "bi":
-        yield from _unused_keys(scenario)
-        rule = protocol.rule
-        if rule is not RelayRule and (rule.score, rule.elects) == (
-            RelayRule.score,
-            RelayRule.elects,
-        ):
-            yield f"the relay rule {rule.name!r} overrides neither score nor elects"
-    timing = scenario.timing
-    if timing.radio and None not in (timing.exchange_slot_ms, timing.cooperative_ms):
-        yield (
-            "timing.exchange_slot_ms and timing.cooperative_ms override timing.radio; remove them "
-            "to get the radio's own times"
-        )
-    if scenario.channel.absolute and not timetable.full.phase_starts_ns and scenario.cell.snr_db:
-        yield "cell.snr_db has no effect on a trace that gives the SNR; see channel.normalise"
-    if scenario.traffic.chase and not any(state.traffic.retries for state in states):
-        yield "traffic.chase has no effect while traffic.retries is 0"
-    if scenario.traffic.buffer and not has_queues(scenario):
-        yield 'traffic.buffer has no effect without arrivals: set traffic.model = "poisson"'
+    yield from idle_settings(scenario, protocol, timetable, states)
 
 
 def after(
@@ -81,9 +61,8 @@ def after(
     users, changed = [str(user) for user in range(1, scenario.users.count + 1)], estimator.changed
     frames = min(layout.size, layout.frames)
     end_ms = frames * values["all", "cycle_ms"].value
-    if (asked_ms := scenario.duration_ms) and abs(end_ms - asked_ms) > max(
-        0.01 * asked_ms, end_ms / frames
-    ):
+    asked_ms = scenario.duration_ms or end_ms
+    if abs(end_ms - asked_ms) > max(0.01 * asked_ms, end_ms / frames):
         yield (
             f"a timeline ends at {end_ms:g} ms, not at duration_ms = {asked_ms:g}: its frames are "
             "too few, or vary in length"
@@ -215,18 +194,3 @@ def _few_units(scenario: Scenario, layout: Layout) -> Iterator[str]:
         yield f"with {layout.parts} independent {layout.unit}(s) {outcome}; raise {raised}"
     if layout.chunks == 1 and layout.parts == 1 and scenario.precision and not layout.joined:
         yield "precision cannot stop a single timeline early; set replications"
-
-
-def _unused_keys(scenario: Scenario) -> Iterator[str]:
-    exchange = scenario.exchange
-    used = {"period": exchange.period > 1}
-    if exchange.method == "timer":
-        used |= {
-            "loss": exchange.loss > 0,
-            "bits": exchange.bits is not None,
-            "threshold_db": exchange.threshold_db is not None,
-        }
-    elif exchange.method != "on-demand":
-        return
-    for key in (key for key, given in used.items() if given):
-        yield f"exchange.{key} has no effect on the {exchange.method} method"
