@@ -15,7 +15,7 @@ from protocol_sim.protocol.queue import LONGEST_QUEUE
 from protocol_sim.radio.layout import Layout, drops_asked
 from protocol_sim.radio.sinr import interference
 from protocol_sim.scenario.events import apply_set
-from protocol_sim.scenario.fields import per_user
+from protocol_sim.scenario.fields import LONGEST_MS, per_user
 from protocol_sim.scenario.schema import (
     Scenario,
     given_split,
@@ -61,8 +61,8 @@ def after(
     users, changed = [str(user) for user in range(1, scenario.users.count + 1)], estimator.changed
     frames = min(layout.size, layout.frames)
     end_ms = frames * values["all", "cycle_ms"].value
-    asked_ms = scenario.duration_ms or end_ms
-    if abs(end_ms - asked_ms) > max(0.01 * asked_ms, end_ms / frames):
+    asked_ms = scenario.duration_ms or LONGEST_MS  # which is to set no end
+    if asked_ms < LONGEST_MS and abs(end_ms - asked_ms) > max(0.01 * asked_ms, end_ms / frames):
         yield (
             f"a timeline ends at {end_ms:g} ms, not at duration_ms = {asked_ms:g}: its frames are "
             "too few, or vary in length"

@@ -190,12 +190,12 @@ def test_refusals(given, seeds, text):
         compare(given, seeds=seeds)
 
 
-@pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
+@pytest.mark.filterwarnings("error::protocol_sim.SimulationWarning")
 def test_a_scheme_of_ones_own_is_paired_on_a_ring_too():
     class Twin(Scheme):
         name = "twin"
 
-    ring = {"schemes": ["noma", "twin"], "frames": 400, "users.ring": {"count": 2, "drops": 20}}
+    ring = {"schemes": ["noma", "twin"], "frames": 2000, "users.ring": {"count": 2, "drops": 20}}
     assert row(compare(pair(ring), seeds=4, plugins=Twin), "rate", scheme="noma").value == 0
 
 
