@@ -10,7 +10,7 @@ from protocol_sim.metrics.frames import Frames
 from protocol_sim.metrics.moments import Moments
 from protocol_sim.metrics.ratios import Pieces, ratios
 from protocol_sim.metrics.tally import Tally, accumulate
-from protocol_sim.radio.arrays import Array, Floats, Ints
+from protocol_sim.radio.arrays import Array, Bools, Floats, Ints
 from protocol_sim.radio.layout import Layout
 
 _NONE = np.empty(0, dtype=np.int64)
@@ -42,7 +42,8 @@ class Collector:
 
         failed, self._weighted = block.failed, block.weight is not None
         pieces = Pieces(starts, block.count, block.weight)
-        self._moments.add(ratios(block, pieces, failed, *self._steps(block, fresh)), continues)
+        again, anew = self._steps(block, failed, fresh)
+        self._moments.add(ratios(block, pieces, failed, again, anew), continues)
         self._tally.frames += block.count
         accumulate(self._tally.totals, self._totals(block))
         self._delays.add(block)
@@ -73,18 +74,18 @@ class Collector:
         unit = "replication" if self._layout.unit == "batch" else self._layout.unit
         return replace(self._layout, unit=unit, singly=True, coherent=0)
 
-    def _steps(self, block: Frames, fresh: Ints) -> tuple[Array, Array]:
+    def _steps(self, block: Frames, failed: Bools, fresh: Ints) -> tuple[Array, Array]:
         """The outages that follow an outage, and those that follow a success."""
         if block.weight is None:
-            again, anew = self._bursts.add(block.failed, fresh)
+            again, anew = self._bursts.add(failed, fresh)
             if not self._layout.coherent:
                 return again, anew
             taper = self._layout.taper(block.first, block.count)
             return again * taper, anew * taper
         if self._layout.unit != "drop":  # a burst goes on with the probability of an outage
-            return block.failed, block.delivered
+            return failed, block.delivered
         # That differs between drops, so count pairs of frames, each with the weights of both.
-        again, anew = self._bursts.add(block.failed, fresh)
+        again, anew = self._bursts.add(failed, fresh)
         before = np.append(self._last_weight, block.weight[:-1])
         self._last_weight = block.weight[-1]
         return again * before, anew * before

@@ -32,7 +32,7 @@ _SELECTED_BY: dict[type, str] = {
     RelayRule: "relay.rule",
     ChannelModel: "channel.model",
 }
-_KINDS = (Scheme, Exchange, RelayRule, ChannelModel)
+_KINDS = tuple(_SELECTED_BY)
 BUILT_IN: tuple[Any, ...] = (
     *(Bi, Uni, Noma, Oma, CsitNoma, CsitCoop),
     *(RoundRobin, Timer, OnDemand),
@@ -60,7 +60,7 @@ class Plugins:
             if not (isinstance(name, str) and name):
                 raise ScenarioError(f'plug-in {cls.__name__} needs a name: add `name = "..."`')
             if inspect.isabstract(cls):
-                missing = ", ".join(sorted(cls.__abstractmethods__))  # type: ignore[union-attr]
+                missing = ", ".join(sorted(cls.__abstractmethods__))  # type: ignore[attr-defined]
                 raise ScenarioError(f"plug-in {cls.__name__} must define {missing}")
             if taken.setdefault((_kind(cls), name), cls) is not cls:
                 raise ScenarioError(f"plug-in {cls.__name__}: the name {name!r} is taken")

@@ -101,10 +101,10 @@ class Layout:
         and fall over one, which is to average over where the blocks begin.
         """
         frames = first + np.arange(count)
-        start = (part := self.part_of(frames)) * self.size + np.minimum(part, self.extra)
-        length = np.minimum(self.size + (part < self.extra), self.frames - start)
-        ramp = np.minimum(frames - start, start + length - frames)
-        weights: Floats = np.minimum(ramp, length - self.coherent) / self.coherent
+        part = self.part_of(frames)
+        start, end = self._starts(part), self._starts(part + 1)
+        ramp = np.minimum(frames - start, end - frames)
+        weights: Floats = np.minimum(ramp, end - start - self.coherent) / self.coherent
         return weights.clip(0, 1)
 
     def _resized(self, size: int) -> "Layout":
@@ -131,7 +131,7 @@ class Layout:
             return np.arange(-first % length, count, length)
         low, high = self.part_of(np.array([first - 1, first + count - 1]))
         parts = np.arange(low + 1 if first else 0, high + 1)
-        return parts * self.size + np.minimum(parts, self.extra) - first
+        return self._starts(parts) - first
 
     @property
     def _group_frames(self) -> int:
@@ -148,6 +148,9 @@ class Layout:
 
     def _start(self, part: int) -> int:
         return min(part * self.size + min(part, self.extra), self.frames)
+
+    def _starts(self, parts: Ints) -> Ints:
+        return np.minimum(parts * self.size + np.minimum(parts, self.extra), self.frames)
 
     def part_of(self, frames: Ints) -> Ints:
         return np.maximum(frames // (self.size + 1), (frames - self.extra) // self.size)

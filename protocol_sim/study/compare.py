@@ -81,7 +81,8 @@ def differences(
     _check(grid, seeds, across)
     entries = plan(grid, "auto", plugins)
     contests = _contests(entries, across)
-    if across and not all(_rivals(e, group, across) for group in contests for e in group):
+    rivals = dict(pair for group in contests for pair in _rivals(group, across))
+    if not all(rivals.values()):
         raise ScenarioError(
             f"across = {across!r}: sweep it over two values or more, on its own axis"
         )
@@ -94,8 +95,8 @@ def differences(
         values = {entry.number: _by_seed(runs[entry.point][0], entry.scheme) for entry in group}
         for entry in group:
             rows = pd.concat(
-                _paired(values[entry.number], values[rival.number], name)
-                for rival, name in _rivals(entry, group, across)
+                _paired(values[entry.number], values[rival], name)
+                for rival, name in rivals[entry.number].items()
             )
             columns = {str(name): column.tolist() for name, column in rows.items()}
             tables.add(entry.number, entry.point, entry.scheme, {"summary": columns})
@@ -114,16 +115,18 @@ def _contests(entries: Sequence[Entry], across: str | None) -> list[list[Entry]]
     return list(groups.values())
 
 
-def _rivals(entry: Entry, group: Sequence[Entry], across: str | None) -> list[tuple[Entry, Any]]:
-    """Whom a job is compared with, each with its name in the column `versus`."""
-    if across is None:
-        return [(rival, rival.scheme) for rival in group if rival is not entry]
-    names = swept_columns([rival.values for rival in group])[across].to_pylist()
-    return [
-        (rival, name)
-        for rival, name in zip(group, names, strict=True)
-        if rival is not entry and rival.scheme == entry.scheme
-    ]
+def _rivals(group: Sequence[Entry], across: str | None) -> Iterator[tuple[int, dict[int, Any]]]:
+    """Each job's number, with its rivals' numbers and their names in the column `versus`."""
+    names: list[Any] = [entry.scheme for entry in group]
+    if across:
+        names = swept_columns([entry.values for entry in group])[across].to_pylist()
+    for entry in group:
+        rivals = {
+            rival.number: name
+            for rival, name in zip(group, names, strict=True)
+            if rival is not entry and (not across or rival.scheme == entry.scheme)
+        }
+        yield entry.number, rivals
 
 
 def _check(grid: Sequence[Point], seeds: int, across: str | None) -> None:
