@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from scipy import special, stats
 
 from protocol_sim import Link, Scenario, load, plot, run
-from protocol_sim.radio.arrays import Array
+from protocol_sim.arrays import Array
 from protocol_sim.radio.fading.catalogue import MODELS
 
 DOPPLER_HZ = 100

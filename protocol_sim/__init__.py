@@ -7,29 +7,29 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from protocol_sim.frame.plan import Plan as Plan
+    from protocol_sim.frame.plan import Slot as Slot
     from protocol_sim.protocol.interface import Exchange as Exchange
     from protocol_sim.protocol.interface import RelayRule as RelayRule
     from protocol_sim.protocol.interface import Scheme as Scheme
     from protocol_sim.protocol.interface import User as User
     from protocol_sim.protocol.log import LogEntry as LogEntry
-    from protocol_sim.protocol.plan import Plan as Plan
-    from protocol_sim.protocol.plan import Slot as Slot
     from protocol_sim.protocol.script import Simulation as Simulation
     from protocol_sim.radio.fading.model import ChannelModel as ChannelModel
     from protocol_sim.radio.fading.model import Link as Link
     from protocol_sim.radio.faults import UserCodeError as UserCodeError
+    from protocol_sim.results.folder import open_result as open_result
+    from protocol_sim.results.result import Result as Result
     from protocol_sim.scenario.errors import ScenarioError as ScenarioError
     from protocol_sim.scenario.errors import SimulationWarning as SimulationWarning
     from protocol_sim.scenario.reading import load as load
-    from protocol_sim.scenario.schema import Scenario as Scenario
+    from protocol_sim.scenario.scenario import Scenario as Scenario
+    from protocol_sim.study.assemble import IncompleteRunError as IncompleteRunError
     from protocol_sim.study.break_even import BreakEven as BreakEven
     from protocol_sim.study.break_even import break_even as break_even
     from protocol_sim.study.compare import compare as compare
-    from protocol_sim.study.folder import open_result as open_result
-    from protocol_sim.study.harvest import IncompleteRunError as IncompleteRunError
-    from protocol_sim.study.result import Result as Result
     from protocol_sim.study.run import run as run
-    from protocol_sim.study.run import theory as theory
+    from protocol_sim.study.theory import theory as theory
     from protocol_sim.study.tracing import Trace as Trace
     from protocol_sim.study.tracing import trace as trace
     from protocol_sim.views.plots import plot as plot
@@ -40,19 +40,20 @@ if TYPE_CHECKING:
 _HOMES = {
     "protocol.interface": ("Exchange", "RelayRule", "Scheme", "User"),
     "protocol.log": ("LogEntry",),
-    "protocol.plan": ("Plan", "Slot"),
+    "frame.plan": ("Plan", "Slot"),
     "protocol.script": ("Simulation",),
     "radio.fading.model": ("ChannelModel", "Link"),
     "radio.faults": ("UserCodeError",),
     "scenario.errors": ("ScenarioError", "SimulationWarning"),
     "scenario.reading": ("load",),
-    "scenario.schema": ("Scenario",),
+    "scenario.scenario": ("Scenario",),
     "study.break_even": ("BreakEven", "break_even"),
     "study.compare": ("compare",),
-    "study.folder": ("open_result",),
-    "study.harvest": ("IncompleteRunError",),
-    "study.result": ("Result",),
-    "study.run": ("run", "theory"),
+    "results.folder": ("open_result",),
+    "study.assemble": ("IncompleteRunError",),
+    "results.result": ("Result",),
+    "study.run": ("run",),
+    "study.theory": ("theory",),
     "study.tracing": ("Trace", "trace"),
     "views.plots": ("plot",),
     "views.report": ("save_report",),

@@ -15,8 +15,8 @@ from protocol_sim.scenario.errors import ScenarioError, SimulationWarning, withi
 from protocol_sim.views.terminal import plain_warnings, progress_bar, say, show
 
 if TYPE_CHECKING:
-    from protocol_sim.scenario.schema import Scenario
-    from protocol_sim.study.result import Result
+    from protocol_sim.results.result import Result
+    from protocol_sim.scenario.scenario import Scenario
 
 
 class Format(StrEnum):
@@ -66,7 +66,7 @@ app = typer.Typer(
 
 def _version(asked: bool) -> None:
     if asked:
-        from protocol_sim.study.versions import versions
+        from protocol_sim.results.versions import versions
 
         show(f"protocol-sim {versions()['protocol-sim']}\n")
         raise typer.Exit
@@ -119,7 +119,7 @@ def run(
         chosen = _scenario(scenario, settings)
 
         from protocol_sim.protocol.plugins import load_plugins
-        from protocol_sim.study.harvest import IncompleteRunError
+        from protocol_sim.study.assemble import IncompleteRunError
         from protocol_sim.study.run import run as simulate
 
         try:
@@ -149,7 +149,7 @@ def theory(scenario: Source, settings: Settings = None, form: Form = Format.tabl
     with _plain_faults():
         chosen = _scenario(scenario, settings)
 
-        from protocol_sim.study.run import theory as solve
+        from protocol_sim.study.theory import theory as solve
 
         _deliver(solve(chosen), form)
 
@@ -187,7 +187,7 @@ def report(
 ) -> None:
     """Write DIR/report.html, one file to share."""
     with _plain_faults():
-        from protocol_sim.study.folder import open_result
+        from protocol_sim.results.folder import open_result
         from protocol_sim.views.report import save_report
 
         page = folder / "report.html"
@@ -253,7 +253,7 @@ def _fault_in(source: str) -> str | None:
 
 def _deliver(result: "Result", form: Format, out: Path | None = None) -> None:
     """Print a result and its caveats, and draw its plots if it has a folder."""
-    from protocol_sim.study.tables import to_csv
+    from protocol_sim.results.tables import to_csv
     from protocol_sim.views.formats import to_json, to_table
     from protocol_sim.views.labels import engine_notes
 
@@ -289,7 +289,7 @@ def _plain_faults(after_interrupt: str = "") -> Iterator[None]:
         raise typer.Exit(2) from None
     except Exception as fault:
         from protocol_sim.radio.faults import UserCodeError
-        from protocol_sim.study.harvest import IncompleteRunError
+        from protocol_sim.study.assemble import IncompleteRunError
 
         if not isinstance(fault, UserCodeError | IncompleteRunError):
             raise

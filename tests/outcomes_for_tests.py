@@ -6,9 +6,9 @@ from functools import reduce
 from scenarios_for_tests import scenario
 
 from protocol_sim import trace
+from protocol_sim.execution.jobs import plan_job, simulate
 from protocol_sim.protocol.plugins import Plugins
-from protocol_sim.study.findings import findings
-from protocol_sim.study.jobs import plan_job, simulate
+from protocol_sim.study.rows import rows_of
 
 # Links that do not fade: user 1 (4 dB) needs help, and user 2 (20 dB) can give it.
 STEADY = {
@@ -27,8 +27,8 @@ class Outcome:
     def __init__(self, changes, scheme="bi", plugins=(), script=None):
         job = plan_job(scenario(changes), scheme, plugins=Plugins(tuple(plugins), script))
         tallies = (simulate(job, chunk) for chunk in range(job.layout.chunks))
-        found = findings(job, reduce(lambda total, more: total.merge(more) or total, tallies))
-        self.tables, self.warnings = found.tables, [*job.warnings, *found.warnings]
+        found = rows_of(job, reduce(lambda total, more: total.merge(more) or total, tallies))
+        self.tables, self.warnings = found.tables, found.warnings
 
     def rows(self, table, **wanted):
         columns = self.tables[table]

@@ -1,4 +1,4 @@
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 
 
 def scenario(changes=None):

@@ -12,8 +12,8 @@ import pytest
 from typer.testing import CliRunner
 
 from protocol_sim.cli import app
+from protocol_sim.results.versions import versions
 from protocol_sim.scenario.reading import bundled
-from protocol_sim.study.versions import versions
 
 SMALL = ("quickstart", "--set", "frames=200", "--set", 'schemes=["bi"]')
 COMMAND = (sys.executable, "-m", "protocol_sim")

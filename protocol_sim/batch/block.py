@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Array, Bools, Floats, Ints
+from protocol_sim.arrays import Array, Bools, Floats, Ints
+from protocol_sim.frame.links import Links
 from protocol_sim.radio.geometry import pair_index
-from protocol_sim.radio.links import Links
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 
 
 @dataclass
@@ -18,7 +18,7 @@ class Block:
 
     scenario: Scenario
     links: Links
-    first: int  # within the stretch
+    first: int  # within the timeline
     start_ns: Ints  # of the direct phases
     mean_direct: Floats
     mean_side: Floats

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from protocol_sim.arrays import Floats
 from protocol_sim.batch.outcome import Outcome
-from protocol_sim.radio.arrays import Floats
 from protocol_sim.radio.sinr import needed_sinr, signal_sinrs
 
 

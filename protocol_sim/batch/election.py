@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from protocol_sim.arrays import Array, Bools, Bytes, Floats
 from protocol_sim.batch.block import Block
-from protocol_sim.batch.timetable import Memory, Timetable
-from protocol_sim.radio.arrays import Array, Bools, Bytes, Floats
+from protocol_sim.frame.timetable import Memory, Timetable
 from protocol_sim.radio.sinr import from_db, quantise, timer_share
 
 

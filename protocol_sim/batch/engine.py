@@ -1,37 +1,37 @@
-"""Runs a stretch block by block, on the draws and the rules that the event engine uses."""
+"""Runs a timeline block by block, on the draws and the rules that the event engine uses."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from protocol_sim.arrays import Bools, Floats, Ints
 from protocol_sim.batch.block import Block
-from protocol_sim.batch.importance import Bias
+from protocol_sim.batch.rare.importance import Bias
 from protocol_sim.batch.schemes import Schemes
-from protocol_sim.batch.timetable import Timetable, either
-from protocol_sim.metrics.frames import Frames
-from protocol_sim.protocol.plugins import Protocol
-from protocol_sim.protocol.survey import Survey
-from protocol_sim.radio.arrays import Bools, Floats, Ints
-from protocol_sim.radio.layout import CHUNK_FRAMES, Stretch
-from protocol_sim.radio.links import Links
-from protocol_sim.scenario.schema import Scenario, perfect_sidelinks, sidelink_channel
+from protocol_sim.frame.drops import Drops
+from protocol_sim.frame.layout import CHUNK_FRAMES, Timeline
+from protocol_sim.frame.links import Links, Models
+from protocol_sim.frame.plan import Outline
+from protocol_sim.frame.record import Frames
+from protocol_sim.frame.timetable import Timetable, either
+from protocol_sim.scenario.model.settings import perfect_sidelinks, sidelink_channel
+from protocol_sim.scenario.scenario import Scenario
 
 _KEPT_BYTES = 31 * 2**20
 _TABLE_ENTRIES = 2**21
 
 
-def obstacle(scenario: Scenario, protocol: Protocol) -> str | None:
+def obstacle(scenario: Scenario, scheme: str) -> str | None:
     """The feature that needs the event engine, if there is one."""
     moving = not (scenario.channel.per_frame and sidelink_channel(scenario).per_frame)
-    on_demand = protocol.scheme.name == "bi" and scenario.exchange.method == "on-demand"
+    on_demand = scheme == "bi" and scenario.exchange.method == "on-demand"
     features = {
-        protocol.own_part: True,
         "timed events ([[events]])": scenario.events,
         "queues and retries ([traffic])": scenario.traffic.queued,
         "time windows (window_ms)": scenario.window_ms,
         "the on-demand exchange on a time-varying channel": on_demand and moving,
     }
-    return next((feature for feature, used in features.items() if feature and used), None)
+    return next((feature for feature, used in features.items() if used), None)
 
 
 def block_frames(users: int) -> int:
@@ -41,48 +41,50 @@ def block_frames(users: int) -> int:
 
 def run_batch(
     scenario: Scenario,
-    protocol: Protocol,
+    scheme: Outline,
+    models: Models,
     timetable: Timetable,
-    survey: Survey,
-    stretch: Stretch,
+    drops: Drops,
+    timeline: Timeline,
     sink: Callable[[Frames], None],
 ) -> None:
-    """Simulate one stretch, handing blocks of frames to `sink`."""
+    """Simulate one timeline, handing blocks of frames to `sink`."""
     # Once it has freed one large array, glibc keeps smaller ones for reuse. Without that, each
     # block's arrays come as fresh pages from the system, which costs a third of the speed.
     np.empty(_KEPT_BYTES, np.uint8)
-    run = _Run(scenario, protocol, timetable, survey, stretch)
+    run = _Run(scenario, scheme, models, timetable, drops, timeline)
     size = block_frames(scenario.users.count)
-    for first in range(0, stretch.frames, size):
-        sink(run.frames(first, min(size, stretch.frames - first)))
+    for first in range(0, timeline.frames, size):
+        sink(run.frames(first, min(size, timeline.frames - first)))
 
 
 class _Run:
     def __init__(
         self,
         scenario: Scenario,
-        protocol: Protocol,
+        scheme: Outline,
+        models: Models,
         timetable: Timetable,
-        survey: Survey,
-        stretch: Stretch,
+        drops: Drops,
+        timeline: Timeline,
     ) -> None:
-        self._scenario, self._scheme = scenario, protocol.scheme
-        self._survey, self._stretch = survey, stretch
-        self._links = Links(scenario, stretch, protocol.models)
+        self._scenario, self._scheme = scenario, scheme
+        self._drops, self._timeline = drops, timeline
+        self._links = Links(scenario, timeline, models)
         self._timetable, self._schemes = timetable, Schemes(scenario, timetable)
         self._now_ns = 0
         self._bias = None
         if scenario.sampling == "importance":
-            self._bias = Bias(scenario, protocol.scheme.name, stretch)
+            self._bias = Bias(scenario, scheme.name, timeline)
 
     def frames(self, first: int, size: int) -> Frames:
         scenario, timetable, lengths = self._scenario, self._timetable, self._timetable.lengths
-        ground, columns = self._survey.under(self._stretch.first + first, size)
+        found, columns = self._drops.under(self._timeline.first + first, size)
         mean_direct, mean_side, power, band, infeasible, best_min_rate = (
             values if columns is None or values.shape[1] == 1 else values.take(columns, axis=1)
             for values in (
-                *(ground.mean.direct, ground.mean.side, ground.power, ground.band),
-                *(ground.infeasible, ground.best_min_rate),
+                *(found.mean.direct, found.mean.side, found.power, found.band),
+                *(found.infeasible, found.best_min_rate),
             )
         )
         due = timetable.due(first, size)
@@ -103,7 +105,7 @@ class _Run:
             outcome.stage += ~full * np.uint8(len(stages[0]))
         kept = outcome.delivered.view(np.uint8)
         return Frames(
-            first=self._stretch.first + first,
+            first=self._timeline.first + first,
             start_ns=start_ns,
             weight=block.weight,
             snr=block.snr,

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol_sim.metrics.frames import PerFrame
-from protocol_sim.radio.arrays import Bools, Bytes, Floats
+from protocol_sim.arrays import Bools, Bytes, Floats
+from protocol_sim.frame.record import PerFrame
 
 
 @dataclass

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.batch.block import Block
 from protocol_sim.batch.direct import superposed
 from protocol_sim.batch.outcome import Outcome
-from protocol_sim.radio.arrays import Array, Floats, Ints
 from protocol_sim.radio.sinr import interference, rescaled, sinr
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from protocol_sim.arrays import Array, Bools, Bytes, Floats
 from protocol_sim.batch.block import Block
 from protocol_sim.batch.election import Elect
 from protocol_sim.batch.outcome import Outcome, count
-from protocol_sim.radio.arrays import Array, Bools, Bytes, Floats
 from protocol_sim.radio.sinr import signal_sinrs
 
 

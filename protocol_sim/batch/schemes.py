@@ -4,17 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from protocol_sim.arrays import Bools, Floats
 from protocol_sim.batch import election
 from protocol_sim.batch.block import Block
 from protocol_sim.batch.direct import orthogonal, superposed
 from protocol_sim.batch.outcome import Outcome, count
 from protocol_sim.batch.ranked import serve_by_rank
 from protocol_sim.batch.relaying import relay_signals
-from protocol_sim.batch.timetable import Memory, Timetable, either
-from protocol_sim.metrics.frames import PerFrame
-from protocol_sim.radio.arrays import Bools, Floats
+from protocol_sim.frame.record import PerFrame
+from protocol_sim.frame.timetable import Memory, Timetable, either
 from protocol_sim.radio.sinr import needed_sinr, quantise
-from protocol_sim.scenario.schema import Scenario, target_rates
+from protocol_sim.scenario.model.settings import target_rates
+from protocol_sim.scenario.scenario import Scenario
 
 
 @dataclass
@@ -29,7 +30,7 @@ class Served:
 
 
 class Schemes:
-    """Serves the consecutive blocks of one stretch."""
+    """Serves the consecutive blocks of one timeline."""
 
     def __init__(self, scenario: Scenario, timetable: Timetable) -> None:
         self._scenario, self._timetable, self._memory = scenario, timetable, Memory()

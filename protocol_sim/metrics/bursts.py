@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from protocol_sim.arrays import Bools, Ints
 from protocol_sim.metrics.tally import Histogram
-from protocol_sim.radio.arrays import Bools, Ints
 
 _UNSEEN = -(2**62)  # the start of a run that began before a boundary
 _SHORT = 512

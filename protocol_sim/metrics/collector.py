@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from protocol_sim.arrays import Array, Bools, Floats, Ints
+from protocol_sim.frame.layout import Layout
+from protocol_sim.frame.record import Frames
 from protocol_sim.metrics import distributions
 from protocol_sim.metrics.bursts import Bursts
-from protocol_sim.metrics.frames import Frames
 from protocol_sim.metrics.moments import Moments
 from protocol_sim.metrics.ratios import Pieces, ratios
 from protocol_sim.metrics.tally import Tally, accumulate
-from protocol_sim.radio.arrays import Array, Bools, Floats, Ints
-from protocol_sim.radio.layout import Layout
 
 _NONE = np.empty(0, dtype=np.int64)
 

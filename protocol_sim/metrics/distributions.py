@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from protocol_sim.metrics.frames import Frames
+from protocol_sim.arrays import Array, Floats, Ints
+from protocol_sim.frame.record import Frames
 from protocol_sim.metrics.tally import Histogram
-from protocol_sim.radio.arrays import Array, Floats, Ints
 
 # A float's exponent and first three mantissa bits are its bin: eight to the octave, no logarithm.
 _SHIFT = 49

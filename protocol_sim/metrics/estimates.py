@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol_sim.metrics.frames import LOSS_CAUSES
+from protocol_sim.frame.record import LOSS_CAUSES
 from protocol_sim.metrics.intervals import (
     UNKNOWN,
     Estimate,

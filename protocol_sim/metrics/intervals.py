@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from scipy import special
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.arrays import Floats
 
 _TAIL = 0.025
 Z = float(special.ndtri(1 - _TAIL))

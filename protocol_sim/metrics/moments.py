@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.arrays import Floats
 
 Ratios = dict[str, tuple[Floats, Floats]]
 """By name: x as [rows, pieces], and y as the same or as one row for all."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from protocol_sim.metrics.frames import LOSS_CAUSES, Frames, PerFrame
+from protocol_sim.arrays import Array, Bools, Floats, Ints
+from protocol_sim.frame.record import LOSS_CAUSES, Frames, PerFrame
 from protocol_sim.metrics.moments import Ratios
-from protocol_sim.radio.arrays import Array, Bools, Floats, Ints
 
 _FEW_CHOICES = 6
 _BYTE_SUM = 255  # a byte can count this many

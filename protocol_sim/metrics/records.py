@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from protocol_sim.metrics.frames import Frames
-from protocol_sim.radio.arrays import Array
-from protocol_sim.radio.layout import Layout
+from protocol_sim.arrays import Array
+from protocol_sim.frame.layout import Layout
+from protocol_sim.frame.record import Frames
 from protocol_sim.radio.sinr import to_db
 
 _OUTCOMES = np.array(["outage", "direct", "relayed", "late", "padding", "absent"], dtype=object)

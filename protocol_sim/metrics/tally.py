@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Array, Floats, Ints
+from protocol_sim.arrays import Array, Floats, Ints
 
 
 @dataclass(frozen=True)

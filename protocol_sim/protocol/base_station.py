@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 import simpy
 
+from protocol_sim.frame.plan import cycle_ns
 from protocol_sim.protocol.frame import Allocation, Arrival, Format, Frame, Site
 from protocol_sim.protocol.interface import Steps
-from protocol_sim.protocol.plan import cycle_ns
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.world import World
 from protocol_sim.radio.sinr import quantise
-from protocol_sim.scenario.schema import warmup_frames
+from protocol_sim.scenario.model.settings import warmup_frames
 
 _MOST_FORMATS = 5040  # every order of seven users
 
@@ -30,12 +30,12 @@ class BaseStation:
         self._measured_ns: int | None = None
 
     def run(self, arrival: Arrival) -> Steps[None]:
-        """Send the stretch's frames; `arrival` fires when the first direct phase has ended."""
+        """Send the timeline's frames; `arrival` fires when the first direct phase has ended."""
         world, env, channels = self._world, self._world.env, self._world.channels
         ranks, separate = self._protocol.scheme.feedback, world.scenario.sidelink.band == "separate"
         warmup = warmup_frames(world.scenario)
         previous: Frame | None = None
-        for count, number in enumerate(range(-warmup, world.stretch.frames)):
+        for count, number in enumerate(range(-warmup, world.timeline.frames)):
             world.frame = number
             if number == 0:
                 world.begin()

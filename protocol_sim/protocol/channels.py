@@ -4,11 +4,11 @@ from operator import mul
 
 import numpy as np
 
+from protocol_sim.arrays import Floats
+from protocol_sim.frame.drops import Drop, Drops
+from protocol_sim.frame.layout import Timeline
+from protocol_sim.frame.links import Fading, Links
 from protocol_sim.protocol.frame import Allocation, Frame, Site
-from protocol_sim.protocol.survey import Ground, Survey
-from protocol_sim.radio.arrays import Floats
-from protocol_sim.radio.layout import Stretch
-from protocol_sim.radio.links import Fading, Links
 
 _BLOCK = 1024
 _LOOKAHEAD = 512
@@ -33,17 +33,17 @@ class Sampler:
 
 
 class Channels:
-    """The drop and the fading that each frame of a stretch meets."""
+    """The drop and the fading that each frame of a timeline meets."""
 
-    def __init__(self, links: Links, survey: Survey, stretch: Stretch) -> None:
-        self._links, self._survey, self._stretch = links, survey, stretch
+    def __init__(self, links: Links, drops: Drops, timeline: Timeline) -> None:
+        self._links, self._drops, self._timeline = links, drops, timeline
         self._direct, self._side = Sampler(links.direct), Sampler(links.side)
         self.moving = not (links.direct.per_frame and links.side.per_frame)
         self._block = range(0)
         self._luck: Floats | None = None
         self._cycle_ns = self._steady = self._ahead = 1
-        self.ground, _ = survey.under(stretch.first, 1)
-        self.first_site = sites(self.ground)[0]
+        self.drop, _ = drops.under(timeline.first, 1)
+        self.first_site = sites(self.drop)[0]
 
     def enter(self, number: int) -> Site:
         """Move on to a frame, and return its drop."""
@@ -75,21 +75,21 @@ class Channels:
         return self._side.at(link, time_ns, self._cycle_ns, self._ahead)
 
     def note_cycle(self, number: int, cycle_ns: int) -> None:
-        """Learn how far it pays to read ahead, and never read past the stretch."""
+        """Learn how far it pays to read ahead, and never read past the timeline."""
         self._steady = self._steady + 1 if cycle_ns == self._cycle_ns else 1
         self._cycle_ns = cycle_ns
-        self._ahead = max(min(self._steady, _LOOKAHEAD, self._stretch.frames - number - 2), 1)
+        self._ahead = max(min(self._steady, _LOOKAHEAD, self._timeline.frames - number - 2), 1)
 
     def _prepare(self, number: int) -> None:
-        end = min((number // _BLOCK + 1) * _BLOCK, self._stretch.frames)
+        end = min((number // _BLOCK + 1) * _BLOCK, self._timeline.frames)
         self._block, count, links = range(number, end), end - number, self._links
-        ground, columns = self._survey.under(
-            self._stretch.first + max(number, 0), 1 if number < 0 else count
+        drop, columns = self._drops.under(
+            self._timeline.first + max(number, 0), 1 if number < 0 else count
         )
-        if ground is self.ground:
+        if drop is self.drop:
             self._sites = [self.first_site] * count
         else:
-            found = sites(ground)
+            found = sites(drop)
             self._sites = found * count if columns is None else [found[c] for c in columns]
         self._direct_rows: list[list[float]] = []
         self._side_rows: list[list[float]] = []
@@ -100,14 +100,14 @@ class Channels:
             self._side_rows = links.side.by_frame.take(number, count).T.tolist()
 
 
-def sites(ground: Ground) -> list[Site]:
+def sites(drop: Drop) -> list[Site]:
     """One site per drop."""
-    direct, side = _by_user(ground.mean.direct), ground.mean.side.T.tolist()
+    direct, side = _by_user(drop.mean.direct), drop.mean.side.T.tolist()
     columns = zip(
-        map(tuple, ground.power.T.tolist()),
-        map(tuple, ground.band.T.tolist()),
-        ground.infeasible[0].tolist(),
-        np.nan_to_num(ground.best_min_rate[0]).tolist(),
+        map(tuple, drop.power.T.tolist()),
+        map(tuple, drop.band.T.tolist()),
+        drop.infeasible[0].tolist(),
+        np.nan_to_num(drop.best_min_rate[0]).tolist(),
         strict=True,
     )
     allocations = [Allocation(*column) for column in columns]

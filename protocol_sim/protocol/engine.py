@@ -4,6 +4,9 @@ from collections.abc import Callable
 
 import simpy
 
+from protocol_sim.frame.drops import Drops
+from protocol_sim.frame.layout import Timeline
+from protocol_sim.frame.links import Links
 from protocol_sim.protocol.base_station import BaseStation
 from protocol_sim.protocol.channels import Channels
 from protocol_sim.protocol.frame import Arrival, Frame
@@ -12,28 +15,25 @@ from protocol_sim.protocol.medium import Medium
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.recorder import Recorder, Sink
 from protocol_sim.protocol.script import Simulation, guarded, perform
-from protocol_sim.protocol.survey import Survey
 from protocol_sim.protocol.user import UserNode
 from protocol_sim.protocol.world import World
 from protocol_sim.radio.faults import blame
-from protocol_sim.radio.layout import Stretch
-from protocol_sim.radio.links import Links
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 
 
 def run_events(
     scenario: Scenario,
     protocol: Protocol,
-    survey: Survey,
-    stretch: Stretch,
+    drops: Drops,
+    timeline: Timeline,
     sink: Sink,
     window_ns: int | None = None,
     listener: Callable[[LogEntry], None] | None = None,
 ) -> list[tuple[int, str]]:
-    """Simulate one stretch, handing blocks of frames to `sink`. Returns the actions taken."""
+    """Simulate one timeline, handing blocks of frames to `sink`. Returns the actions taken."""
     log = Log([listener] if listener else []) if listener or protocol.script else None
-    channels = Channels(Links(scenario, stretch, protocol.models), survey, stretch)
-    world = World(scenario, stretch, channels, survey, log)
+    channels = Channels(Links(scenario, timeline, protocol.models), drops, timeline)
+    world = World(scenario, timeline, channels, drops, log)
     recorder = Recorder(world, protocol, window_ns, sink)
     try:
         _run(world, protocol, recorder)

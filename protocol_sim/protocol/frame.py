@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
-from protocol_sim.protocol.plan import Plan, Schedule
+from protocol_sim.arrays import Ints
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.queue import Packet
-from protocol_sim.radio.arrays import Ints
 from protocol_sim.radio.sinr import interference, needed_sinr, rescaled
-from protocol_sim.scenario.durations import Durations
-from protocol_sim.scenario.schema import Scenario, target_rates
+from protocol_sim.scenario.model.durations import Durations
+from protocol_sim.scenario.model.settings import target_rates
+from protocol_sim.scenario.scenario import Scenario
 
 Step = tuple[int, int, float, float, float, Any]
 """Decoding one signal: its number and bit, power, interference and least SINR; the next step."""
@@ -59,16 +59,6 @@ def split_codes(codes: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     return codes >> 18, codes >> 10 & 255, codes >> 2 & 255, codes & 3
 
 
-def schedule_of(
-    scenario: Scenario, lengths: Durations, protocol: Protocol, order: tuple[int, ...], due: bool
-) -> Schedule:
-    """The slots that a scheme lays out for these users."""
-    plan = Plan(order, due, scenario.params, lengths, protocol.exchange.lay_out)
-    if order:
-        protocol.scheme.lay_out(plan)
-    return Schedule(plan)
-
-
 class Format:
     """What the BS announces about a frame: who is served, with what power, and the slots.
 
@@ -86,7 +76,7 @@ class Format:
     ) -> None:
         self.scenario, self.lengths = scenario, lengths
         self.order, self.allocation = order, allocation
-        self.schedule = schedule_of(scenario, lengths, protocol, order, due)
+        self.schedule = protocol.outline.schedule(scenario, lengths, order, due)
         self.routes: dict[tuple[int, int, int], list[Any]] = {}  # the medium's cache
         self.adds_copies = scenario.sidelink.combining == "mrc"
         exchange = scenario.exchange

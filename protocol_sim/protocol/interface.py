@@ -11,8 +11,8 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 import simpy
 
-from protocol_sim.protocol.plan import Plan, Slot
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.frame.plan import Plan, Slot
+from protocol_sim.scenario.scenario import Scenario
 
 T = TypeVar("T")
 Steps = Generator[simpy.Event, Any, T]

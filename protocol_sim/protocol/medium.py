@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import simpy
 
+from protocol_sim.frame.plan import Slot
 from protocol_sim.protocol.frame import ARRIVED, COUNTED, Frame, copy_code
 from protocol_sim.protocol.interface import Steps
-from protocol_sim.protocol.plan import Slot
 from protocol_sim.protocol.user import UserNode
 from protocol_sim.protocol.world import World
 from protocol_sim.radio.geometry import pair_index
@@ -181,7 +181,7 @@ class Medium:
     def _repeats(self) -> np.random.Generator:
         """Losses for a user's second and later reports in one frame."""
         world = self._world
-        return stream(world.scenario.seed, Purpose.REPORT_LOSS, world.stretch.number)
+        return stream(world.scenario.seed, Purpose.REPORT_LOSS, world.timeline.number)
 
     def _log_outages(self, frame: Frame) -> Steps[None]:
         """After the users' last moves and before the frame closes, so a script can still react."""

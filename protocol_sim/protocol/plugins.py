@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from protocol_sim.frame.plan import Outline
 from protocol_sim.protocol.exchanges.on_demand import OnDemand
 from protocol_sim.protocol.exchanges.round_robin import RoundRobin
 from protocol_sim.protocol.exchanges.timer import Timer
@@ -21,7 +22,8 @@ from protocol_sim.radio.fading.catalogue import MODELS
 from protocol_sim.radio.fading.model import ChannelModel
 from protocol_sim.radio.faults import UserCodeError
 from protocol_sim.scenario.errors import ScenarioError, closest
-from protocol_sim.scenario.schema import Scenario, sidelink_channel
+from protocol_sim.scenario.model.settings import sidelink_channel
+from protocol_sim.scenario.scenario import Scenario
 
 Script = Callable[[Any], Steps[Any] | None]
 Base = TypeVar("Base")
@@ -111,6 +113,13 @@ class Protocol:
             find(RelayRule, "relay.rule", scenario.relay.rule),
             plugins.named(ChannelModel),  # type: ignore[type-abstract]
             plugins.script,
+        )
+
+    @property
+    def outline(self) -> Outline:
+        scheme = self.scheme
+        return Outline(
+            scheme.name, scheme.feedback, scheme.orthogonal, scheme.lay_out, self.exchange.lay_out
         )
 
     @property

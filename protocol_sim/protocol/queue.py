@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol_sim.metrics.frames import LOSS_CAUSES
-from protocol_sim.scenario.fields import per_user, to_ns
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.frame.record import LOSS_CAUSES
+from protocol_sim.scenario.model.fields import per_user, to_ns
+from protocol_sim.scenario.scenario import Scenario
 
 LONGEST_QUEUE = 100_000
 """The buffer when none is given, so that an unstable queue cannot use up the memory."""

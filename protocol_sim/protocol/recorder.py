@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from protocol_sim.arrays import Array, Floats, Ints
+from protocol_sim.frame.record import Frames, Packets
 from protocol_sim.metrics.estimates import METRICS
-from protocol_sim.metrics.frames import Frames, Packets
 from protocol_sim.protocol.frame import ARRIVED, COUNTED, Format, Frame, split_codes
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.user import UserNode
 from protocol_sim.protocol.world import World
-from protocol_sim.radio.arrays import Array, Floats, Ints
 from protocol_sim.radio.sinr import sinr
-from protocol_sim.scenario.schema import target_rates
+from protocol_sim.scenario.model.settings import target_rates
 
 Sink = Callable[[Frames, int | None], None]
 
@@ -73,7 +73,7 @@ class Recorder:
         if window != self._window or form.scenario is not self._scenario or not self._formats:
             self.flush()
             self._first, self._window, self._scenario = frame.number, window, form.scenario
-            if window is not None and self._world.stretch.first == 0:
+            if window is not None and self._world.timeline.first == 0:
                 self._positions = np.array([self._world.position(user.number) for user in users])
 
         self._formats.append(form)
@@ -152,7 +152,7 @@ class Recorder:
         arrivals = ((sender - 1) * size + listener - 1)[arrived]
         floor = scenario.power.min_rate is not None
         return Frames(
-            first=self._world.stretch.first + self._first,
+            first=self._world.timeline.first + self._first,
             start_ns=start.astype(np.int64),
             snr=snr,
             sinr_before=before,
@@ -220,7 +220,7 @@ class Recorder:
         carried_in, left_over = np.zeros((2, len(queues)))
         if self._first == 0:
             carried_in[:] = self._carried_in
-        if self._first + count == self._world.stretch.frames:
+        if self._first + count == self._world.timeline.frames:
             left_over[:] = [len(queue) for queue in queues.values()]
         packets = Packets(
             in_time > 0, arrived, ledger[6:], waiting_ns, fresh, carried_in, left_over

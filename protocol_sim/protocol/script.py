@@ -19,8 +19,8 @@ from protocol_sim.radio.sinr import to_db
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.errors import closest
 from protocol_sim.scenario.events import checked_event
-from protocol_sim.scenario.fields import to_ns
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.model.fields import to_ns
+from protocol_sim.scenario.scenario import Scenario
 
 
 class Simulation:
@@ -83,7 +83,7 @@ class Simulation:
     @cached_property
     def rng(self) -> np.random.Generator:
         """A seeded generator, the same for every scheme."""
-        return stream(self.scenario.seed, Purpose.USER_CODE, self._world.stretch.number, 0)
+        return stream(self.scenario.seed, Purpose.USER_CODE, self._world.timeline.number, 0)
 
     def position_m(self, user: int) -> tuple[float, float]:
         """Where a user is."""

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import simpy
 
+from protocol_sim.frame.plan import Slot
 from protocol_sim.protocol.frame import Claim, Frame
 from protocol_sim.protocol.interface import Steps, User, linear
-from protocol_sim.protocol.plan import Slot
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.receiver import Receiver
 from protocol_sim.protocol.world import World
 from protocol_sim.radio.sinr import quantise
 from protocol_sim.radio.streams import Purpose, stream
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 
 Record = Callable[[str, float, int | None], None]
 
@@ -74,7 +74,7 @@ class UserNode(Receiver, User):
     @cached_property
     def rng(self) -> np.random.Generator:
         world = self.world
-        return stream(world.scenario.seed, Purpose.USER_CODE, world.stretch.number, self.number)
+        return stream(world.scenario.seed, Purpose.USER_CODE, world.timeline.number, self.number)
 
     @property
     def energy_uj(self) -> float:

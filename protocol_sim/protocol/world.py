@@ -11,20 +11,21 @@ import simpy
 from simpy.core import SimTime
 from simpy.events import NORMAL, EventPriority
 
+from protocol_sim.arrays import Floats
+from protocol_sim.frame.drops import Drops
+from protocol_sim.frame.layout import Timeline
 from protocol_sim.protocol.channels import Channels, sites
 from protocol_sim.protocol.log import Log
 from protocol_sim.protocol.queue import Queue
-from protocol_sim.protocol.survey import Survey
-from protocol_sim.radio.arrays import Floats
 from protocol_sim.radio.geometry import mean_snr, pair_index
-from protocol_sim.radio.layout import Stretch
 from protocol_sim.radio.streams import Purpose, stream
-from protocol_sim.scenario.durations import durations
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.events import apply_set
-from protocol_sim.scenario.fields import to_ns
-from protocol_sim.scenario.schema import Scenario, has_queues
-from protocol_sim.scenario.sections import Event, Move
+from protocol_sim.scenario.model.durations import durations
+from protocol_sim.scenario.model.fields import to_ns
+from protocol_sim.scenario.model.sections import Event, Move
+from protocol_sim.scenario.model.settings import has_queues
+from protocol_sim.scenario.scenario import Scenario
 
 MOST_ACTIONS = 1000  # that the result lists
 
@@ -52,21 +53,21 @@ class World:
     def __init__(
         self,
         scenario: Scenario,
-        stretch: Stretch,
+        timeline: Timeline,
         channels: Channels,
-        survey: Survey,
+        drops: Drops,
         log: Log | None,
     ) -> None:
         self.env = simpy.Environment()
         self.ahead = Ahead(self.env)  # for timed events and scripts
         self.scenario, self.lengths = scenario, durations(scenario)
-        self.stretch, self.channels, self.log = stretch, channels, log
+        self.timeline, self.channels, self.log = timeline, channels, log
         self.origin_ns: int | None = None  # when the warm-up ended
         self.frame = 0
         self.actions: list[tuple[int, str]] = []
         self.on_begin: Callable[[], object] = lambda: None
         self.on_leave: Callable[[int], None] = lambda user: None
-        self._survey, self._drops = survey, channels.ground.drops
+        self._drops, self._placement = drops, channels.drop.placement
 
         users = range(1, scenario.users.count + 1)
         self.present = tuple(user for user in users if not _joins_first(scenario, user))
@@ -78,7 +79,7 @@ class World:
         self.queues: dict[int, Queue] = {}
         if has_queues(scenario):
             for user in users:
-                rng = stream(scenario.seed, Purpose.ARRIVALS, stretch.number, user)
+                rng = stream(scenario.seed, Purpose.ARRIVALS, timeline.number, user)
                 self.queues[user] = Queue(user, scenario, rng)
             self._configure_queues()
 
@@ -132,20 +133,20 @@ class World:
 
     def position(self, user: int) -> Floats:
         self.walk()
-        return self._drops.positions[user - 1, :, 0]
+        return self._placement.positions[user - 1, :, 0]
 
     def walk(self) -> None:
         """Bring the walking users, and the mean SNRs, up to the present."""
         if not self.walks or self._walked_ns == self.now_ns:
             return
         self._walked_ns = self.now_ns
-        positions = self._drops.positions.copy()
+        positions = self._placement.positions.copy()
         for user, (since_ns, start, goal, takes_ns) in list(self.walks.items()):
             done = min((self.now_ns - since_ns) / takes_ns, 1) if takes_ns else 1
             positions[user - 1, :, 0] = start + done * (goal - start)
             if done == 1:
                 del self.walks[user]
-        self._drops = replace(self._drops, positions=positions)
+        self._placement = replace(self._placement, positions=positions)
         self._update_means()
 
     def _set_joined(self, user: int, time_ns: float) -> None:
@@ -167,15 +168,15 @@ class World:
                 "model, retries or a deadline, which the script may then change"
             )
         self.lengths = durations(self.scenario)
-        table = "oma" if self._survey.orthogonal else "power"
+        table = "oma" if self._drops.orthogonal else "power"
         if getattr(before, table) != getattr(self.scenario, table):
-            ground = self._survey.anew().settle(self.scenario, self._drops)
-            self.channels.first_site.allocation = sites(ground)[0].allocation
+            drop = self._drops.anew().settle(self.scenario, self._placement)
+            self.channels.first_site.allocation = sites(drop)[0].allocation
         self._update_means()
         self._configure_queues()
 
     def _update_means(self) -> None:
-        mean, site = mean_snr(self.scenario, self._drops), self.channels.first_site
+        mean, site = mean_snr(self.scenario, self._placement), self.channels.first_site
         site.direct, site.side = [0.0, *mean.direct[:, 0].tolist()], mean.side[:, 0].tolist()
         for low, high in self.blocked:
             if low:
@@ -200,7 +201,7 @@ class World:
         self.ahead.timeout(to_ns(delay_ms)).callbacks.append(lambda _: action())
 
     def _announce(self, text: str) -> None:
-        if self.stretch.first == 0 and len(self.actions) < MOST_ACTIONS:
+        if self.timeline.first == 0 and len(self.actions) < MOST_ACTIONS:
             self.actions.append((self.time_ns, text))
         if self.log:
             self.log(self.now_ns, self.frame, None, "action", note=text)

@@ -6,10 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats, Ints
+from protocol_sim.arrays import Floats, Ints
 from protocol_sim.radio.sinr import PERFECT, from_db
 from protocol_sim.radio.streams import Purpose, stream
-from protocol_sim.scenario.schema import Scenario, perfect_sidelinks, sidelink_snr_db
+from protocol_sim.scenario.model.settings import perfect_sidelinks, sidelink_snr_db
+from protocol_sim.scenario.scenario import Scenario
 
 _PAGE = 256  # drops per random stream
 
@@ -30,7 +31,7 @@ def pair_index(count: int) -> Ints:
 
 
 @dataclass(frozen=True)
-class Drops:
+class Placement:
     """Users in decoding order, with the last axis running over drops."""
 
     positions: Floats  # [K, 2, drops], metres
@@ -53,7 +54,7 @@ def has_drops(scenario: Scenario) -> bool:
     return bool(users.ring or users.order == "random" or shadowed)
 
 
-def place(scenario: Scenario, first: int = 0, count: int = 1) -> Drops:
+def place(scenario: Scenario, first: int = 0, count: int = 1) -> Placement:
     """Drops `first` to `first + count - 1`. A drop depends on the seed and its number alone."""
     users = scenario.users
     size = users.count
@@ -95,10 +96,10 @@ def place(scenario: Scenario, first: int = 0, count: int = 1) -> Drops:
         positions = np.take_along_axis(positions, order[:, None], axis=0)
         direct_shadow = np.take_along_axis(direct_shadow, order, axis=0)
     side_shadow = shadow(scenario.sidelink.shadowing_db, 1, len(pairs(size)))
-    return Drops(positions, direct_shadow, side_shadow)
+    return Placement(positions, direct_shadow, side_shadow)
 
 
-def mean_snr(scenario: Scenario, drops: Drops) -> MeanSnr:
+def mean_snr(scenario: Scenario, drops: Placement) -> MeanSnr:
     """`snr * (d / reference)^-exponent` for every link, d at least 1 m, times its shadowing."""
     cell = scenario.cell
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Array, Floats
+from protocol_sim.arrays import Array, Floats
 
 Value = TypeVar("Value", float, Floats)
 

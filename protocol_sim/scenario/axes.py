@@ -8,8 +8,8 @@ from typing import Any
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.keys import under
+from protocol_sim.scenario.model.values import clipped, fault, toml_text
 from protocol_sim.scenario.spelling import TOGETHER
-from protocol_sim.scenario.values import clipped, fault, toml_text
 
 MAX_POINTS = 100_000
 MAX_KEYS = 200

@@ -1,54 +1,59 @@
-"""From data to a valid Scenario: the one path that files, Python, `replace` and sweeps share."""
+"""From data to a valid S: the one path that files, Python, `replace` and sweeps share."""
 
 import os
 from collections.abc import Mapping
 from typing import Any
 
 from protocol_sim.scenario.axes import expanded, point_label
-from protocol_sim.scenario.checks import check
 from protocol_sim.scenario.edits import Data, assigned, edited, lookup, tidied
 from protocol_sim.scenario.errors import ScenarioError, within
 from protocol_sim.scenario.events import check_events
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.model.checks import check
+from protocol_sim.scenario.model.settings import S
+from protocol_sim.scenario.model.values import given, plain
 from protocol_sim.scenario.spelling import respelt
 from protocol_sim.scenario.validation import typed
-from protocol_sim.scenario.values import given, plain
 
 _PLACES = ("users.positions_m", "users.distances_m", "users.ring.count")
 
 
 def built(
-    keys: Mapping[str, Any], source: str = "", changes: Mapping[str, Any] | None = None
-) -> Scenario:
+    kind: type[S],
+    keys: Mapping[str, Any],
+    source: str = "",
+    changes: Mapping[str, Any] | None = None,
+) -> S:
     """The scenario with these top-level keys. Paths count from the folder of the `source` file."""
     folder = os.path.realpath(os.path.dirname(source)) if source else ""
     data = respelt(plain(keys, ""), folder=folder)
-    return _validated(edited(data, tidied(changes)) if changes else data, source)
+    return _validated(kind, edited(data, tidied(changes)) if changes else data, source)
 
 
-def replaced(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+def replaced(scenario: S, changes: Mapping[str, Any]) -> S:
     """See `Scenario.replace`."""
     with within(scenario._source):
-        return _validated(edited(given(scenario), tidied(changes)), scenario._source)
+        return _validated(
+            type(scenario), edited(given(scenario), tidied(changes)), scenario._source
+        )
 
 
-def at_point(scenario: Scenario, values: Data) -> Scenario:
+def at_point(scenario: S, values: Data) -> S:
     """The scenario at one point of its sweep."""
     data = {key: value for key, value in given(scenario).items() if key != "sweep"}
     try:
-        return _validated(edited(data, values), scenario._source)
+        return _validated(type(scenario), edited(data, values), scenario._source)
     except ScenarioError as error:
         raise ScenarioError(f"at sweep point {point_label(values)}: {error}") from None
 
 
-def _validated(data: Data, source: str) -> Scenario:
+def _validated(kind: type[S], data: Data, source: str) -> S:
     """With a sweep, the rules between keys hold at its points; the first stands for them here."""
     sweep = data.get("sweep")
     axes = expanded(sweep) if isinstance(sweep, dict) else []
     first = {
         key: item for axis in axes for key, item in zip(axis.keys, axis.values[0], strict=True)
     }
-    scenario = typed(Scenario, _with_users(data, first) if first else data)
+    scenario = typed(kind, _with_users(data, first) if first else data)
     scenario._source = source
     if first:
         at_point(scenario, first)

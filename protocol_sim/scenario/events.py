@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from protocol_sim.scenario.checks import check
 from protocol_sim.scenario.edits import Data, assigned, tidied
 from protocol_sim.scenario.errors import ScenarioError, within
 from protocol_sim.scenario.keys import under
-from protocol_sim.scenario.schema import Scenario
-from protocol_sim.scenario.sections import Event
+from protocol_sim.scenario.model.checks import check
+from protocol_sim.scenario.model.sections import Event
+from protocol_sim.scenario.model.settings import S, Settings
+from protocol_sim.scenario.model.values import clipped, fault, given, plain
 from protocol_sim.scenario.spelling import respelt
 from protocol_sim.scenario.validation import typed
-from protocol_sim.scenario.values import clipped, fault, given, plain
 
 # The keys that `set` can change in mid-run, each also by entry (`users.target_rates.2`).
 MUTABLE_KEYS = (
@@ -47,17 +47,17 @@ MUTABLE_KEYS = (
 _ACTIONS = ("set", "block", "leave", "join", "move", "refuse")
 
 
-def apply_set(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+def apply_set(scenario: S, changes: Mapping[str, Any]) -> S:
     """The scenario after a `set` in mid-run, without its events."""
     changes = tidied(changes)
     _check_mutable(changes)
     data = {key: value for key, value in given(scenario).items() if key not in ("events", "sweep")}
-    result = typed(Scenario, assigned(data, changes))
+    result = typed(type(scenario), assigned(data, changes))
     check(result)
     return result
 
 
-def checked_event(scenario: Scenario, **fields: Any) -> Event:
+def checked_event(scenario: Settings, **fields: Any) -> Event:
     """One event, valid for the scenario as it stands. `at_ms` is 0 unless given."""
     event = typed(Event, respelt(plain({"at_ms": 0} | fields, ""), "events"))
     _check_action(event, scenario.users.count)
@@ -66,7 +66,7 @@ def checked_event(scenario: Scenario, **fields: Any) -> Event:
     return event
 
 
-def check_events(scenario: Scenario) -> None:
+def check_events(scenario: Settings) -> None:
     """Play the events through in time order, ties in the order written."""
     state = scenario
     present: dict[int, bool] = {}

@@ -11,9 +11,9 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from protocol_sim.scenario.errors import ScenarioError, closest
-from protocol_sim.scenario.fields import Section
-from protocol_sim.scenario.schema import Scenario
-from protocol_sim.scenario.values import MAX_DEPTH, clipped
+from protocol_sim.scenario.model.fields import Section
+from protocol_sim.scenario.model.settings import Settings
+from protocol_sim.scenario.model.values import MAX_DEPTH, clipped
 
 
 def joined(table: str, key: str) -> str:
@@ -35,7 +35,7 @@ def _fields(section: type[Section], table: str = "") -> Iterator[tuple[str, Fiel
                 yield from _fields(kind, joined(table, key))
 
 
-FIELDS = dict(_fields(Scenario))
+FIELDS = dict(_fields(Settings))
 TABLES = frozenset(name.rpartition(".")[0] for name in FIELDS)
 CHOICES = {
     name: get_args(kind)

@@ -7,10 +7,10 @@ from typing import Any
 
 from protocol_sim.scenario.building import built
 from protocol_sim.scenario.errors import ScenarioError, closest, within
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.model.values import clipped
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.syntax import parsed
 from protocol_sim.scenario.text import decode
-from protocol_sim.scenario.values import clipped
 
 MAX_BYTES = 2**20
 
@@ -47,11 +47,11 @@ def load_changed(path_or_name: str | os.PathLike[str], changes: dict[str, Any]) 
     with within(clipped(path, 500)):
         data = parsed(text)
         try:
-            scenario = built(data, path)
+            scenario = built(Scenario, data, path)
         except ScenarioError:
             if not changes:
                 raise
-            return built(data, path, changes)
+            return built(Scenario, data, path, changes)
     return scenario.replace(changes) if changes else scenario
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from protocol_sim.scenario.errors import ScenarioError, within
 from protocol_sim.scenario.keys import CHOICES, TABLES, joined, known, parse, spelt
-from protocol_sim.scenario.schema import SCHEMES
-from protocol_sim.scenario.sections import MODEL_KEYS
-from protocol_sim.scenario.values import clipped, fault
+from protocol_sim.scenario.model.sections import MODEL_KEYS
+from protocol_sim.scenario.model.settings import SCHEMES
+from protocol_sim.scenario.model.values import clipped, fault
 
 TOGETHER = "together"
 MAX_LIST = 1000  # entries of one key; sweep axes, events and params may have more

@@ -7,7 +7,7 @@ from typing import Any
 from protocol_sim.scenario.axes import Axis, expanded
 from protocol_sim.scenario.building import at_point
 from protocol_sim.scenario.errors import within
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 
 __all__ = ["Axis", "Point", "axes", "points"]
 

@@ -6,7 +6,7 @@ import unicodedata
 from typing import Any
 
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.values import MAX_DEPTH, clipped
+from protocol_sim.scenario.model.values import MAX_DEPTH, clipped
 
 # Closing quotes are optional, so that an unclosed string is scanned once.
 _PROSE = re.compile(

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.values import clipped
+from protocol_sim.scenario.model.values import clipped
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

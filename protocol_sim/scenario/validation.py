@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from protocol_sim.scenario.errors import ScenarioError, closest
-from protocol_sim.scenario.fields import Section
 from protocol_sim.scenario.keys import CHOICES, FIELDS, parse
-from protocol_sim.scenario.values import fault
+from protocol_sim.scenario.model.fields import Section
+from protocol_sim.scenario.model.values import fault
 
 S = TypeVar("S", bound=Section)
 

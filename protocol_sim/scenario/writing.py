@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from protocol_sim.scenario.axes import groups
-from protocol_sim.scenario.durations import durations
 from protocol_sim.scenario.edits import assigned, lookup
 from protocol_sim.scenario.events import MUTABLE_KEYS
-from protocol_sim.scenario.fields import Section
 from protocol_sim.scenario.keys import under
-from protocol_sim.scenario.schema import Scenario, given_split, queue_warmup
+from protocol_sim.scenario.model.durations import durations
+from protocol_sim.scenario.model.fields import Section
+from protocol_sim.scenario.model.settings import given_split, queue_warmup
+from protocol_sim.scenario.model.values import given, toml_key, toml_text
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.validation import typed
-from protocol_sim.scenario.values import given, toml_key, toml_text
 
 # What each derived default is derived from.
 _SHARES_FROM = ("users.positions_m", "users.distances_m", "users.ring.count", "power.objective")

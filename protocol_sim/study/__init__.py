@@ -1,1 +1,1 @@
-"""Running a scenario: chunks, workers, checkpoints, the result and its folder."""
+"""The verbs: run, theory, trace, compare and break_even, and the warnings that they give."""

@@ -19,7 +19,7 @@ from protocol_sim.scenario.edits import lookup
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.scenario.keys import spelt
 from protocol_sim.scenario.reading import as_scenario
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.study.compare import ESTIMATE, differences
 
 _SCAN = 5  # values tried evenly across the range before the search narrows

@@ -10,21 +10,22 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from protocol_sim.arrays import Floats
+from protocol_sim.execution.cases import Entry, plan
+from protocol_sim.execution.jobs import plan_job
 from protocol_sim.protocol.plugins import Plugins
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.results.tables import TableBuilder, swept_columns
 from protocol_sim.scenario.axes import MAX_POINTS
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
-from protocol_sim.scenario.fields import LONGEST_MS
 from protocol_sim.scenario.keys import spelt
+from protocol_sim.scenario.model.fields import LONGEST_MS
+from protocol_sim.scenario.model.values import toml_text
 from protocol_sim.scenario.reading import as_scenario
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import Point, points
-from protocol_sim.scenario.values import toml_text
-from protocol_sim.study.jobs import plan_job
-from protocol_sim.study.notices import condense
-from protocol_sim.study.plan import Entry, plan
 from protocol_sim.study.run import run
-from protocol_sim.study.tables import TableBuilder, swept_columns
+from protocol_sim.study.warnings.condense import condense
+from protocol_sim.study.warnings.jobs import before
 
 ESTIMATE = ["value", "ci_low", "ci_high"]
 _ROUNDING = 1e-12  # relative to the values compared
@@ -248,7 +249,7 @@ def _warnings(entry: Entry, share: Share, seeds: int, raised: pd.DataFrame) -> l
     def foreseen(times: int) -> tuple[str, ...]:
         sizes = {key: size * times if key in _OWN_KEYS else size for key, size in share.items()}
         sized = entry.job.scenario.replace(sizes)
-        return plan_job(sized, entry.scheme, plugins=entry.job.plugins).warnings
+        return tuple(before(plan_job(sized, entry.scheme, plugins=entry.job.plugins)))
 
     if raised.empty:
         return []

@@ -1,38 +1,34 @@
-"""Run a scenario, or work out its exact values."""
+"""Run a scenario."""
 
 import contextlib
-import math
 import multiprocessing
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
 from loky import cpu_count
 
+from protocol_sim.execution.cases import Entry, plan
+from protocol_sim.execution.cluster import Cluster
+from protocol_sim.execution.dispatch import Dispatcher
+from protocol_sim.execution.identity import Identity, describe
+from protocol_sim.execution.pools import InProcess, Pool, Workers
+from protocol_sim.execution.progress import Progress
+from protocol_sim.execution.store import Store
+from protocol_sim.execution.usercode import by_value
+from protocol_sim.execution.worker import Recording, pack
 from protocol_sim.protocol.plugins import Plugins
 from protocol_sim.radio.fading import trace
+from protocol_sim.results.result import Result
+from protocol_sim.results.tables import swept_columns
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.scenario.reading import as_scenario
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import Point, points
 from protocol_sim.scenario.writing import resolved
-from protocol_sim.study.cluster import Cluster
-from protocol_sim.study.course import Course
-from protocol_sim.study.dispatch import Dispatcher
-from protocol_sim.study.harvest import Harvest
-from protocol_sim.study.known import closed_forms
-from protocol_sim.study.manifest import Identity, describe
-from protocol_sim.study.notices import condense
-from protocol_sim.study.plan import Entry, cases, plan
-from protocol_sim.study.pools import InProcess, Pool, Workers
-from protocol_sim.study.result import Result
-from protocol_sim.study.store import Store
-from protocol_sim.study.tables import TableBuilder, swept_columns
-from protocol_sim.study.usercode import by_value
-from protocol_sim.study.worker import Recording, pack
-from protocol_sim.theory.exact import Values
+from protocol_sim.study.assemble import Assembler
+from protocol_sim.study.warnings.condense import announced
 
 _SECONDS_PER_WORKER = 1.0  # A worker is started only for this much work.
 
@@ -82,14 +78,14 @@ def run(
     entries = plan(grid, engine, own)
     scenario = resolved(scenario, scripted=script is not None)
     manifest = describe(scenario, entries, own)
-    harvest = Harvest([point.values for point in grid])
+    assembler = Assembler([point.values for point in grid], entries)
     seconds = sum(entry.seconds for entry in entries)
     frames = sum(entry.frames for entry in entries)
 
-    def on_over(course: Course) -> None:
-        harvest.add(course)
+    def on_over(state: Progress) -> None:
+        assembler.add(state)
         if out is None and len(grid) == 1:
-            harvest.raise_failures(None)
+            assembler.raise_failures(None)
 
     def on_frames(done: int) -> None:
         if progress is not None:
@@ -109,53 +105,20 @@ def run(
         with contextlib.closing(pool):
             if store is not None:
                 stack.enter_context(store)
-            courses = _courses(entries, grid, store, spool)
-            Dispatcher(pool, courses, seconds, on_over, on_frames).run()
-        if not harvest.frames:
-            harvest.raise_failures(None)
-        result = harvest.result(scenario, manifest)
+            started = _started(entries, grid, store, spool)
+            Dispatcher(pool, started, seconds, on_over, on_frames).run()
+        if not assembler.frames:
+            assembler.raise_failures(None)
+        result = assembler.result(scenario, manifest)
         if store is not None:
-            store.finish(result, harvest.frames)
-    harvest.raise_failures(result)
-    return _announced(result)
+            store.finish(result, assembler.frames)
+    assembler.raise_failures(result)
+    return announced(result)
 
 
-def theory(scenario: Scenario | str | Path) -> Result:
-    """The exact values of every scheme at every sweep point, in `value`, with no sampling."""
-    scenario = as_scenario(scenario)
-    grid = points(scenario)
-    tables = TableBuilder([point.values for point in grid])
-    warned = []
-    for case in cases(grid):
-        known, notes = closed_forms(grid[case.point].scenario, case.scheme)
-        tables.add(case.number, case.point, case.scheme, {"summary": _theory_rows(known)})
-        warned.append((case, notes))
-    manifest, notes = describe(scenario, [], Plugins()), condense(warned, len(warned))
-    return _announced(Result(resolved(scenario), tables.build(), tuple(notes), manifest))
-
-
-def _theory_rows(known: Values) -> dict[str, Any]:
-    values = pa.array(list(known.values()), pa.float64())
-    empty = pa.array([math.nan] * len(known), pa.float64())
-    return {
-        "user": pa.array([user for user, _ in known], pa.string()),
-        "metric": pa.array([metric for _, metric in known], pa.string()),
-        "value": values,
-        "ci_low": empty,
-        "ci_high": empty,
-        "theory": values,
-    }
-
-
-def _announced(result: Result) -> Result:
-    for text in result.warnings:
-        warnings.warn(text, SimulationWarning, stacklevel=3)
-    return result
-
-
-def _courses(
+def _started(
     entries: Sequence[Entry], grid: list[Point], store: Store | None, spool: Path | None
-) -> Iterator[Course]:
+) -> Iterator[Progress]:
     swept = swept_columns([point.values for point in grid])
     weighted = any(point.scenario.sampling == "importance" for point in grid)
     for entry in entries:
@@ -166,7 +129,7 @@ def _courses(
             if weighted and entry.job.scenario.sampling == "plain":
                 labels["weight"] = 1.0  # A reader takes the columns from any one file.
             recording = Recording(labels, spool)
-        yield Course(entry, store, recording)
+        yield Progress(entry, store, recording)
 
 
 def _local_pool(entries: Sequence[Entry], plugins: Plugins, jobs: int, seconds: float) -> Pool:

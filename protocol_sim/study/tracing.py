@@ -8,19 +8,19 @@ from pathlib import Path
 import networkx as nx
 import pandas as pd
 
+from protocol_sim.execution.jobs import plan_job
+from protocol_sim.frame.drops import Drops
+from protocol_sim.frame.layout import Timeline, lay_out
 from protocol_sim.metrics.collector import Collector
 from protocol_sim.metrics.topology import topology
 from protocol_sim.protocol.engine import run_events
 from protocol_sim.protocol.log import LogEntry
 from protocol_sim.protocol.plugins import Plugins, Script
-from protocol_sim.protocol.survey import Survey
-from protocol_sim.radio.layout import Stretch, lay_out
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.reading import as_scenario
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import points
-from protocol_sim.study.findings import edges, nodes
-from protocol_sim.study.jobs import plan_job
+from protocol_sim.study.rows import edges, nodes
 
 MOST_FRAMES = 100_000
 
@@ -67,11 +67,11 @@ def trace(
     logs, graphs = [], {}
     for scheme in scenario.schemes:
         job = plan_job(short, scheme, "event", own)
-        survey = Survey(short, scheme, job.protocol.scheme.orthogonal, job.layout)
+        drops = Drops(short, scheme, job.protocol.scheme.orthogonal, job.layout)
         collector = Collector(job.layout, scenario.users.count)
         entries: list[LogEntry] = []
-        stretch = Stretch(0, 0, frames)
-        run_events(short, job.protocol, survey, stretch, collector.add, listener=entries.append)
+        timeline = Timeline(0, 0, frames)
+        run_events(short, job.protocol, drops, timeline, collector.add, listener=entries.append)
         entries.sort(key=lambda entry: entry.time_ms)
         log = pd.DataFrame(map(vars, entries))
         log.insert(0, "scheme", scheme)

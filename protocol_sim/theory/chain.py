@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.arrays import Floats
 from protocol_sim.radio.sinr import interference, sinr
 from protocol_sim.theory.climb import SLACK, Point, best, climb
 from protocol_sim.theory.links import Links

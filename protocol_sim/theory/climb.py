@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.arrays import Floats
 
 Slopes = Callable[[Floats], tuple[Floats, Floats]]
 """Shares [resources, K] -> the users' rates [K] and their derivatives [K, resources, K]."""

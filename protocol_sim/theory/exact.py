@@ -10,8 +10,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from protocol_sim.radio.geometry import has_drops, mean_snr, place
-from protocol_sim.scenario.durations import durations
-from protocol_sim.scenario.schema import COOPERATIVE, SCHEMES, Scenario, target_rates
+from protocol_sim.scenario.model.durations import durations
+from protocol_sim.scenario.model.settings import COOPERATIVE, SCHEMES, target_rates
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.theory.links import RANKED, Links
 from protocol_sim.theory.outage import Fate, noma_fates, oma_fates
 from protocol_sim.theory.power import Allocation, allocate

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.arrays import Floats
 from protocol_sim.radio.geometry import MeanSnr, pair_index
 from protocol_sim.radio.sinr import PERFECT
-from protocol_sim.scenario.schema import COOPERATIVE, Scenario, perfect_sidelinks, sidelink_channel
-from protocol_sim.scenario.sections import Channel
+from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.settings import COOPERATIVE, perfect_sidelinks, sidelink_channel
+from protocol_sim.scenario.scenario import Scenario
 
 RANKED = ("csit-noma", "csit-coop")
 KNOWN_FADING = ("block", "jakes", "gauss-markov")

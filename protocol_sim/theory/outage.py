@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.arrays import Floats
 from protocol_sim.radio.sinr import interference, threshold
 from protocol_sim.theory.links import Links
 from protocol_sim.theory.quadrature import unit_interval

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.arrays import Floats
 
 Rule = tuple[Floats, Floats]
 

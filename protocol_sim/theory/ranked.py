@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.arrays import Floats
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.theory.climb import Point, best, climb
 from protocol_sim.theory.links import Links

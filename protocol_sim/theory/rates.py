@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.arrays import Floats
 from protocol_sim.radio.sinr import interference, sinr
 from protocol_sim.theory.links import RANKED, Links
 from protocol_sim.theory.quadrature import Rule, half_line, unit_interval

@@ -9,12 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats, Ints
+from protocol_sim.arrays import Floats, Ints
 from protocol_sim.radio.fading.marginal import draw_power
 from protocol_sim.radio.geometry import pair_index, pairs
 from protocol_sim.radio.sinr import interference, sinr
 from protocol_sim.radio.streams import Purpose, stream
-from protocol_sim.scenario.sections import Channel
+from protocol_sim.scenario.model.sections import Channel
 from protocol_sim.theory.links import Links
 from protocol_sim.theory.quadrature import Rule, rayleigh_gains
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from protocol_sim.study.result import Result
+from protocol_sim.results.result import Result
 from protocol_sim.views.labels import METRIC_LABELS, metric_label, spread, user_label, value_label
 from protocol_sim.views.rounding import estimate, number
 from protocol_sim.views.selection import Selection, matching, select, users_in

@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from protocol_sim.scenario.fields import MAX_USERS
+from protocol_sim.scenario.model.fields import MAX_USERS
 from protocol_sim.views.estimates import Estimates
 from protocol_sim.views.labels import spread, user_label, value_label
 from protocol_sim.views.scales import Scale

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
-from protocol_sim.radio.arrays import Bools, Floats
+from protocol_sim.arrays import Bools, Floats
 from protocol_sim.views.labels import RARE_METRICS, metric_label
 from protocol_sim.views.style import INK, Canvas, figure_of, key, literal, log_top, y_label
 

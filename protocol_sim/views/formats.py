@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from rich.cells import cell_len, set_cell_size
 
-from protocol_sim.scenario.values import clipped
-from protocol_sim.study.result import Result
+from protocol_sim.results.result import Result
+from protocol_sim.scenario.model.values import clipped
 from protocol_sim.views.comparison import Block, compare, describe, headlines
 
 _GAP = "  "

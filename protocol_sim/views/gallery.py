@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from protocol_sim.study.folder import write_plots
-from protocol_sim.study.result import Result
+from protocol_sim.results.folder import write_plots
+from protocol_sim.results.result import Result
 from protocol_sim.views.comparison import TIMING, headlines
 from protocol_sim.views.labels import METRIC_LABELS, file_stems
 from protocol_sim.views.plots import TIME, plot

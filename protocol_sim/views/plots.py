@@ -6,8 +6,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from protocol_sim.results.result import Result
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.study.result import Result
 from protocol_sim.study.tracing import Trace
 from protocol_sim.views import curves, distributions
 from protocol_sim.views.heat_map import heat_map

@@ -8,9 +8,9 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from protocol_sim.results.result import Result
+from protocol_sim.results.tables import to_csv
 from protocol_sim.scenario.writing import to_toml
-from protocol_sim.study.result import Result
-from protocol_sim.study.tables import to_csv
 from protocol_sim.views.comparison import compare, describe, headlines
 from protocol_sim.views.gallery import metric_pictures, window_pictures
 from protocol_sim.views.labels import engine_notes, metric_label, spread

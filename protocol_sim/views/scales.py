@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axis import Axis
 from numpy.typing import NDArray
 
-from protocol_sim.radio.arrays import Floats
+from protocol_sim.arrays import Floats
 from protocol_sim.views.labels import key_label, spread, value_label
 from protocol_sim.views.selection import Keys, Selection
 from protocol_sim.views.style import literal

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from protocol_sim.results.result import Result
+from protocol_sim.results.tables import swept_columns
 from protocol_sim.scenario.axes import point_label
 from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.model.values import plain
 from protocol_sim.scenario.sweep import Axis, axes
-from protocol_sim.scenario.values import plain
-from protocol_sim.study.result import Result
-from protocol_sim.study.tables import swept_columns
 from protocol_sim.views.labels import not_among, spread
 
 Keys = tuple[str, ...]

@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.schema import Scenario
-from protocol_sim.scenario.values import clipped
+from protocol_sim.scenario.model.values import clipped
+from protocol_sim.scenario.scenario import Scenario
 
 INK = "#333333"
 TEXT_PT = 9

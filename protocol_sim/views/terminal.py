@@ -24,7 +24,7 @@ def show(text: str, *, for_people: bool = False) -> None:
 
 def say(message: str) -> None:
     """Write a message, with any control characters in it spelt out."""
-    from protocol_sim.scenario.values import clipped
+    from protocol_sim.scenario.model.values import clipped
 
     try:
         for line in message.rstrip().split("\n"):

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
+from protocol_sim.arrays import Floats
 from protocol_sim.metrics.topology import topology
-from protocol_sim.radio.arrays import Floats
 from protocol_sim.radio.geometry import has_drops
 from protocol_sim.views.labels import not_among, value_label
 from protocol_sim.views.selection import Selection, matching

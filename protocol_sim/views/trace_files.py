@@ -9,8 +9,8 @@ from typing import Any
 import networkx as nx
 import pandas as pd
 
+from protocol_sim.results.tables import to_csv
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.study.tables import to_csv
 from protocol_sim.study.tracing import Trace
 from protocol_sim.views.labels import file_stems
 from protocol_sim.views.plots import plot

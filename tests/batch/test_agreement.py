@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
 from protocol_sim.batch import engine as batch
-from protocol_sim.study.findings import findings
-from protocol_sim.study.jobs import plan_job, simulate
+from protocol_sim.execution.jobs import plan_job, simulate
+from protocol_sim.study.rows import rows_of
 
 SCHEMES = ["bi", "uni", "noma", "oma", "csit-noma", "csit-coop"]
 CHANNELS = [
@@ -75,7 +75,7 @@ def tables(setting, scheme, engine):
     job, rows = plan_job(setting, scheme, engine), []
     tally = simulate(job, 0, rows.append)
     records = {name: np.concatenate([block[name] for block in rows]) for name in rows[0]}
-    return findings(job, tally).tables | {"records": records}
+    return rows_of(job, tally).tables | {"records": records}
 
 
 def assert_engines_agree(setting, scheme):

@@ -6,14 +6,14 @@ from scenarios_for_tests import scenario
 from scipy import integrate, stats
 
 from protocol_sim.batch import engine
-from protocol_sim.batch.importance import LARGEST_WEIGHT
-from protocol_sim.batch.mixture import Fade, Mixture, Way
+from protocol_sim.batch.rare.importance import LARGEST_WEIGHT
+from protocol_sim.batch.rare.mixture import Fade, Mixture, Way
+from protocol_sim.execution.jobs import plan_job, simulate
 from protocol_sim.metrics.intervals import Z
 from protocol_sim.radio.geometry import mean_snr, place
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.schema import given_split, target_rates
-from protocol_sim.study.findings import findings
-from protocol_sim.study.jobs import plan_job, simulate
+from protocol_sim.scenario.model.settings import given_split, target_rates
+from protocol_sim.study.rows import rows_of
 from protocol_sim.theory.exact import exact_values
 
 SIGMAS = 4.5
@@ -32,7 +32,7 @@ def tables(case, scheme, records=None):
     tally = simulate(job, 0, records)
     for chunk in range(1, job.layout.chunks):
         tally.merge(simulate(job, chunk, records))
-    return findings(job, tally).tables
+    return rows_of(job, tally).tables
 
 
 def rows(table, keys):
@@ -276,7 +276,7 @@ def test_an_outage_too_small_for_its_variance_gets_no_interval():
 @pytest.mark.parametrize(("frames", "warned"), [(200, True), (20_000, False)])
 def test_a_rough_estimate_comes_with_a_warning(frames, warned):
     job = plan_job(biased(2, {"cell.snr_db": 55, "frames": frames}), "bi")
-    warnings = findings(job, simulate(job, 0)).warnings
+    warnings = rows_of(job, simulate(job, 0)).warnings
     assert any("tends to be too low" in warning for warning in warnings) == warned
 
 

@@ -9,8 +9,8 @@ from scenarios_for_tests import scenario
 from scipy import integrate, stats
 
 import protocol_sim as ps
-from protocol_sim.study.findings import findings
-from protocol_sim.study.jobs import plan_job, simulate
+from protocol_sim.execution.jobs import plan_job, simulate
+from protocol_sim.study.rows import rows_of
 
 RUNS = 300
 # A count of covering runs outside these bounds has a chance of 1 in 10,000 at the nominal rate.
@@ -19,7 +19,7 @@ FEWEST, MOST = stats.binom.ppf([1e-4, 1 - 1e-4], RUNS, 0.95)
 
 def estimates(setting, scheme):
     job = plan_job(setting, scheme)
-    summary = findings(job, simulate(job, 0)).tables["summary"]
+    summary = rows_of(job, simulate(job, 0)).tables["summary"]
     return {(user, metric): rest for user, metric, *rest in zip(*summary.values(), strict=True)}
 
 
@@ -82,7 +82,7 @@ def test_coverage_of_the_relay_shares_and_their_fairness():
 
 def test_percentiles_are_those_of_the_records():
     job, blocks = plan_job(scenario({"frames": 5000, "cell.snr_db": 9}), "bi"), []
-    summary = findings(job, simulate(job, 0, blocks.append)).tables["summary"]
+    summary = rows_of(job, simulate(job, 0, blocks.append)).tables["summary"]
     found = dict(
         zip(zip(summary["user"], summary["metric"], strict=True), summary["value"], strict=True)
     )

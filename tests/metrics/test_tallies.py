@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
 import protocol_sim as ps
+from protocol_sim.execution.jobs import plan_job, simulate
 from protocol_sim.metrics.bursts import Bursts
 from protocol_sim.metrics.moments import Moments
 from protocol_sim.metrics.tally import Tally
-from protocol_sim.study.findings import findings
-from protocol_sim.study.jobs import plan_job, simulate
+from protocol_sim.study.rows import rows_of
 
 
 def cuts(length):
@@ -50,7 +50,7 @@ def test_a_tally_survives_storage():
     job = plan_job(scenario({"frames": 200, "events": events, "window_ms": 40}), "bi")
     tally = simulate(job, 0)
     restored = Tally.from_arrays(tally.to_arrays())
-    np.testing.assert_equal(findings(job, restored).tables, findings(job, tally).tables)
+    np.testing.assert_equal(rows_of(job, restored).tables, rows_of(job, tally).tables)
     assert restored.actions == [(50_000_000, "link 1-2 blocked")]
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
 import protocol_sim as ps
+from protocol_sim.execution.jobs import plan_job, simulate
 from protocol_sim.protocol.frame import Frame
-from protocol_sim.study.jobs import plan_job, simulate
 
 
 def rows(setting, scheme, engine="event", chunk=0):

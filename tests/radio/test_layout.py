@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
 from protocol_sim import run
-from protocol_sim.radio.layout import lay_out
+from protocol_sim.frame.layout import lay_out
 
 JAKES = {"channel.model": "jakes", "channel.doppler_hz": 10}
 
@@ -34,7 +34,7 @@ def test_what_counts_as_independent(changes, unit, parts):
 def test_chunks_cover_every_frame_once_and_drops_share_them_evenly(frames, drops, moving):
     ring = {"frames": frames, "users.ring": {"count": 2, "drops": drops}}
     layout = lay_out(scenario(ring | (JAKES if moving else {})))
-    stretches = [s for index in range(layout.chunks) for s in layout.chunk(index).stretches]
+    stretches = [s for index in range(layout.chunks) for s in layout.chunk(index).timelines]
     assert [s.first for s in stretches] == np.cumsum(
         [0] + [s.frames for s in stretches[:-1]]
     ).tolist()

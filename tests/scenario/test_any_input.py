@@ -8,11 +8,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from protocol_sim import SimulationWarning, run
-from protocol_sim.scenario.durations import durations
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.keys import CHOICES, FIELDS
+from protocol_sim.scenario.model.durations import durations
 from protocol_sim.scenario.reading import load, parse_setting
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import points
 from protocol_sim.scenario.writing import resolved, to_toml
 

@@ -5,7 +5,8 @@ import pytest
 from scenarios_for_tests import scenario
 
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.schema import Scenario, sidelink_channel
+from protocol_sim.scenario.model.settings import sidelink_channel
+from protocol_sim.scenario.scenario import Scenario
 
 JAKES = {"channel.model": "jakes", "channel.doppler_hz": 50}
 TRACE = {

@@ -1,7 +1,7 @@
 import pytest
 from scenarios_for_tests import scenario
 
-from protocol_sim.scenario.durations import Durations, durations
+from protocol_sim.scenario.model.durations import Durations, durations
 
 
 def test_defaults():

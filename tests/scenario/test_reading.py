@@ -4,7 +4,7 @@ import pytest
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.reading import MAX_BYTES, bundled, load
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import points
 
 CLEAN = """\

@@ -8,17 +8,17 @@ import pytest
 from scenarios_for_tests import scenario
 
 from protocol_sim.scenario.axes import MAX_KEYS, MAX_POINTS
-from protocol_sim.scenario.durations import durations
 from protocol_sim.scenario.events import MUTABLE_KEYS
-from protocol_sim.scenario.fields import MAX_USERS
 from protocol_sim.scenario.keys import CHOICES, FIELDS, TABLES
-from protocol_sim.scenario.radios import radio
+from protocol_sim.scenario.model.durations import durations
+from protocol_sim.scenario.model.fields import MAX_USERS
+from protocol_sim.scenario.model.radios import radio
+from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.values import MAX_DEPTH, plain
 from protocol_sim.scenario.reading import MAX_BYTES
-from protocol_sim.scenario.schema import Scenario
-from protocol_sim.scenario.sections import Channel
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.spelling import MAX_LIST
 from protocol_sim.scenario.sweep import points
-from protocol_sim.scenario.values import MAX_DEPTH, plain
 
 REFERENCE = Path(__file__).parents[2] / "docs" / "reference"
 PAGE = (REFERENCE / "scenario.md").read_text(encoding="utf-8")

@@ -5,7 +5,7 @@ import pytest
 from scenarios_for_tests import scenario
 
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.schema import Scenario
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import Axis, Point, axes, points
 
 

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
-from protocol_sim.scenario.durations import durations
 from protocol_sim.scenario.events import apply_set
+from protocol_sim.scenario.model.durations import durations
+from protocol_sim.scenario.model.settings import given_split, queue_warmup, sidelink_snr_db
 from protocol_sim.scenario.reading import bundled, load
-from protocol_sim.scenario.schema import Scenario, given_split, queue_warmup, sidelink_snr_db
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import points
 from protocol_sim.scenario.syntax import parsed
 from protocol_sim.scenario.writing import resolved, to_toml

@@ -4,7 +4,8 @@ import sys
 import pandas as pd
 import pytest
 
-from protocol_sim.study import run, worker
+from protocol_sim.execution import worker
+from protocol_sim.study import run
 
 
 @pytest.fixture

@@ -12,10 +12,10 @@ import pytest
 from distributed import Client
 from scenarios_for_tests import scenario
 
+from protocol_sim.execution import cluster, dispatch
+from protocol_sim.frame.layout import CHUNK_FRAMES
 from protocol_sim.radio.fading import trace
-from protocol_sim.radio.layout import CHUNK_FRAMES
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.study import cluster, dispatch
 from protocol_sim.study.run import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::protocol_sim.scenario.errors.SimulationWarning")

@@ -8,10 +8,10 @@ import networkx as nx
 import pandas as pd
 import pytest
 
+from protocol_sim.results.folder import open_result, write_plots
+from protocol_sim.results.manifest import FORMAT_VERSION
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.schema import Scenario
-from protocol_sim.study.folder import open_result, write_plots
-from protocol_sim.study.manifest import FORMAT_VERSION
+from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.study.run import run
 
 SAVED = Path(__file__).parent / "saved"

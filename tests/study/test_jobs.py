@@ -4,7 +4,8 @@ import pytest
 from scenarios_for_tests import scenario
 
 from protocol_sim import ScenarioError
-from protocol_sim.study.jobs import plan_job
+from protocol_sim.execution.jobs import plan_job
+from protocol_sim.study.warnings.jobs import before
 
 JAKES = {"channel.model": "jakes", "channel.doppler_hz": 100}
 
@@ -49,13 +50,13 @@ def test_a_misspelt_name_gets_a_suggestion():
     ],
 )
 def test_warnings(changes, words):
-    warnings = plan_job(scenario({"frames": 100_000} | changes), "bi").warnings
+    warnings = tuple(before(plan_job(scenario({"frames": 100_000} | changes), "bi")))
     assert [warning for warning in warnings if words in warning], warnings
 
 
 @pytest.mark.parametrize("changes", [{}, JAKES, {"users.ring": {"count": 2}}])
 def test_a_sound_scenario_gets_no_warning(changes):
-    assert plan_job(scenario({"frames": 100_000} | changes), "bi").warnings == ()
+    assert tuple(before(plan_job(scenario({"frames": 100_000} | changes), "bi"))) == ()
 
 
 def test_a_run_longer_than_its_trace_is_told_how_many_frames_fit(tmp_path):

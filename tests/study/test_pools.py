@@ -14,14 +14,14 @@ import pytest
 from scenarios_for_tests import scenario
 
 from protocol_sim import UserCodeError
+from protocol_sim.execution import dispatch
+from protocol_sim.execution.checkpoint import Checkpoint
+from protocol_sim.frame.layout import CHUNK_FRAMES
 from protocol_sim.radio.fading.model import ChannelModel
-from protocol_sim.radio.layout import CHUNK_FRAMES
+from protocol_sim.results.folder import open_result
 from protocol_sim.scenario.errors import SimulationWarning
 from protocol_sim.scenario.writing import to_toml
-from protocol_sim.study import dispatch
-from protocol_sim.study.checkpoint import Checkpoint
-from protocol_sim.study.folder import open_result
-from protocol_sim.study.harvest import IncompleteRunError
+from protocol_sim.study.assemble import IncompleteRunError
 from protocol_sim.study.run import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::protocol_sim.scenario.errors.SimulationWarning")
@@ -31,7 +31,9 @@ LONG = {"schemes": ["bi"], "frames": 30 * CHUNK_FRAMES + 5, "sweep": {"cell.snr_
 # No `__main__` guard, on purpose.
 DRIVER = """
 import multiprocessing, sys
-from protocol_sim.study import course, dispatch, run
+from protocol_sim.execution import progress as course
+from protocol_sim.execution import dispatch
+from protocol_sim.study import run
 
 multiprocessing.set_start_method("spawn")
 course._SAVE_SECONDS, dispatch._TASK_CHUNKS, run._SECONDS_PER_WORKER = 0, 2, 1e-9

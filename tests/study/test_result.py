@@ -8,10 +8,10 @@ import pytest
 from scenarios_for_tests import scenario
 from scipy.io import loadmat
 
+from protocol_sim.results.tables import TableBuilder, swept_columns, to_csv
 from protocol_sim.scenario.errors import SimulationWarning
-from protocol_sim.study import harvest
+from protocol_sim.study import assemble as harvest
 from protocol_sim.study.run import run
-from protocol_sim.study.tables import TableBuilder, swept_columns, to_csv
 
 
 @pytest.fixture(scope="module")

@@ -5,16 +5,17 @@ import warnings
 import pytest
 from scenarios_for_tests import scenario
 
+from protocol_sim.execution import dispatch, pools, worker
+from protocol_sim.execution.jobs import plan_job, simulate
+from protocol_sim.execution.precision import precise_enough
+from protocol_sim.frame.layout import CHUNK_FRAMES
 from protocol_sim.protocol.interface import RelayRule
 from protocol_sim.protocol.plugins import Plugins
-from protocol_sim.radio.layout import CHUNK_FRAMES
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
-from protocol_sim.study import dispatch, pools, worker
 from protocol_sim.study import run as running
-from protocol_sim.study.findings import precise_enough
-from protocol_sim.study.harvest import IncompleteRunError
-from protocol_sim.study.jobs import plan_job, simulate
-from protocol_sim.study.run import run, theory
+from protocol_sim.study.assemble import IncompleteRunError
+from protocol_sim.study.run import run
+from protocol_sim.study.theory import theory
 
 SWEEP = {"schemes": ["bi", "noma"], "sweep": {"cell.snr_db": [10, 15, 20]}}
 

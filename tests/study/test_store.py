@@ -6,12 +6,14 @@ import pandas as pd
 import pytest
 from scenarios_for_tests import scenario
 
+from protocol_sim.execution import dispatch, worker
+from protocol_sim.execution import identity as manifest
+from protocol_sim.frame.layout import CHUNK_FRAMES
 from protocol_sim.metrics.tally import Tally
-from protocol_sim.radio.layout import CHUNK_FRAMES
+from protocol_sim.results import files
+from protocol_sim.results.folder import open_result, write_plots
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
-from protocol_sim.study import dispatch, files, manifest, worker
-from protocol_sim.study.folder import open_result, write_plots
-from protocol_sim.study.harvest import IncompleteRunError
+from protocol_sim.study.assemble import IncompleteRunError
 from protocol_sim.study.run import run
 
 FRAMES = 2 * CHUNK_FRAMES + 100

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from protocol_sim.study.usercode import fingerprint
+from protocol_sim.execution.usercode import fingerprint
 
 SOURCE = """
 import dataclasses, enum, functools, threading

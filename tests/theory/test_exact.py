@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
 from protocol_sim import run
-from protocol_sim.scenario.schema import SCHEMES
+from protocol_sim.scenario.model.settings import SCHEMES
 from protocol_sim.theory.exact import asymptotic_values, exact_values
 
 THREE = {"users.positions_m": [[44, 0], [30, 30], [10, -40]], "users.target_rates": 0.6}

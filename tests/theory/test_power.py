@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from protocol_sim import ScenarioError, run
 from protocol_sim.radio.geometry import mean_snr, place
 from protocol_sim.radio.sinr import interference
-from protocol_sim.scenario.schema import SCHEMES
+from protocol_sim.scenario.model.settings import SCHEMES
 from protocol_sim.theory import power
 from protocol_sim.theory.exact import exact_values
 from protocol_sim.theory.links import RANKED, Links

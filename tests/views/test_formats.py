@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 from scenarios_for_tests import scenario
 
-from protocol_sim.study.run import theory
+from protocol_sim.study.theory import theory
 from protocol_sim.views.formats import to_json, to_table
 from protocol_sim.views.labels import METRIC_LABELS
 from protocol_sim.views.rounding import estimate, number

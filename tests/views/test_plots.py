@@ -8,7 +8,7 @@ from matplotlib.text import Text
 from scenarios_for_tests import scenario
 
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.study.run import theory
+from protocol_sim.study.theory import theory
 from protocol_sim.views.gallery import save_plots
 from protocol_sim.views.labels import file_stems
 from protocol_sim.views.plots import plot

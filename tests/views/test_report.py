@@ -11,7 +11,7 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from protocol_sim.cli import app
-from protocol_sim.study.tables import to_csv
+from protocol_sim.results.tables import to_csv
 from protocol_sim.views.report import save_report
 
 CHROMIUM = shutil.which("chromium")

@@ -1,7 +1,7 @@
 """The paper's exchange: each user broadcasts its SNR in a slot of its own."""
 
+from protocol_sim.frame.plan import Plan
 from protocol_sim.protocol.interface import Exchange
-from protocol_sim.protocol.plan import Plan
 
 
 class RoundRobin(Exchange):

@@ -1,6 +1,6 @@
 """Cooperative NOMA with full CSIT: from the strongest down, each user helps all weaker ones."""
 
-from protocol_sim.protocol.plan import Plan
+from protocol_sim.frame.plan import Plan
 from protocol_sim.protocol.schemes.uni import Uni
 
 

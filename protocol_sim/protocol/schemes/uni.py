@@ -1,7 +1,7 @@
 """Uni-directional cooperative NOMA: the last user in the decoding order always relays."""
 
+from protocol_sim.frame.plan import Plan
 from protocol_sim.protocol.interface import Scheme
-from protocol_sim.protocol.plan import Plan
 
 
 class Uni(Scheme):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Array, Floats, Ints
+from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.radio.fading.marginal import GaussianFading
 from protocol_sim.radio.fading.model import Link
 from protocol_sim.radio.fading.noise import noise_keys, uniform
-from protocol_sim.scenario.fields import to_ns
+from protocol_sim.scenario.model.fields import to_ns
 
 
 class Block(GaussianFading):

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Array, Ints
+from protocol_sim.arrays import Array, Ints
 from protocol_sim.radio.fading.marginal import GaussianFading
 from protocol_sim.radio.fading.model import Link
 from protocol_sim.radio.fading.noise import complex_normal, noise_keys

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats, Ints
+from protocol_sim.arrays import Floats, Ints
 from protocol_sim.radio.streams import Purpose, stream
-from protocol_sim.scenario.schema import Scenario
-from protocol_sim.scenario.sections import Channel
+from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)

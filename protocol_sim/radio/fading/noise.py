@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Array, Floats, Ints
+from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.radio.fading.model import Link
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)

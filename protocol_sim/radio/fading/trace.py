@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from protocol_sim.radio.arrays import Floats, Ints
-from protocol_sim.radio.fading.files.samples import Source, read_samples
-from protocol_sim.radio.fading.files.table import Column
+from protocol_sim.arrays import Floats, Ints
 from protocol_sim.radio.fading.model import ChannelModel, Link
 from protocol_sim.radio.geometry import pair_index
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.schema import Scenario, sidelink_channel
-from protocol_sim.scenario.sections import Channel
+from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.settings import sidelink_channel
+from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.traces.samples import Source, read_samples
+from protocol_sim.traces.table import Column
 
 _KEPT = 4  # traces that stay in memory once read
 

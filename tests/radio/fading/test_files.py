@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from protocol_sim.radio.fading.files import table
-from protocol_sim.radio.fading.files.samples import read_samples
 from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.traces import table
+from protocol_sim.traces.samples import read_samples
 
 CLEAN = "time_s,near,far\n0,1.5,20\n0.001,2.25,20\n1.25,2.25,0\n"
 TIMES = [0, 1_000_000, 1_250_000_000]

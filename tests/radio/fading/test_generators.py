@@ -10,7 +10,7 @@ from scipy import special, stats
 from protocol_sim.radio.fading.catalogue import MODELS
 from protocol_sim.radio.fading.marginal import draw_power
 from protocol_sim.radio.fading.model import Link
-from protocol_sim.scenario.schema import sidelink_channel
+from protocol_sim.scenario.model.settings import sidelink_channel
 
 MS = 1_000_000
 ONE_LONG_OR_MANY_SHORT = pytest.mark.parametrize("replications", [1, 500])

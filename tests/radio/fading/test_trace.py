@@ -10,7 +10,7 @@ from scenarios_for_tests import scenario
 from protocol_sim.radio.fading import trace
 from protocol_sim.radio.fading.model import Link
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.schema import sidelink_channel
+from protocol_sim.scenario.model.settings import sidelink_channel
 
 TEXT = "t,a,b,c\n5.000,1,0,7\n5.001,9,9,9\n5.001,2,3,7\n5.002,3,0,7\n5.006,4,0,7\n"
 

@@ -1,0 +1,1 @@
+"""Importance sampling, for outages too rare to count."""

@@ -1,0 +1,116 @@
+"""Importance sampling: fading biased towards outages, and the weights that undo the bias.
+
+Each frame is drawn either plainly or in one of the ways in which a user can fail. Its weight is
+the plain density over that of the whole mixture, so a weighted mean of anything stays right.
+"""
+
+import numpy as np
+
+from protocol_sim.arrays import Floats, stacked
+from protocol_sim.batch.rare.failures import Failures, sends_reports
+from protocol_sim.batch.rare.mixture import Mixture, Way
+from protocol_sim.frame.layout import Timeline
+from protocol_sim.frame.links import FrameDraws
+from protocol_sim.radio.streams import Purpose
+from protocol_sim.scenario.model.durations import durations
+from protocol_sim.scenario.model.settings import COOPERATIVE, perfect_sidelinks, sidelink_channel
+from protocol_sim.scenario.scenario import Scenario
+
+LARGEST_WEIGHT = 4.0
+"""One frame in so many is drawn plainly, which bounds the weights."""
+
+_NARROWEST_COLLISION_DB = 0.01  # two timers then collide about once in a thousand phases
+_BELOW_ONE = np.nextafter(1.0, 0.0)
+
+
+def obstacle(scenario: Scenario, scheme: str) -> str | None:
+    """Why importance sampling does not apply, if it does not."""
+    families = {"channel": scenario.channel}
+    if _sidelinks_fade(scenario, scheme):
+        families["sidelink"] = sidelink_channel(scenario)
+    for table, settings in families.items():
+        if settings.model != "block":
+            return f"it needs a fresh fade in each frame, but {table}.model is {settings.model!r}"
+        if not settings.per_frame:
+            return f"it needs a fresh fade in each frame, but {table}.coherence_ms is set"
+        if not settings.rayleigh:
+            key = "rician_k" if settings.rician_k else "nakagami_m"
+            return f"it needs Rayleigh fading, but {table}.{key} is set"
+
+    exchange = scenario.exchange
+    stale = "it needs independent frames, but with {}.period above 1 they share their reports"
+    if scheme.startswith("csit") and scenario.feedback.period > 1:
+        return stale.format("feedback")
+    if scheme == "bi" and exchange.method == "round-robin" and exchange.period > 1:
+        return stale.format("exchange")
+    if scheme == "bi" and exchange.method == "timer" and scenario.users.count > 2:
+        lengths, (low, high) = durations(scenario), exchange.range_db
+        if max(lengths.sensing, 1) * (high - low) < _NARROWEST_COLLISION_DB * lengths.timer:
+            return (
+                f"timers collide only for SNRs within {_NARROWEST_COLLISION_DB} dB of each other, "
+                "a rare cause of outage that no fade brings about; raise exchange.sensing_ms or "
+                "lower exchange.timer_ms"
+            )
+    return None
+
+
+class Bias:
+    """Biases the draws of one timeline. A frame's result depends on its own draws alone."""
+
+    def __init__(self, scenario: Scenario, scheme: str, timeline: Timeline) -> None:
+        self._scenario, self._scheme = scenario, scheme
+        self._sidelinks_fade = _sidelinks_fade(scenario, scheme)
+        self.loses_reports = sends_reports(scenario, scheme) and 0 < scenario.exchange.loss < 1
+        self._choices = FrameDraws(
+            scenario.seed,
+            Purpose.IMPORTANCE,
+            timeline,
+            [(0, 0)],
+            lambda generator, row: generator.random(out=row),
+        )
+
+    def apply(
+        self,
+        first: int,
+        direct: Floats,
+        side: Floats,
+        luck: Floats | None,
+        mean_direct: Floats,
+        mean_side: Floats,
+        power: Floats,
+        band: Floats,
+    ) -> Floats:
+        """Change the draws in place, and return the weights.
+
+        `direct` and `side` are unit-mean powers. `luck` decides which reports are lost, and is
+        given if `loses_reports`.
+        """
+        users, count = direct.shape
+        if not self._sidelinks_fade:
+            side, mean_side = side[:0], mean_side[:0]
+        sent = ~np.eye(users, dtype=bool)
+        reports = np.empty((0, count)) if luck is None else luck[sent]
+        quantiles = np.vstack([-np.expm1(-direct), -np.expm1(-side), reports])
+        means = stacked(mean_direct, mean_side, np.ones((len(reports), 1)))
+        fading = users + len(side)
+        numbers = np.arange(users, fading), np.arange(fading, len(quantiles))
+
+        # An impossible rate has an infinite level, and a density beyond the floats a weight of 0.
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            ways = Failures(self._scenario, self._scheme, mean_direct, power, band, *numbers).ways()
+            plain = Way(sum(way.share for way in ways) / (LARGEST_WEIGHT - 1))
+            mixture = Mixture([plain, *ways], quantiles, means)
+            mixture.draw(self._choices.take(first, count)[0])
+            weight = 1 / mixture.density()
+
+        powers = -np.log1p(-np.minimum(quantiles[:fading], _BELOW_ONE))
+        direct[:], side[:] = powers[:users], powers[users:]
+        if luck is not None:
+            luck[sent] = quantiles[fading:]
+        return weight
+
+
+def _sidelinks_fade(scenario: Scenario, scheme: str) -> bool:
+    """Whether the scheme's outcome depends on the sidelinks' fading."""
+    relays = scheme in COOPERATIVE and scenario.users.count > 1
+    return relays and (not perfect_sidelinks(scenario) or scenario.sidelink.model == "trace")

@@ -1,0 +1,1 @@
+"""Getting a run's jobs done: chunks, workers, Dask, checkpoints and progress."""

@@ -1,0 +1,75 @@
+"""Every job of a run, checked before any of them starts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+from protocol_sim.execution.jobs import Job, plan_job
+from protocol_sim.protocol.plugins import Plugins
+from protocol_sim.scenario.axes import point_label
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.sweep import Point
+
+_SETUP_SECONDS = 0.002
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    """One scheme at one point, and its place in the run. `values` are those of the swept keys."""
+
+    number: int
+    point: int
+    values: Mapping[str, Any]
+    scheme: str
+
+    @property
+    def label(self) -> str:
+        """Such as `bi at cell.snr_db = 5`."""
+        return f"{self.scheme} at {point_label(self.values)}" if self.values else self.scheme
+
+
+@dataclass(frozen=True, slots=True)
+class Entry(Case):
+    """A case and the job that simulates it."""
+
+    job: Job
+
+    @property
+    def frames(self) -> int:
+        """The frames asked for; a precision may need fewer."""
+        return self.job.layout.frames
+
+    @property
+    def seconds(self) -> float:
+        """Roughly how long those take on one core."""
+        return _SETUP_SECONDS + self.frames * self.job.seconds_per_frame
+
+
+def cases(points: Sequence[Point]) -> list[Case]:
+    """Every scheme at every point, in the order of the result's rows."""
+    pairs = ((n, scheme) for n, point in enumerate(points) for scheme in point.scenario.schemes)
+    return [Case(number, n, points[n].values, scheme) for number, (n, scheme) in enumerate(pairs)]
+
+
+def plan(points: Sequence[Point], engine: str, plugins: Plugins) -> list[Entry]:
+    """A job for every case."""
+    entries = []
+    for number, group in groupby(cases(points), attrgetter("point")):
+        jobs = _jobs(points[number], engine, plugins)
+        entries += [
+            Entry(case.number, case.point, case.values, case.scheme, job)
+            for case, job in zip(group, jobs, strict=True)
+        ]
+    return entries
+
+
+def _jobs(point: Point, engine: str, plugins: Plugins) -> list[Job]:
+    scenario = point.scenario
+    try:
+        return [plan_job(scenario, scheme, engine, plugins) for scheme in scenario.schemes]
+    except ScenarioError as error:
+        if not point.values:
+            raise
+        raise ScenarioError(f"at {point_label(point.values)}: {error}") from None

@@ -1,0 +1,99 @@
+"""One job's saved progress, as bytes: a SHA-256, then zlib of a JSON line and raw arrays."""
+
+import hashlib
+import json
+import math
+import zlib
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from protocol_sim.execution.jobs import Job
+from protocol_sim.execution.precision import precise_enough
+from protocol_sim.metrics.tally import Tally
+
+_DIGEST_BYTES = 32
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A place in a job: after `chunks` chunks, with a hash of their keys and of their records."""
+
+    chunks: int = 0
+    keys: str = ""
+    records_crc: int = 0
+
+    def after(self, key: str, records_crc: int = 0) -> "Mark":
+        """The place one chunk further on."""
+        keys = hashlib.sha256((self.keys + key).encode()).hexdigest()
+        return Mark(self.chunks + 1, keys, records_crc)
+
+    def lies_in(self, job: Job) -> bool:
+        """Whether the job starts with the very chunks that led here."""
+        if self.chunks > job.layout.chunks:
+            return False
+        mark = Mark()
+        for index in range(self.chunks):
+            mark = mark.after(job.layout.chunk(index).key)
+        return mark.keys == self.keys
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The merged tally at the furthest mark, and at the one before if the job ran to its end.
+
+    A job's last chunk is often short, and a longer run goes on from before it. `frames`, their
+    `parts` and `precision` are what the run asked for; `labels` stands for the leading columns of
+    its records.
+    """
+
+    frames: int
+    parts: int
+    precision: float | None
+    labels: str | None
+    stages: list[tuple[Mark, Tally]]
+
+    def to_bytes(self) -> bytes:
+        """The file's content."""
+        stages, blobs = [], []
+        for mark, tally in self.stages:
+            arrays = {name: np.asarray(array) for name, array in tally.to_arrays().items()}
+            shapes = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
+            stages.append((asdict(mark), shapes))
+            blobs += [array.tobytes() for array in arrays.values()]
+        header = json.dumps([self.frames, self.parts, self.precision, self.labels, stages]).encode()
+        body = zlib.compress(b"".join([header, b"\n", *blobs]), level=1)
+        return hashlib.sha256(body).digest() + body
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Checkpoint | None":
+        """The checkpoint, or None if the bytes are damaged."""
+        digest, body = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
+        if hashlib.sha256(body).digest() != digest:
+            return None
+        header, _, blob = zlib.decompress(body).partition(b"\n")
+        frames, parts, precision, labels, described = json.loads(header)
+        stages, offset = [], 0
+        for mark, shapes in described:
+            arrays: dict[str, Any] = {}
+            for name, dtype, shape in shapes:
+                flat = np.frombuffer(blob, dtype, math.prod(shape), offset)
+                arrays[name] = flat.reshape(shape).copy()
+                offset += flat.nbytes
+            stages.append((Mark(**mark), Tally.from_arrays(arrays)))
+        return cls(frames, parts, precision, labels, stages)
+
+    def kept_by(self, job: Job) -> bool:
+        """Whether a job goes through these frames, or through more in their place."""
+        mark, tally = self.stages[-1]
+        if not self.judged_for(job.scenario.precision) and precise_enough(job, tally):
+            return False
+        larger = job.layout.frames > self.frames and job.layout.parts >= self.parts
+        return larger or mark.lies_in(job)
+
+    def judged_for(self, precision: float | None) -> bool:
+        """Whether a run with this precision is sure not to have stopped before the last mark."""
+        if precision is None or self.stages[-1][0].chunks == 1:
+            return True
+        return self.precision is not None and precision <= self.precision

@@ -1,0 +1,110 @@
+"""Tasks on a Dask cluster."""
+
+import contextlib
+import queue
+import time
+import warnings
+from concurrent.futures import CancelledError
+from typing import Any
+
+from protocol_sim.execution.worker import Outcome, Task, perform_task
+from protocol_sim.results.versions import source_hash
+from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
+
+_INLINE_BYTES = 50_000
+_RECOUNT_SECONDS = 2.0
+
+
+class Cluster:
+    """A pool on the scheduler at an address, or on a client that stays the caller's."""
+
+    def __init__(self, address: str | None, client: Any, cargo: bytes) -> None:
+        self._owns_client = client is None
+        self._client = _connect(str(address)) if client is None else client
+        self._cargo: Any = cargo
+        self._tasks: dict[Any, Task] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._threads, self._counted = 0, -_RECOUNT_SECONDS
+        if not self._client.nthreads():
+            note = "the Dask scheduler has no workers yet; waiting for one"
+            warnings.warn(note, SimulationWarning, stacklevel=3)
+        if len(cargo) > _INLINE_BYTES:
+            # Unlike scattered data, a task's result comes back when its worker has died.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._cargo = self._client.submit(bytes, cargo, pure=False)
+
+    def capacity(self) -> int:
+        """Two tasks for each thread; workers may join and leave during the run."""
+        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
+            self._check_connection()
+            self._threads = sum(self._client.nthreads().values())
+            self._counted = time.monotonic()
+        return 2 * max(self._threads, 1)
+
+    def submit(self, task: Task) -> None:
+        self._check_connection()
+        # A tuple or list would be searched for Dask's own task syntax.
+        future = self._client.submit(_Call(task, source_hash()), self._cargo, pure=False)
+        self._tasks[future] = task
+        future.add_done_callback(self._finished.put)
+
+    def collect(self) -> tuple[Task, list[Outcome] | None]:
+        from distributed import KilledWorker
+
+        while True:
+            self._check_connection()
+            with contextlib.suppress(queue.Empty):
+                future = self._finished.get(timeout=_RECOUNT_SECONDS)
+                break
+        task = self._tasks.pop(future)
+        try:
+            return task, future.result()
+        except (KilledWorker, CancelledError):
+            return task, None
+        finally:
+            future.release()
+
+    def close(self) -> None:
+        if self._owns_client:
+            self._client.close()
+        elif self._client.status == "running":
+            self._client.cancel(list(self._tasks))
+        self._tasks.clear()
+        self._cargo = None
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise ConnectionError("the connection to the Dask scheduler was lost")
+
+
+class _Call:
+    __name__ = "protocol-sim"
+
+    def __init__(self, task: Task, source: str) -> None:
+        self._task, self._source = task, source
+
+    def __call__(self, cargo: bytes) -> list[Outcome]:
+        if source_hash() != self._source:
+            raise ScenarioError(
+                "scheduler: a worker has another version of protocol-sim than this machine; "
+                "install the same one on all of them"
+            )
+        return perform_task(self._task, cargo)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ScenarioError(
+            "scheduler: Dask is not installed; install protocol-sim with its `cluster` extra"
+        ) from None
+    import dask.config
+
+    configured = dask.config.get("distributed.comm.timeouts.connect")
+    timeout = 10 if configured == "30s" else configured
+    try:
+        return Client(address, timeout=timeout, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise ScenarioError(f"scheduler: no Dask scheduler answers at {address}: {error}") from None

@@ -1,0 +1,143 @@
+"""Feeds a pool with tasks, a few at a time, until every job is over."""
+
+import contextlib
+import dataclasses
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from protocol_sim.execution.pools import Pool
+from protocol_sim.execution.progress import Progress
+from protocol_sim.execution.worker import Outcome, Piece, Task
+
+_TASK_SECONDS = 0.25
+_TASK_CHUNKS = 32
+_EARLY_PER_SLOT = 4
+_ATTEMPTS = 3
+
+
+class Dispatcher:
+    """Memory stays flat: jobs open one by one, and tasks under way or waiting are bounded.
+
+    `started` yields the jobs; `on_over` gets each as it ends; `on_frames` is told of progress.
+    """
+
+    def __init__(
+        self,
+        pool: Pool,
+        started: Iterator[Progress],
+        seconds: float,
+        on_over: Callable[[Progress], None],
+        on_frames: Callable[[int], None],
+    ) -> None:
+        self._pool = pool
+        self._unopened = started
+        self._unsent_seconds = seconds
+        self._on_over = on_over
+        self._on_frames = on_frames
+        self._open: dict[int, Progress] = {}
+        self._again: deque[Piece] = deque()
+        self._deaths: dict[tuple[int, int], int] = {}
+        self._under_way = 0
+        self._frames_over = 0
+
+    def run(self) -> None:
+        """Work until every job is over. However that ends, what was merged is saved."""
+        try:
+            self._fill()
+            while self._open:
+                task, outcomes = self._pool.collect()
+                self._under_way -= 1
+                for index, piece in enumerate(task):
+                    if outcomes is None:
+                        self._redo(piece)
+                    else:
+                        self._receive(piece, outcomes[index])
+                self._fill()
+        finally:
+            for progress in self._open.values():
+                with contextlib.suppress(OSError):
+                    progress.save()
+
+    def _fill(self) -> None:
+        capacity = self._pool.capacity()
+        # With no job open, what is under way belongs to jobs that have stopped early.
+        if not self._open:
+            self._open_next()
+        while self._under_way < capacity and (task := self._next_task(capacity)):
+            self._pool.submit(task)
+            self._under_way += 1
+        self._on_frames(self._frames_over + sum(map(_frames, self._open.values())))
+
+    def _next_task(self, capacity: int) -> Task:
+        while self._again:
+            piece = self._again.popleft()
+            if piece.number in self._open:
+                return [piece]
+        if (
+            sum(len(progress.early) for progress in self._open.values())
+            >= _EARLY_PER_SLOT * capacity
+        ):
+            return []
+        # Tasks shrink towards the end, so that the workers finish together.
+        seconds = min(_TASK_SECONDS, self._unsent_seconds / (2 * capacity))
+        task: Task = []
+        room = _TASK_CHUNKS
+        while room and (not task or seconds > 0) and (progress := self._choose(speculate=not task)):
+            cost = progress.entry.seconds / progress.entry.job.layout.chunks
+            if progress.recording is not None:  # Records are bulky, so they travel chunk by chunk.
+                room = 1
+            count = max(1, min(progress.wanted, room, int(seconds / cost)))
+            task.append(progress.take(count))
+            room -= count
+            seconds -= count * cost
+            self._unsent_seconds -= count * cost
+        return task
+
+    def _choose(self, *, speculate: bool) -> Progress | None:
+        """The oldest job that wants work, else a new one, else the one least far ahead."""
+        progress = next((each for each in self._open.values() if each.wanted), None)
+        progress = progress or self._open_next()
+        if progress is None and speculate:
+            unsent = (each for each in self._open.values() if each.unsent)
+            return min(unsent, key=lambda each: each.ahead, default=None)
+        return progress
+
+    def _open_next(self) -> Progress | None:
+        for progress in self._unopened:
+            if not progress.over:
+                self._open[progress.entry.number] = progress
+                return progress
+            self._end(progress)
+        return None
+
+    def _receive(self, piece: Piece, outcome: Outcome) -> None:
+        if progress := self._open.get(piece.number):
+            progress.receive(piece, outcome)
+            if progress.over:
+                del self._open[piece.number]
+                self._end(progress)
+
+    def _end(self, progress: Progress) -> None:
+        self._on_over(progress)
+        self._frames_over += progress.entry.frames
+
+    def _redo(self, piece: Piece) -> None:
+        """Send a dead worker's chunks again, singly, so that one that kills workers stands out."""
+        for chunk in piece.chunks:
+            first = piece.with_theory and chunk == piece.chunks.start
+            single = dataclasses.replace(piece, chunks=range(chunk, chunk + 1), with_theory=first)
+            deaths = self._deaths[piece.number, chunk] = (
+                self._deaths.get((piece.number, chunk), 0) + 1
+            )
+            if deaths < _ATTEMPTS:
+                self._again.append(single)
+            else:
+                error = ChildProcessError(
+                    f"a worker died {deaths} times on the same frames: it ran out of memory, "
+                    "was killed, or was crashed by the code that it ran"
+                )
+                self._receive(single, Outcome(error=error))
+
+
+def _frames(progress: Progress) -> int:
+    return min(progress.tally.frames, progress.entry.frames) if progress.tally else 0

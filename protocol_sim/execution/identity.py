@@ -1,0 +1,126 @@
+"""What produced a result, and what makes two jobs the same."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from protocol_sim.execution.cases import Entry
+from protocol_sim.execution.usercode import fingerprint
+from protocol_sim.protocol.plugins import Plugins
+from protocol_sim.radio.fading.trace import load_trace
+from protocol_sim.results.manifest import FORMAT, FORMAT_VERSION, Manifest
+from protocol_sim.results.versions import source_hash, versions
+from protocol_sim.scenario.model.settings import sidelink_channel
+from protocol_sim.scenario.model.values import toml_text
+from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.scenario.writing import resolved
+
+_SAMPLING = ("precision", "replications", "users.drops", "users.ring.drops")
+_EXTENT = ("frames", "duration_ms", "title", *_SAMPLING)
+
+
+def describe(scenario: Scenario, entries: Sequence[Entry], plugins: Plugins) -> Manifest:
+    """The manifest of a run, as far as it is known at the start."""
+    engines = dict.fromkeys((e.scheme, e.job.engine, e.job.reason) for e in entries)
+    scenarios = {entry.point: entry.job.scenario for entry in entries}
+    script = plugins.script
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "versions": dict(versions()),
+        "source_sha256": source_hash(),
+        "seed": scenario.seed,
+        "engines": [dict(zip(("scheme", "engine", "reason"), e, strict=True)) for e in engines],
+        "traces": {file: sha for each in scenarios.values() for _, file, sha in _traces(each)},
+        "plugins": [_name(each) for each in plugins.classes],
+        "script": None if script is None else getattr(script, "__name__", type(script).__name__),
+        "failures": [],
+    }
+
+
+class Identity:
+    """Names each job by everything that its chunks depend on, and explains a difference."""
+
+    def __init__(self, scenario: Scenario, manifest: Manifest, plugins: Plugins) -> None:
+        used = manifest["versions"]
+        self._code = {f"the version of {n}": used[n] for n in ("protocol-sim", "numpy", "scipy")}
+        self._code["the source of protocol-sim"] = manifest["source_sha256"][:12]
+        for each in plugins.classes:
+            self._code[f"the code of {each.__name__}"] = fingerprint(each)[:12]
+        if plugins.script is not None:
+            self._code["the code of the script"] = fingerprint(plugins.script)[:12]
+        engines: dict[str, str] = {}
+        for each in manifest["engines"]:
+            engines.setdefault(f"the engine for {each['scheme']}", each["engine"])
+        traces = {f"the content of {file}": sha[:12] for file, sha in manifest["traces"].items()}
+        self.settings = _keys(scenario) | self._code | engines | traces
+
+    def names(self, entries: Sequence[Entry]) -> list[str]:
+        """A name per job that stays the same as frames, points and schemes are added."""
+        names, point, shared = [], -1, ""
+        seen: Counter[str] = Counter()
+        for entry in entries:
+            if entry.point != point:
+                point, shared = entry.point, self._point(entry)
+            name = _digest([shared, entry.scheme, entry.job.engine])
+            seen[name] += 1
+            names.append(name if seen[name] == 1 else _digest([name, seen[name]]))
+        return names
+
+    def samples_like(self, saved: Mapping[str, str]) -> bool:
+        """Whether another run's settings divide the frames, and stop, in the same way."""
+        return all(saved.get(key) == self.settings.get(key) for key in _SAMPLING)
+
+    def differences(self, saved: Mapping[str, str]) -> list[str]:
+        """What differs from another run's settings, the weightiest first."""
+        keys = [key for key in {**saved, **self.settings} if key != "title"]
+        incidental = ("the engine for", "the content of")
+        return [
+            f"{key} ({_short(saved.get(key))} there, {_short(self.settings.get(key))} here)"
+            for key in sorted(keys, key=lambda key: key in _EXTENT)
+            if saved.get(key) != self.settings.get(key)
+            and not (key.startswith(incidental) and (key in saved) != (key in self.settings))
+        ]
+
+    def _point(self, entry: Entry) -> str:
+        scenario = entry.job.scenario
+        keys = _keys(resolved(scenario)) | {key: sha for key, _, sha in _traces(scenario)}
+        for key in ("schemes", *_EXTENT):
+            if key not in entry.values:
+                keys.pop(key, None)
+        return _digest([keys, self._code])
+
+
+def _keys(scenario: Scenario) -> dict[str, str]:
+    return dict(_flatten(scenario.model_dump(exclude_none=True), ""))
+
+
+def _flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping) and prefix != "sweep.":
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", toml_text(value)
+
+
+def _traces(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
+    """The key, path and hash of each trace file."""
+    for key, links in (("channel", scenario.channel), ("sidelink", sidelink_channel(scenario))):
+        if links.model == "trace":
+            yield f"{key}.file", str(links.file), load_trace(links).sha256
+
+
+def _name(plugin: type) -> str:
+    return str(getattr(plugin, "name", plugin.__name__))
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _short(text: str | None) -> str:
+    if text is None:
+        return "not set"
+    return text if len(text) <= 60 else f"{text[:28]} .. {text[-28:]}"

@@ -1,0 +1,139 @@
+"""What a worker is asked to do, and how it does it. Kept light: every worker imports this."""
+
+import functools
+import os
+import pickle
+import queue
+import signal
+import threading
+import traceback
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from protocol_sim.execution.exact import known_values
+from protocol_sim.execution.jobs import Job, plan_job, simulate
+from protocol_sim.metrics.tally import Tally
+from protocol_sim.protocol.plugins import Plugins
+from protocol_sim.radio.fading import trace
+from protocol_sim.radio.faults import UserCodeError
+from protocol_sim.results.files import WriteError
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.theory.exact import Values
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The columns that lead a job's records, and the folder to stage them in if it is shared."""
+
+    labels: dict[str, Any]
+    spool: Path | None
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Consecutive chunks of one job."""
+
+    number: int
+    scenario: Scenario
+    scheme: str
+    engine: str
+    chunks: range
+    with_theory: bool
+    recording: Recording | None
+
+
+@dataclass
+class Outcome:
+    """A tally and any records for each chunk, up to any error."""
+
+    chunks: list[tuple[Tally, bytes | Path | None]] = field(default_factory=list)
+    theory: Values | None = None
+    error: BaseException | None = None
+
+
+Task = list[Piece]
+Traces = dict[trace.Reading, trace.Trace]
+
+
+def perform(piece: Piece, job: Job) -> Outcome:
+    """Simulate a piece of a job."""
+    outcome = Outcome()
+    try:
+        for chunk in piece.chunks:
+            if piece.recording is None:
+                outcome.chunks.append((simulate(job, chunk), None))
+            else:
+                from protocol_sim.execution.records import record
+
+                labels, spool = piece.recording.labels, piece.recording.spool
+                outcome.chunks.append(record(job, chunk, labels, spool))
+        if piece.with_theory:
+            outcome.theory = known_values(job)
+    except Exception as error:
+        outcome.error = error
+    return outcome
+
+
+def pack(plugins: bytes, traces: Traces) -> bytes:
+    """The cargo: what a worker needs once per run. `plugins` is pickled by value already."""
+    return pickle.dumps((plugins, traces))
+
+
+def perform_task(task: Task, cargo: bytes) -> list[Outcome]:
+    """Simulate pieces in a process that shares nothing with the one that planned them."""
+    outcomes = []
+    for piece in task:
+        try:
+            plugins, traces = _unpack(cargo)
+            trace.provide(traces)
+            job = plan_job(piece.scenario, piece.scheme, engine=piece.engine, plugins=plugins)
+            outcome = perform(piece, job)
+        except Exception as error:
+            outcome = Outcome(error=error)
+        if outcome.error is not None:
+            outcome.error = _portable(outcome.error)
+        outcomes.append(outcome)
+    return outcomes
+
+
+@functools.lru_cache(maxsize=1)
+def _unpack(cargo: bytes) -> tuple[Plugins, Traces]:
+    plugins, traces = pickle.loads(cargo)
+    return pickle.loads(plugins), traces
+
+
+def _portable(error: BaseException) -> BaseException:
+    """The error in a form that survives pickling, with its traceback as a note."""
+    if not isinstance(error, ScenarioError | UserCodeError | WriteError):
+        error.add_note("On a worker:\n" + "".join(traceback.format_exception(error)).rstrip())
+    try:
+        copy: BaseException = pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError("".join(traceback.format_exception_only(error)).rstrip())
+    return copy
+
+
+def serve(connection: Connection) -> None:
+    """The life of a local worker: take the cargo, then answer tasks until the parent is gone."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(connection, inbox), daemon=True).start()
+    cargo = inbox.get()
+    while True:
+        outcomes = perform_task(pickle.loads(inbox.get()), cargo)
+        try:
+            connection.send(outcomes)
+        except OSError:
+            return
+
+
+def _listen(connection: Connection, inbox: queue.SimpleQueue[bytes]) -> None:
+    """The pipe closes however the parent ends, and the worker then ends too, even mid-chunk."""
+    try:
+        while True:
+            inbox.put(connection.recv_bytes())
+    finally:
+        os._exit(0)

@@ -1,0 +1,206 @@
+"""How a run's frames divide into independent units, continuous timelines and chunks of work.
+
+The division depends on the scenario, never on the engine or the number of workers.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from protocol_sim.arrays import Floats, Ints
+from protocol_sim.radio.geometry import has_drops
+from protocol_sim.scenario.model.settings import has_queues, has_trace, sidelink_channel
+from protocol_sim.scenario.scenario import Scenario
+
+CHUNK_FRAMES = 65_536
+_FADING_REPLICATION = 2_000
+_QUEUE_REPLICATION = 5_000
+_DEFAULT_DROPS = 200
+_BATCHES = 20
+_GROUP_FRAMES = 128
+
+Unit = Literal["frame", "drop", "replication", "batch"]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Frames on one continuous timeline. `first` counts from the start of the run."""
+
+    number: int
+    first: int
+    frames: int
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A piece of work. Chunks of one scenario with equal keys give equal tallies."""
+
+    key: str
+    timelines: tuple[Timeline, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`frames` cut into parts of `size` frames, the first `extra` of them one frame longer.
+
+    A part is a drop, a replication or, for independent frames, a chunk. `unit` is what the
+    intervals treat as independent.
+    """
+
+    frames: int
+    size: int
+    extra: int
+    unit: Unit
+    drops: bool
+    joined: bool  # frames have no memory, so one timeline may run through many drops
+    singly: bool = False  # independent frames are not summed in groups
+    coherent: float = 0  # the frames in a block of fading, if each of many timelines begins one
+
+    @property
+    def parts(self) -> int:
+        return -(-(self.frames - self.extra) // self.size)
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.parts // self._parts_per_chunk)
+
+    @property
+    def longest_timeline(self) -> int:
+        return min(
+            (self.size + 1) * self._parts_per_chunk
+            if self.joined
+            else self.size + bool(self.extra),
+            self.frames,
+        )
+
+    @property
+    def batch_frames(self) -> int:
+        """The length of the batches that stand in for replications on a single timeline."""
+        return -(-self.frames // _BATCHES)
+
+    def cut_to(self, size: int) -> "Layout":
+        """As many timelines, of at most `size` frames each."""
+        return self if size > self.size else self._resized(size)
+
+    def in_periods(self, period: int) -> "Layout":
+        """Several timelines as whole periods each, one at least.
+
+        Each starts with fresh reports, so any part of a period would make those too frequent.
+        """
+        if period == 1 or self.parts == 1:
+            return self
+        if self.size % period == self.extra == 0:  # only the last timeline can be short
+            return replace(self, frames=self.frames - self.frames % period)
+        return self._resized(max(self.size // period, 1) * period)
+
+    def taper(self, first: int, count: int) -> Floats:
+        """Weights for the steps into these frames, under which blocks end at their true rate.
+
+        A timeline of n blocks has only n - 1 steps between them. Its weights rise over one block
+        and fall over one, which is to average over where the blocks begin.
+        """
+        frames = first + np.arange(count)
+        part = self.part_of(frames)
+        start, end = self._starts(part), self._starts(part + 1)
+        ramp = np.minimum(frames - start, end - frames)
+        weights: Floats = np.minimum(ramp, end - start - self.coherent) / self.coherent
+        return weights.clip(0, 1)
+
+    def _resized(self, size: int) -> "Layout":
+        return replace(self, frames=self.parts * size, size=size, extra=0)
+
+    def chunk(self, index: int) -> Chunk:
+        low = index * self._parts_per_chunk
+        high = min(low + self._parts_per_chunk, self.parts)
+        bounds = [(low, high)] if self.joined else [(p, p + 1) for p in range(low, high)]
+        timelines = (
+            Timeline(a, self._start(a), self._start(b) - self._start(a)) for a, b in bounds
+        )
+        key = f"{self.unit}-{low}-{high}-{self._start(low)}-{self._start(high)}"
+        if high - low > 1:
+            key += f"-{self.size}"
+        return Chunk(key, tuple(timelines))
+
+    def drop_of(self, frames: Ints) -> Ints:
+        """The drop that each frame belongs to."""
+        return self.part_of(frames) if self.drops else np.zeros_like(frames)
+
+    def unit_starts(self, first: int, count: int) -> Ints:
+        """Where, among `count` frames from `first`, a new independent unit begins."""
+        if self.unit in ("frame", "batch"):
+            length = self.batch_frames if self.unit == "batch" else self._group_frames
+            return np.arange(-first % length, count, length)
+        low, high = self.part_of(np.array([first - 1, first + count - 1]))
+        parts = np.arange(low + 1 if first else 0, high + 1)
+        return self._starts(parts) - first
+
+    @property
+    def _group_frames(self) -> int:
+        """Groups of independent frames serve as well as single ones, and are quicker to sum."""
+        return 1 if self.singly else min(max(self.frames // 512, 1), _GROUP_FRAMES)
+
+    @property
+    def _parts_per_chunk(self) -> int:
+        return max(CHUNK_FRAMES // self.size, 1) if self.joined else self._timelines_per_chunk
+
+    @property
+    def _timelines_per_chunk(self) -> int:
+        return max(CHUNK_FRAMES // 4 // max(self.size, _GROUP_FRAMES), 1)
+
+    def _start(self, part: int) -> int:
+        return min(part * self.size + min(part, self.extra), self.frames)
+
+    def _starts(self, parts: Ints) -> Ints:
+        return np.minimum(parts * self.size + np.minimum(parts, self.extra), self.frames)
+
+    def part_of(self, frames: Ints) -> Ints:
+        return np.maximum(frames // (self.size + 1), (frames - self.extra) // self.size)
+
+
+def memoryless(scenario: Scenario) -> bool:
+    """Whether, within a drop, nothing carries over from one frame to the next."""
+    return (
+        scenario.channel.per_frame
+        and sidelink_channel(scenario).per_frame
+        and report_period(scenario) == 1
+        and not has_queues(scenario)
+    )
+
+
+def report_period(scenario: Scenario) -> int:
+    """The frames after which the exchanges and the feedback both repeat."""
+    return math.lcm(scenario.exchange.period, scenario.feedback.period)
+
+
+def drops_asked(scenario: Scenario) -> int | None:
+    """The number of drops that the scenario gives, if it does."""
+    return scenario.users.ring.drops if scenario.users.ring else scenario.users.drops
+
+
+def lay_out(scenario: Scenario, own_code: bool = False) -> Layout:
+    """Divide the frames. `own_code` says that a script or plug-in may keep state."""
+    frames = scenario.frames
+    timed = scenario.events or scenario.window_ms or scenario.duration_ms
+    timeline = bool(timed or has_trace(scenario) or own_code)
+    independent = memoryless(scenario) and not own_code
+    joined = independent and not timeline
+
+    if has_drops(scenario):
+        shadowed = scenario.channel.shadowing_db or scenario.sidelink.shadowing_db
+        cheap = joined and not shadowed and not scenario.power.objective
+        parts = min(drops_asked(scenario) or (frames if cheap else _DEFAULT_DROPS), frames)
+        unit: Unit = "frame" if joined and parts == frames else "drop"
+        return Layout(frames, *divmod(frames, parts), unit, drops=True, joined=joined)
+    parts = scenario.replications or (1 if timeline else 0)
+    if parts:
+        unit = "replication" if parts > 1 else "frame" if independent else "batch"
+        return Layout(frames, *divmod(frames, parts), unit, drops=False, joined=False)
+    if independent:
+        return Layout(frames, CHUNK_FRAMES, 0, "frame", drops=False, joined=True)
+
+    size = _QUEUE_REPLICATION if scenario.traffic.queued else _FADING_REPLICATION
+    period = report_period(scenario)
+    size = -(-size // period) * period
+    return Layout(frames, size, 0, "replication", drops=False, joined=False)

@@ -1,0 +1,79 @@
+"""What happened in a block of consecutive frames: the one thing both engines hand over."""
+
+from dataclasses import dataclass, field
+
+from protocol_sim.arrays import Array, Bools, Floats, Ints
+
+PerFrame = float | Array
+"""One value per frame, [n], or one for all."""
+
+LOSS_CAUSES = ("buffer", "deadline", "retries", "departure")
+
+
+@dataclass
+class Packets:
+    """The queues' ledger, [K, n], entered when each frame closes."""
+
+    in_time: Bools
+    arrived: Array
+    lost: Array  # [cause, K, n]
+    waiting_ns: Array  # the queue length, integrated over time
+    fresh: Array  # the packet in this frame had its first attempt
+    carried_in: Array  # [K]: in the queue when the warm-up ended
+    left_over: Array  # [K]: in the queue when the replication ended
+
+
+@dataclass(kw_only=True)
+class Frames:
+    """Per-user arrays are [K, n], or [K, 1] where every frame has the same value."""
+
+    first: int  # the first frame's number in the run
+    start_ns: Ints  # of each direct phase, from the start of its replication
+    weight: Floats | None = None  # likelihood ratios under importance sampling
+
+    snr: Floats
+    sinr_before: Floats  # of the user's signal, at the worst user that must decode it
+    sinr_after: Floats
+    power: Floats
+    band: Floats | None = None  # each user's share, where the band is divided
+    targets: Floats
+    present: Bools | None = None  # None: always
+    carried: Bools | None = None  # a message rather than padding; None: always
+    delivered: Bools
+    stage: Array  # indexes `stage_ns`; 0 unless delivered
+    stage_ns: Ints  # the delays that occur, in any order; entry 0 is 0 and means "none"
+    rescuer: Array  # the user whose copy completed the message, or 0
+
+    relayed: Array  # copies sent
+    copies: Floats  # [sender, listener]: copies that arrived, weighted, in the whole block
+    copy_air_ns: int
+    signalling_air_ns: PerFrame = 0
+    power_mw: float
+    payload_bits: int
+
+    direct_ns: int
+    cycle_ns: PerFrame
+    feedback_ns: PerFrame = 0
+    exchange_ns: PerFrame = 0
+    cooperation_ns: PerFrame = 0
+    signalling_bits: PerFrame = 0
+    csi_age_ns: PerFrame = 0  # summed over the frame's uses of a measurement
+    csi_uses: PerFrame = 0
+    collisions: PerFrame = 0
+    wrong_relays: PerFrame = 0
+    silent_phases: PerFrame = 0
+    infeasible: PerFrame | None = None
+    best_min_rate: PerFrame = 0
+
+    positions: Floats | None = None  # [K, 2] as the block begins, where it is in a time window
+    packets: Packets | None = None
+    recorded: dict[str, Floats] = field(default_factory=dict)  # "name/user": [sum or count, n]
+
+    @property
+    def count(self) -> int:
+        return self.delivered.shape[1]  # type: ignore[no-any-return]
+
+    @property
+    def failed(self) -> Bools:
+        """Outages: a message was sent and did not arrive."""
+        return ~self.delivered if self.carried is None else self.carried & ~self.delivered

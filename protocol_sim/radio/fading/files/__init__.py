@@ -1,1 +1,0 @@
-"""Readers of trace files: delimited text, NumPy and MATLAB."""

@@ -1,0 +1,195 @@
+"""A finished result as a folder of files. docs/reference/results.md describes the format."""
+
+import hashlib
+import io
+import json
+import os
+import tomllib
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from protocol_sim.results.files import stage, write_atomically
+from protocol_sim.results.manifest import FORMAT, FORMAT_VERSION, Manifest
+from protocol_sim.results.result import Result
+from protocol_sim.results.tables import to_csv
+from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
+from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.scenario.writing import to_toml
+
+MANIFEST = "manifest.json"
+UNFINISHED = "unfinished.json"
+
+_FILES = ("summary.csv", "scenario.toml", "tables/*.parquet", "topology/*.graphml")
+_DRAWN = ".drawn"
+_REPORT_MARK = b'<meta name="generator" content="protocol-sim">'
+_GRAPHML_POINTS = 100
+_FOLDER_KEYS = ("warnings", "tables", "files", "settings", "jobs")
+
+
+def open_result(path: str | Path) -> Result:
+    """Read back the result that `run(out=path)` saved. No code in the folder is run."""
+    path = Path(path)
+    if not path.is_dir():
+        raise ScenarioError(f"{path}: there is no such folder")
+    manifest = read_manifest(path / MANIFEST)
+    unfinished = read_manifest(path / UNFINISHED) is not None
+    try:
+        if manifest is None:
+            raise _DamagedError(f"{MANIFEST} is missing or cannot be read")
+        result = _read(path, manifest)
+    except _DamagedError as error:
+        if unfinished:
+            cause = "the run is unfinished; the same command resumes it"
+        elif manifest is None and not any((path / n).exists() for n in (MANIFEST, "checkpoints")):
+            cause = f"this is not a result folder: it has no {MANIFEST}"
+        else:
+            cause = f"the folder is damaged: {error}; the command that made it repairs it"
+        raise ScenarioError(f"{path}: {cause}") from None
+    if not unfinished:
+        return result
+    note = "a later run in this folder is unfinished; this is the result from before it"
+    warnings.warn(f"{path}: {note}", SimulationWarning, stacklevel=2)
+    return Result(result.scenario, result.tables, (*result.warnings, note), result.manifest)
+
+
+def read_manifest(file: Path) -> Manifest | None:
+    """A manifest, or None if the file is missing, damaged or somebody else's."""
+    try:
+        manifest = json.loads(file.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        return None
+    version = manifest.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise ScenarioError(
+            f"{file.parent}: the folder has format version {version}, which is newer than the "
+            f"{FORMAT_VERSION} that this protocol-sim reads; upgrade protocol-sim"
+        )
+    kinds = {"format_version": int, "settings": dict, "jobs": dict, "files": dict}
+    return manifest if all(isinstance(manifest.get(k), t) for k, t in kinds.items()) else None
+
+
+def encode_manifest(manifest: Manifest) -> bytes:
+    """The content of a manifest's file."""
+    return json.dumps(manifest, indent=1).encode() + b"\n"
+
+
+def write_result(path: Path, result: Result, extra: Manifest) -> None:
+    """Replace the folder's result. The old one stays whole until the new one is all on disk."""
+    staged: dict[str, Path] = {}
+    hashes: dict[str, str] = {}
+    try:
+        for name, data in _contents(result):
+            staged[name] = stage(path / name, data, durable=not name.endswith(".graphml"))
+            hashes[name] = hashlib.sha256(data).hexdigest()
+        listed = {"warnings": list(result.warnings), "tables": list(result.tables), "files": hashes}
+        manifest = result.manifest | extra | listed
+        staged[MANIFEST] = stage(path / MANIFEST, encode_manifest(manifest))
+        if manifest != read_manifest(path / MANIFEST):
+            remove_result(path)
+        for name, file in staged.items():
+            file.replace(path / name)
+    finally:
+        for file in staged.values():
+            file.unlink(missing_ok=True)
+
+
+def write_plots(folder: Path, pictures: Mapping[str, bytes]) -> None:
+    """Save pictures by file name, with a list that tells them from the user's own files."""
+    lines = _drawn(folder) | {_drawn_line(name, data) for name, data in pictures.items()}
+    write_atomically(folder / _DRAWN, b"\n".join(sorted(lines)) + b"\n")
+    for name, data in pictures.items():
+        (folder / name).write_bytes(data)
+
+
+def remove_result(path: Path) -> None:
+    """Delete our pictures and report, then the files that the manifest lists, then it."""
+    _remove_plots(path / "plots")
+    report = path / "report.html"
+    if report.is_file() and _REPORT_MARK in report.read_bytes():
+        report.unlink()
+    listed = (read_manifest(path / MANIFEST) or {}).get("files", ())
+    for pattern in _FILES:
+        for file in list(path.glob(pattern)):
+            if file.relative_to(path).as_posix() in listed:
+                file.unlink()
+    (path / MANIFEST).unlink(missing_ok=True)
+
+
+def _remove_plots(folder: Path) -> None:
+    """A picture that was since renamed or edited is the user's, and stays."""
+    if not (lines := _drawn(folder)):
+        return
+    names = {line.partition(b"  ")[2] for line in lines}
+    for file in list(folder.iterdir()):
+        named = os.fsencode(file.name) in names and file.is_file()
+        if named and _drawn_line(file.name, file.read_bytes()) in lines:
+            file.unlink()
+    (folder / _DRAWN).unlink()
+
+
+def _drawn(folder: Path) -> set[bytes]:
+    file = folder / _DRAWN
+    return set(file.read_bytes().splitlines()) if file.is_file() else set()
+
+
+def _drawn_line(name: str, data: bytes) -> bytes:
+    return os.fsencode(f"{hashlib.sha256(data).hexdigest()}  {name}")
+
+
+def _contents(result: Result) -> Iterator[tuple[str, bytes]]:
+    yield "summary.csv", to_csv(result.summary).encode()
+    yield "scenario.toml", to_toml(result.scenario).encode()
+    for name, table in result.tables.items():
+        yield f"tables/{name}.parquet", table.to_parquet(index=False)
+    yield from _graphs(result)
+
+
+def _graphs(result: Result) -> Iterator[tuple[str, bytes]]:
+    import networkx as nx
+
+    runs = result.tables["runs"]
+    runs = runs[runs["point"] < _GRAPHML_POINTS]
+    for scheme, point in zip(runs["scheme"], runs["point"], strict=True):
+        file = io.BytesIO()
+        nx.write_graphml(result.topology(scheme, point=point), file)
+        suffix = f".{point}" if result.scenario.sweep else ""
+        yield f"topology/{quote(scheme, safe='')}{suffix}.graphml", file.getvalue()
+
+
+class _DamagedError(Exception):
+    pass
+
+
+def _read(path: Path, manifest: Manifest) -> Result:
+    def verified(name: str) -> bytes:
+        if not (path / name).is_file():
+            raise _DamagedError(f"{name} is missing")
+        data = (path / name).read_bytes()
+        if hashlib.sha256(data).hexdigest() != manifest["files"].get(name):
+            raise _DamagedError(f"{name} has changed since it was saved")
+        return data
+
+    try:
+        verified("summary.csv")
+        scenario = Scenario(**tomllib.loads(verified("scenario.toml").decode()))
+        names = dict.fromkeys(["summary", *manifest["tables"]])
+        tables = {name: _table(verified(f"tables/{name}.parquet")) for name in names}
+        notes = tuple(manifest["warnings"])
+    except (KeyError, TypeError, ValueError, OSError) as error:
+        raise _DamagedError(f"it cannot be read ({error})") from None
+    public: dict[str, Any] = {k: v for k, v in manifest.items() if k not in _FOLDER_KEYS}
+    return Result(scenario, tables, notes, public)
+
+
+def _table(data: bytes) -> pd.DataFrame:
+    table = pq.ParquetFile(io.BytesIO(data)).read(use_threads=False)
+    frame: pd.DataFrame = table.replace_schema_metadata().to_pandas()
+    return frame

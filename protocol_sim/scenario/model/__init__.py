@@ -1,0 +1,1 @@
+"""The scenario's sections and fields, and the rules between its keys."""

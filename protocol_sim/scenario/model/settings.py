@@ -1,0 +1,132 @@
+"""The scenario: everything that decides a run's numbers."""
+
+import math
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import Field
+
+from protocol_sim.scenario.model.fields import PositiveTime, Real, Section, Whole, per_user
+from protocol_sim.scenario.model.sections import (
+    Cell,
+    Channel,
+    Event,
+    Exchange,
+    Feedback,
+    Oma,
+    Power,
+    Receiver,
+    Relay,
+    Sidelink,
+    Timing,
+    Traffic,
+    Users,
+)
+
+SCHEMES = ("bi", "uni", "noma", "oma", "csit-noma", "csit-coop")
+COOPERATIVE = ("bi", "uni", "csit-coop")
+
+_TIME_MODEL = ("model", "coherence_ms", "doppler_hz", "speed_mps", "carrier_hz", "correlation_ms")
+
+
+class Settings(Section):
+    """The top-level keys and the tables. `Scenario` adds checking and editing to them."""
+
+    title: str = ""
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    frames: Annotated[Whole, Field(ge=1, le=10**12)] = 100_000
+    duration_ms: PositiveTime | None = None
+    schemes: tuple[str, ...] = ("bi", "uni", "noma", "oma")
+    sampling: Literal["plain", "importance"] = "plain"
+    precision: Annotated[Real, Field(gt=0, lt=1)] | None = None
+    replications: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
+    window_ms: PositiveTime | None = None
+    cell: Cell = Cell()
+    users: Users
+    power: Power = Power()
+    oma: Oma = Oma()
+    receiver: Receiver = Receiver()
+    channel: Channel = Channel()
+    sidelink: Sidelink = Sidelink()
+    timing: Timing = Timing()
+    exchange: Exchange = Exchange()
+    relay: Relay = Relay()
+    feedback: Feedback = Feedback()
+    traffic: Traffic = Traffic()
+    events: Annotated[tuple[Event, ...], Field(fail_fast=True)] = ()
+    params: dict[str, Any] = Field(default_factory=dict)
+    sweep: dict[str, Any] = Field(default_factory=dict)
+
+    _source: str = ""  # the file it came from, for messages
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Settings):
+            return NotImplemented
+        return vars(self) == vars(other) and list(self.sweep) == list(other.sweep)
+
+    def __hash__(self) -> int:
+        return hash(tuple(value for value in vars(self).values() if isinstance(value, Section)))
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def target_rates(scenario: Settings) -> tuple[float, ...]:
+    """Each user's target rate in bit/s/Hz."""
+    return per_user(scenario.users.target_rates, scenario.users.count)
+
+
+def given_split(scenario: Settings) -> tuple[float, ...]:
+    """The power split without an objective: by default each user gets twice the next one's."""
+    count = scenario.users.count
+    return scenario.power.split or tuple(2**k / (2**count - 1) for k in reversed(range(count)))
+
+
+def has_queues(scenario: Settings) -> bool:
+    """Whether the BS keeps queues: from the start, or because a timed event will need them."""
+    changed = (key for event in scenario.events for key in event.set or ())
+    return scenario.traffic.queued or any(key.startswith("traffic") for key in changed)
+
+
+def has_trace(scenario: Settings) -> bool:
+    """Whether any links replay a measurement."""
+    return "trace" in (scenario.channel.model, scenario.sidelink.model)
+
+
+def queue_warmup(scenario: Settings) -> int:
+    """`traffic.warmup_frames`. By default a trace gets none, which would use up its start."""
+    given = scenario.traffic.warmup_frames
+    return given if given is not None else 0 if has_trace(scenario) else 500
+
+
+def warmup_frames(scenario: Settings) -> int:
+    """The frames before time 0 of each replication."""
+    return queue_warmup(scenario) if has_queues(scenario) else 0
+
+
+def sidelink_snr_db(scenario: Settings) -> float:
+    """The sidelinks' mean SNR at the reference distance."""
+    given = scenario.sidelink.snr_db
+    return scenario.cell.reference_snr_db if given is None else given
+
+
+def perfect_sidelinks(scenario: Settings) -> bool:
+    """Whether the paper's "users are close" limit applies."""
+    return scenario.sidelink.snr_db == math.inf
+
+
+def sidelink_channel(scenario: Settings) -> Channel:
+    """How the sidelinks fade: their own time model, or else the cell's.
+
+    A trace of the BS links says nothing about the sidelinks, which then fade per frame.
+    """
+    own = {key: getattr(scenario.sidelink, key) for key in Channel.model_fields}
+    if own["model"] is None:
+        cell = Channel() if scenario.channel.model == "trace" else scenario.channel
+        taken = {key: getattr(cell, key) for key in _TIME_MODEL if own[key] is None}
+        if own["doppler_hz"] is not None:
+            taken.pop("speed_mps", None)
+            taken.pop("carrier_hz", None)
+        elif own["speed_mps"] is not None:
+            del taken["doppler_hz"]
+        own |= taken
+    return Channel.model_construct(**own)
