@@ -14,7 +14,7 @@ from protocol_sim.radio.fading.model import ChannelModel, Link
 from protocol_sim.radio.faults import blame
 from protocol_sim.radio.geometry import pairs
 from protocol_sim.radio.streams import Purpose, stream
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.model.settings import sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 

@@ -7,7 +7,7 @@ import numpy as np
 from protocol_sim.arrays import Array, Bools
 from protocol_sim.frame.plan import Outline, cycle_ns
 from protocol_sim.scenario.model.durations import durations
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.model.settings import perfect_sidelinks, sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 

@@ -23,7 +23,7 @@ from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.events import apply_set
 from protocol_sim.scenario.model.durations import durations
 from protocol_sim.scenario.model.fields import to_ns
-from protocol_sim.scenario.model.sections import Event, Move
+from protocol_sim.scenario.model.sections.events import Event, Move
 from protocol_sim.scenario.model.settings import has_queues
 from protocol_sim.scenario.scenario import Scenario
 

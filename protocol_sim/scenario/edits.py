@@ -10,7 +10,8 @@ from protocol_sim.scenario.axes import groups
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.keys import FIELDS, TABLES, parse, spelt, under
 from protocol_sim.scenario.model.fields import MAX_USERS, Section
-from protocol_sim.scenario.model.sections import FADING_KEYS, MODEL_KEYS, PER_USER_KEYS
+from protocol_sim.scenario.model.sections.channel import FADING_KEYS, MODEL_KEYS
+from protocol_sim.scenario.model.settings import PER_USER_KEYS
 from protocol_sim.scenario.model.values import clipped, given, plain
 from protocol_sim.scenario.spelling import TOGETHER, respelt
 

@@ -7,7 +7,7 @@ from protocol_sim.scenario.edits import Data, assigned, tidied
 from protocol_sim.scenario.errors import ScenarioError, within
 from protocol_sim.scenario.keys import under
 from protocol_sim.scenario.model.checks import check
-from protocol_sim.scenario.model.sections import Event
+from protocol_sim.scenario.model.sections.events import Event
 from protocol_sim.scenario.model.settings import S, Settings
 from protocol_sim.scenario.model.values import clipped, fault, given, plain
 from protocol_sim.scenario.spelling import respelt

@@ -6,7 +6,7 @@ from typing import Any
 
 from protocol_sim.scenario.errors import ScenarioError, within
 from protocol_sim.scenario.keys import CHOICES, TABLES, joined, known, parse, spelt
-from protocol_sim.scenario.model.sections import MODEL_KEYS
+from protocol_sim.scenario.model.sections.channel import MODEL_KEYS
 from protocol_sim.scenario.model.settings import SCHEMES
 from protocol_sim.scenario.model.values import clipped, fault
 

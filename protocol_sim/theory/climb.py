@@ -56,7 +56,8 @@ def climb(
     def unscaled(variables: Floats) -> Floats:
         logs = variables[:-1].reshape(start.shape)
         raw = knees * np.expm1(logs) * (logs > 1e-12)  # on its bound, up to rounding
-        return raw + _TINY * ~raw.any(axis=1, keepdims=True)
+        split: Floats = raw + _TINY * ~raw.any(axis=1, keepdims=True)
+        return split
 
     def visit(variables: Floats) -> tuple[Floats, Floats]:
         """The rates, and their derivatives in the variables."""

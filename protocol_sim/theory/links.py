@@ -8,7 +8,7 @@ import numpy as np
 from protocol_sim.arrays import Floats
 from protocol_sim.radio.geometry import MeanSnr, pair_index
 from protocol_sim.radio.sinr import PERFECT
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.model.settings import COOPERATIVE, perfect_sidelinks, sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from protocol_sim.arrays import Floats
-from protocol_sim.scenario.model.sections import Oma
+from protocol_sim.scenario.model.sections.power import Oma
 from protocol_sim.theory.climb import Point, best, climb
 from protocol_sim.theory.links import Links
 from protocol_sim.theory.quadrature import Rule

@@ -9,7 +9,7 @@ import numpy as np
 from protocol_sim.arrays import Bools, Floats
 from protocol_sim.radio.geometry import MeanSnr
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.model.sections import Oma, Power
+from protocol_sim.scenario.model.sections.power import Oma, Power
 from protocol_sim.scenario.model.settings import SCHEMES, given_split
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.theory.bisection import fair_power, sum_rate_power

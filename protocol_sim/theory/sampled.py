@@ -14,7 +14,7 @@ from protocol_sim.radio.fading.marginal import draw_power
 from protocol_sim.radio.geometry import pair_index, pairs
 from protocol_sim.radio.sinr import interference, sinr
 from protocol_sim.radio.streams import Purpose, stream
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.theory.links import Links
 from protocol_sim.theory.quadrature import Rule, rayleigh_gains
 

@@ -13,7 +13,7 @@ from protocol_sim.scenario.keys import CHOICES, FIELDS, TABLES
 from protocol_sim.scenario.model.durations import durations
 from protocol_sim.scenario.model.fields import MAX_USERS
 from protocol_sim.scenario.model.radios import radio
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.model.values import MAX_DEPTH, plain
 from protocol_sim.scenario.reading import MAX_BYTES
 from protocol_sim.scenario.scenario import Scenario

@@ -15,7 +15,7 @@ from protocol_sim.arrays import Floats, Ints
 from protocol_sim.batch.rare.mixture import Fade, Level, Way
 from protocol_sim.radio.geometry import pair_index
 from protocol_sim.radio.sinr import from_db, interference, quantise, rescaled, threshold
-from protocol_sim.scenario.model.sections import Reports
+from protocol_sim.scenario.model.sections.protocol import Reports
 from protocol_sim.scenario.model.settings import target_rates
 from protocol_sim.scenario.scenario import Scenario
 

@@ -7,7 +7,7 @@ from protocol_sim.radio.fading.gauss_markov import GaussMarkov
 from protocol_sim.radio.fading.jakes import Jakes, dopplers_hz
 from protocol_sim.radio.fading.model import ChannelModel
 from protocol_sim.radio.fading.trace import Replay
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 
 MODELS: dict[str, type[ChannelModel]] = {
     model.name: model for model in (Block, Jakes, GaussMarkov, Replay)

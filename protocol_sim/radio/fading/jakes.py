@@ -11,7 +11,7 @@ from protocol_sim.arrays import Array, Ints
 from protocol_sim.radio.fading.marginal import GaussianFading
 from protocol_sim.radio.fading.model import Link
 from protocol_sim.radio.fading.noise import complex_normal, noise_keys
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 
 LIGHT_MPS = 299_792_458
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.radio.fading.model import ChannelModel
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 
 
 def draw_power(settings: Channel, rng: np.random.Generator, out: Floats) -> None:

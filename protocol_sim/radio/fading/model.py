@@ -9,7 +9,7 @@ import numpy as np
 
 from protocol_sim.arrays import Floats, Ints
 from protocol_sim.radio.streams import Purpose, stream
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.scenario import Scenario
 
 

@@ -13,7 +13,7 @@ from protocol_sim.arrays import Floats, Ints
 from protocol_sim.radio.fading.model import ChannelModel, Link
 from protocol_sim.radio.geometry import pair_index
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.model.settings import sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.traces.samples import Source, read_samples

@@ -25,6 +25,14 @@ Point = tuple[Coordinate, Coordinate]
 Time = Annotated[Real, Field(ge=0, le=LONGEST_MS)]
 PositiveTime = Annotated[Real, Field(ge=1e-6, le=LONGEST_MS)]
 UserNumber = Annotated[Whole, Field(ge=1, le=MAX_USERS)]
+Rate = Annotated[Real, Field(gt=0, le=100)]
+Frequency = Annotated[Real, Field(ge=0, le=1e6)]
+Speed = Annotated[Real, Field(ge=0, le=1e5)]
+Degrees = Annotated[Real, Field(ge=0, le=360)]
+DropCount = Annotated[Whole, Field(ge=1, le=10**12)]
+Bits = Annotated[Whole, Field(ge=0, le=32)]
+Period = Annotated[Whole, Field(ge=1, le=100_000)]
+Node = Annotated[Whole, Field(ge=0, le=MAX_USERS)]
 
 
 class Section(BaseModel):

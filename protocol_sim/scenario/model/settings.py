@@ -6,26 +6,33 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import Field
 
 from protocol_sim.scenario.model.fields import PositiveTime, Real, Section, Whole, per_user
-from protocol_sim.scenario.model.sections import (
-    Cell,
-    Channel,
-    Event,
-    Exchange,
-    Feedback,
-    Oma,
-    Power,
-    Receiver,
-    Relay,
-    Sidelink,
-    Timing,
-    Traffic,
-    Users,
-)
+from protocol_sim.scenario.model.sections.cell import Cell
+from protocol_sim.scenario.model.sections.channel import Channel, Sidelink
+from protocol_sim.scenario.model.sections.events import Event
+from protocol_sim.scenario.model.sections.power import Oma, Power
+from protocol_sim.scenario.model.sections.protocol import Exchange, Feedback, Relay, Timing
+from protocol_sim.scenario.model.sections.receiver import Receiver
+from protocol_sim.scenario.model.sections.traffic import Traffic
+from protocol_sim.scenario.model.sections.users import Users
 
 SCHEMES = ("bi", "uni", "noma", "oma", "csit-noma", "csit-coop")
 COOPERATIVE = ("bi", "uni", "csit-coop")
 
 _TIME_MODEL = ("model", "coherence_ms", "doppler_hz", "speed_mps", "carrier_hz", "correlation_ms")
+
+
+# Keys that hold one entry per user. Some also take one number that serves all.
+PER_USER_KEYS = (
+    "users.target_rates",
+    "power.split",
+    "oma.power",
+    "oma.share",
+    "channel.doppler_hz",
+    "channel.speed_mps",
+    "sidelink.doppler_hz",
+    "sidelink.speed_mps",
+    "traffic.rate_hz",
+)
 
 
 class Settings(Section):

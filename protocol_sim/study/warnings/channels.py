@@ -9,7 +9,7 @@ from protocol_sim.frame.timetable import Timetable, links_used
 from protocol_sim.radio.fading.catalogue import coherence_ns
 from protocol_sim.radio.fading.trace import load_trace, noise_power
 from protocol_sim.radio.sinr import to_db
-from protocol_sim.scenario.model.sections import Channel
+from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.model.settings import has_trace
 from protocol_sim.scenario.scenario import Scenario
 

@@ -1,0 +1,1 @@
+"""The rules that tie one key to another, by subject. `checks` applies them all."""

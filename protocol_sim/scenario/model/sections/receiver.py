@@ -1,0 +1,9 @@
+"""The table `[receiver]`."""
+
+from protocol_sim.scenario.model.fields import Section, Share
+
+
+class Receiver(Section):
+    """The users' receivers."""
+
+    sic_residual: Share = 0
