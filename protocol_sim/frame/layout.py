@@ -26,11 +26,16 @@ Unit = Literal["frame", "drop", "replication", "batch"]
 
 @dataclass(frozen=True)
 class Timeline:
-    """Frames on one continuous timeline. `first` counts from the start of the run."""
+    """Frames on one continuous timeline. `first` counts from the start of the run.
+
+    With `end_ns`, `frames` is only a cap: the timeline stops before the first frame, other than
+    frame 0, whose cycle would end later than that.
+    """
 
     number: int
     first: int
     frames: int
+    end_ns: int | None = None
 
 
 @dataclass(frozen=True)

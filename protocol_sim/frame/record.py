@@ -21,6 +21,7 @@ class Packets:
     fresh: Array  # the packet in this frame had its first attempt
     carried_in: Array  # [K]: in the queue when the warm-up ended
     left_over: Array  # [K]: in the queue when the replication ended
+    arrival_ns: Ints | None = None  # of the packet in this frame, on the clock of `start_ns`
 
 
 @dataclass(kw_only=True)
@@ -29,11 +30,13 @@ class Frames:
 
     first: int  # the first frame's number in the run
     start_ns: Ints  # of each direct phase, from the start of its replication
+    members: Ints | None = None  # with groups, [seats, n]: who sits in each row; 0 if nobody
     weight: Floats | None = None  # likelihood ratios under importance sampling
 
     snr: Floats
     sinr_before: Floats  # of the user's signal, at the worst user that must decode it
     sinr_after: Floats
+    rated: bool = True  # whether `sinr_after` gives the scheme a `rate`
     power: Floats
     band: Floats | None = None  # each user's share, where the band is divided
     targets: Floats
@@ -49,9 +52,11 @@ class Frames:
     copy_air_ns: int
     signalling_air_ns: PerFrame = 0
     power_mw: float
+    energy_uj: Floats | None = None  # where it is not simply the air time at `power_mw`
     payload_bits: int
 
     direct_ns: int
+    phase_ns: int | None = None  # a phase's length, which sets the sidelink's width; None if unused
     cycle_ns: PerFrame
     feedback_ns: PerFrame = 0
     exchange_ns: PerFrame = 0
@@ -59,6 +64,10 @@ class Frames:
     signalling_bits: PerFrame = 0
     csi_age_ns: PerFrame = 0  # summed over the frame's uses of a measurement
     csi_uses: PerFrame = 0
+    exchanges: PerFrame = 0  # 1 in a frame that has an exchange of reports
+    reports_done_ns: PerFrame = 0  # from the end of the direct phase to that of the last report
+    report_pairs: PerFrame = 0  # (sender, listener) pairs
+    reports_missed: PerFrame = 0  # of those pairs
     collisions: PerFrame = 0
     wrong_relays: PerFrame = 0
     silent_phases: PerFrame = 0

@@ -4,7 +4,8 @@ from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-MAX_USERS = 32
+MAX_USERS = 32  # in one frame
+MAX_CELL_USERS = 1000  # with groups
 LONGEST_MS = 1e9
 
 T = TypeVar("T")
@@ -24,7 +25,7 @@ Coordinate = Annotated[Real, Field(ge=-1e9, le=1e9)]
 Point = tuple[Coordinate, Coordinate]
 Time = Annotated[Real, Field(ge=0, le=LONGEST_MS)]
 PositiveTime = Annotated[Real, Field(ge=1e-6, le=LONGEST_MS)]
-UserNumber = Annotated[Whole, Field(ge=1, le=MAX_USERS)]
+UserNumber = Annotated[Whole, Field(ge=1, le=MAX_CELL_USERS)]
 Rate = Annotated[Real, Field(gt=0, le=100)]
 Frequency = Annotated[Real, Field(ge=0, le=1e6)]
 Speed = Annotated[Real, Field(ge=0, le=1e5)]
@@ -32,7 +33,7 @@ Degrees = Annotated[Real, Field(ge=0, le=360)]
 DropCount = Annotated[Whole, Field(ge=1, le=10**12)]
 Bits = Annotated[Whole, Field(ge=0, le=32)]
 Period = Annotated[Whole, Field(ge=1, le=100_000)]
-Node = Annotated[Whole, Field(ge=0, le=MAX_USERS)]
+Node = Annotated[Whole, Field(ge=0, le=MAX_CELL_USERS)]
 
 
 class Section(BaseModel):

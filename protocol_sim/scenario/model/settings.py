@@ -13,7 +13,7 @@ from protocol_sim.scenario.model.sections.power import Oma, Power
 from protocol_sim.scenario.model.sections.protocol import Exchange, Feedback, Relay, Timing
 from protocol_sim.scenario.model.sections.receiver import Receiver
 from protocol_sim.scenario.model.sections.traffic import Traffic
-from protocol_sim.scenario.model.sections.users import Users
+from protocol_sim.scenario.model.sections.users import Groups, Users
 
 SCHEMES = ("bi", "uni", "noma", "oma", "csit-noma", "csit-coop")
 COOPERATIVE = ("bi", "uni", "csit-coop")
@@ -47,8 +47,10 @@ class Settings(Section):
     precision: Annotated[Real, Field(gt=0, lt=1)] | None = None
     replications: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
     window_ms: PositiveTime | None = None
+    percentiles: tuple[Annotated[Real, Field(gt=0, lt=100)], ...] = ()
     cell: Cell = Cell()
     users: Users
+    groups: Groups | None = None
     power: Power = Power()
     oma: Oma = Oma()
     receiver: Receiver = Receiver()
@@ -75,6 +77,12 @@ class Settings(Section):
 
 
 S = TypeVar("S", bound=Settings)
+
+
+def seats(scenario: Settings) -> int:
+    """The most users that one frame serves: a group, or else all K."""
+    count = scenario.users.count
+    return min(scenario.groups.size, count) if scenario.groups else count
 
 
 def target_rates(scenario: Settings) -> tuple[float, ...]:

@@ -23,6 +23,7 @@ class Cell(Section):
     reference_loss_db: Decibels = 0
     reference_distance_m: Annotated[Real, Field(ge=1e-3, le=1e9)] = 1
     path_loss_exponent: Annotated[Real, Field(ge=0, le=8)] = 2
+    min_distance_m: Annotated[Real, Field(ge=1e-9, le=1e9)] = 1
 
     @property
     def noise_dbm(self) -> float | None:

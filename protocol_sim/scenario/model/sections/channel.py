@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from protocol_sim.scenario.model.fields import Frequency, PositiveTime, Real, Speed
+from protocol_sim.scenario.model.sections.medium import MediumKeys
 from protocol_sim.scenario.model.sections.trace import TRACE_KEYS, TraceKeys
 
 # The keys of [channel] and [sidelink] that each built-in model reads.
@@ -29,6 +30,8 @@ class Channel(TraceKeys):
     rician_k: Annotated[Real, Field(ge=0, le=1e12)] | None = None
     nakagami_m: Annotated[Real, Field(ge=0.5, le=1e12)] | None = None
     shadowing_db: Annotated[Real, Field(ge=0, le=30)] = 0
+    csi_error: Annotated[Real, Field(ge=0, lt=1)] = 0
+    impairment: Annotated[Real, Field(ge=0, le=1)] = 0
 
     @property
     def per_frame(self) -> bool:
@@ -50,7 +53,7 @@ class Channel(TraceKeys):
         return self.model == "trace" and not self.normalise
 
 
-class Sidelink(Channel):
+class Sidelink(MediumKeys, Channel):
     """The short-range links between users."""
 
     model: str | None = None  # type: ignore[assignment]

@@ -7,6 +7,7 @@ from pydantic import Field
 from protocol_sim.scenario.model.fields import (
     Bits,
     Decibels,
+    Flag,
     Period,
     PositiveTime,
     Section,
@@ -44,6 +45,10 @@ class Exchange(Reports):
     """How the users of `bi` find out who is strongest."""
 
     method: str = "round-robin"
+    access: str = "scheduled"
+    window: Annotated[Whole, Field(ge=1, le=1024)] = 16
+    limit_ms: Time | None = None
+    early: Flag = False
     loss: Share = 0
     threshold_db: Decibels | None = None
     timer_ms: Time | None = None

@@ -3,6 +3,8 @@
 from typing import Literal
 
 from protocol_sim.scenario.model.fields import (
+    MAX_USERS,
+    Decibels,
     Degrees,
     DropCount,
     Metres,
@@ -10,6 +12,7 @@ from protocol_sim.scenario.model.fields import (
     Rate,
     Section,
     UserNumber,
+    Whole,
 )
 
 
@@ -28,13 +31,29 @@ class Users(Section):
 
     positions_m: tuple[Point, ...] | None = None
     distances_m: tuple[Metres, ...] | None = None
+    gains_db: tuple[Decibels, ...] | None = None
     spread_deg: Degrees = 0
     ring: Ring | None = None
     drops: DropCount | None = None
     target_rates: Rate | tuple[Rate, ...]
-    order: Literal["given", "mean-gain", "random"] = "given"
+    order: Literal["given", "mean-gain", "random", "instant"] = "given"
+    pick: tuple[UserNumber, ...] | None = None
+
+    @property
+    def placed(self) -> int:
+        """The number of users who stand in the cell."""
+        if self.ring:
+            return self.ring.count
+        return len(self.positions_m or self.distances_m or self.gains_db or ())
 
     @property
     def count(self) -> int:
-        """K, the number of users."""
-        return self.ring.count if self.ring else len(self.positions_m or self.distances_m or ())
+        """K, the number of users who are served, and who have results."""
+        return len(self.pick) if self.pick else self.placed
+
+
+class Groups(Section):
+    """A large cell, divided into groups that take turns."""
+
+    size: Annotated[Whole, Field(ge=1, le=MAX_USERS)]
+    rule: str = "near-far"
