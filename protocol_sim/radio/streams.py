@@ -18,6 +18,13 @@ class Purpose(IntEnum):
     IMPORTANCE = 7
     POWER_SAMPLE = 8
     USER_CODE = 9
+    ACCESS = 10
+    NEIGHBOURS = 11
+    DECODING = 12
+    LINE_OF_SIGHT = 13
+    MOTION = 14
+    GROUPS = 15
+    DROP_BIAS = 16
 
 
 def stream(seed: int, purpose: Purpose, *address: int) -> np.random.Generator:
