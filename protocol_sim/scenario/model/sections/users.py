@@ -1,6 +1,8 @@
 """The table `[users]`."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from protocol_sim.scenario.model.fields import (
     MAX_USERS,
