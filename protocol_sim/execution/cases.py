@@ -44,7 +44,7 @@ class Entry(Case):
     @property
     def seconds(self) -> float:
         """Roughly how long those take on one core."""
-        return _SETUP_SECONDS + self.frames * self.job.seconds_per_frame
+        return _SETUP_SECONDS + self.job.layout.usual_frames * self.job.seconds_per_frame
 
 
 def cases(points: Sequence[Point]) -> list[Case]:

@@ -20,6 +20,7 @@ _QUEUE_REPLICATION = 5_000
 _DEFAULT_DROPS = 200
 _BATCHES = 20
 _GROUP_FRAMES = 128
+_FEWEST_CHUNKS = 32  # of a given number of timelines, so that workers can share short ones
 
 Unit = Literal["frame", "drop", "replication", "batch"]
 
@@ -36,6 +37,12 @@ class Timeline:
     first: int
     frames: int
     end_ns: int | None = None
+    moved: int = 0  # how far `first` lies past the frame number that addresses its draws
+
+    @property
+    def address(self) -> int:
+        """The frame number under which its per-frame draws begin."""
+        return self.first - self.moved
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,10 @@ class Layout:
     joined: bool  # frames have no memory, so one timeline may run through many drops
     singly: bool = False  # independent frames are not summed in groups
     coherent: float = 0  # the frames in a block of fading, if each of many timelines begins one
+    end_ns: int | None = None  # where frames vary in length, the time that ends each timeline
+    usual: int = 0  # if that comes before `size` frames, how many of the usual length fit
+    window_ns: int | None = None
+    counted: bool = False  # the number of parts is given, and their size follows from it
 
     @property
     def parts(self) -> int:
@@ -81,13 +92,27 @@ class Layout:
         )
 
     @property
+    def usual_frames(self) -> int:
+        """About as many frames as the run will take; `frames` is the most."""
+        return self.parts * self.usual or self.frames
+
+    def span_ns(self, cycle_ns: int) -> int:
+        """How long the longest timeline lasts, in frames of this length."""
+        span_ns = self.longest_timeline * cycle_ns
+        return span_ns if self.end_ns is None else min(span_ns, max(self.end_ns, cycle_ns))
+
+    @property
     def batch_frames(self) -> int:
         """The length of the batches that stand in for replications on a single timeline."""
-        return -(-self.frames // _BATCHES)
+        return -(-(self.usual or self.frames) // _BATCHES)
 
     def cut_to(self, size: int) -> "Layout":
         """As many timelines, of at most `size` frames each."""
         return self if size > self.size else self._resized(size)
+
+    def until(self, end_ns: int, usual: int, most: int) -> "Layout":
+        """Timelines that the engine ends at a time, which takes `most` frames at most."""
+        return replace(self.cut_to(most), end_ns=end_ns, usual=usual if usual <= self.size else 0)
 
     def in_periods(self, period: int) -> "Layout":
         """Several timelines as whole periods each, one at least.
@@ -109,6 +134,8 @@ class Layout:
         frames = first + np.arange(count)
         part = self.part_of(frames)
         start, end = self._starts(part), self._starts(part + 1)
+        if self.usual:
+            end = start + self.usual
         ramp = np.minimum(frames - start, end - frames)
         weights: Floats = np.minimum(ramp, end - start - self.coherent) / self.coherent
         return weights.clip(0, 1)
@@ -120,13 +147,17 @@ class Layout:
         low = index * self._parts_per_chunk
         high = min(low + self._parts_per_chunk, self.parts)
         bounds = [(low, high)] if self.joined else [(p, p + 1) for p in range(low, high)]
-        timelines = (
-            Timeline(a, self._start(a), self._start(b) - self._start(a)) for a, b in bounds
-        )
         key = f"{self.unit}-{low}-{high}-{self._start(low)}-{self._start(high)}"
         if high - low > 1:
             key += f"-{self.size}"
-        return Chunk(key, tuple(timelines))
+        if self.end_ns or self.window_ns:
+            key += f"-{self.end_ns}-{self.window_ns}"
+        return Chunk(key, tuple(self._timeline(*ends) for ends in bounds))
+
+    def _timeline(self, low: int, high: int) -> Timeline:
+        first = self._start(low)
+        moved = first - low * self.usual if self.usual else 0
+        return Timeline(low, first, self._start(high) - first, self.end_ns, moved)
 
     def drop_of(self, frames: Ints) -> Ints:
         """The drop that each frame belongs to."""
@@ -152,7 +183,8 @@ class Layout:
 
     @property
     def _timelines_per_chunk(self) -> int:
-        return max(CHUNK_FRAMES // 4 // max(self.size, _GROUP_FRAMES), 1)
+        most = CHUNK_FRAMES // 4 // max(self.size, _GROUP_FRAMES)
+        return max(min(most, self.parts // _FEWEST_CHUNKS) if self.counted else most, 1)
 
     def _start(self, part: int) -> int:
         return min(part * self.size + min(part, self.extra), self.frames)
@@ -197,11 +229,11 @@ def lay_out(scenario: Scenario, own_code: bool = False) -> Layout:
         cheap = joined and not shadowed and not scenario.power.objective
         parts = min(drops_asked(scenario) or (frames if cheap else _DEFAULT_DROPS), frames)
         unit: Unit = "frame" if joined and parts == frames else "drop"
-        return Layout(frames, *divmod(frames, parts), unit, drops=True, joined=joined)
+        return Layout(frames, *divmod(frames, parts), unit, drops=True, joined=joined, counted=True)
     parts = scenario.replications or (1 if timeline else 0)
     if parts:
         unit = "replication" if parts > 1 else "frame" if independent else "batch"
-        return Layout(frames, *divmod(frames, parts), unit, drops=False, joined=False)
+        return Layout(frames, *divmod(frames, parts), unit, drops=False, joined=False, counted=True)
     if independent:
         return Layout(frames, CHUNK_FRAMES, 0, "frame", drops=False, joined=True)
 

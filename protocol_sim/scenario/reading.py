@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,9 @@ def bundled() -> dict[str, Path]:
 
 def load(path_or_name: str | os.PathLike[str]) -> Scenario:
     """The scenario in a TOML file or, if there is no such file, the bundled one of that name."""
-    return load_changed(path_or_name, {})
+    path, data = _read(path_or_name)
+    with within(clipped(path, 500)):
+        return built(Scenario, data, path)
 
 
 def as_scenario(given: Scenario | str | os.PathLike[str]) -> Scenario:
@@ -38,21 +41,45 @@ def as_scenario(given: Scenario | str | os.PathLike[str]) -> Scenario:
     return given if isinstance(given, Scenario) else load(given)
 
 
-def load_changed(path_or_name: str | os.PathLike[str], changes: dict[str, Any]) -> Scenario:
-    """As `load` and then `replace`, except that the changes may supply what the file lacks."""
+def load_with_settings(path_or_name: str, settings: Iterable[str]) -> Scenario:
+    """A scenario changed by `--set KEY=VALUE` options, which may supply what the file lacks.
+
+    Errors name the scenario as it was typed, and `--set` too unless the file alone is at fault.
+    """
+    with within("--set"):
+        changes = dict(map(parse_setting, settings))
+    path, data = _read(path_or_name, typed=True)
+    name = clipped(path_or_name, 500)
+    changed_name = f"{name} with --set" if changes else name
+    try:
+        scenario = built(Scenario, data, path)
+    except ScenarioError as alone:
+        try:
+            scenario = built(Scenario, data, path, changes)
+        except ScenarioError as fault:
+            raise ScenarioError(
+                f"{name if str(fault) == str(alone) else changed_name}: {fault}"
+            ) from None
+        changes = {}
+    scenario._source = changed_name  # also for the sweep's other points, which are checked later
+    return scenario.replace(changes) if changes else scenario
+
+
+def _read(path_or_name: str | os.PathLike[str], typed: bool = False) -> tuple[str, dict[str, Any]]:
+    """A scenario's path and data. Errors name the path, or what was `typed` for it."""
     if not isinstance(path_or_name, str | os.PathLike):
         raise ScenarioError(f"expected a file or a bundled name, not {type(path_or_name).__name__}")
     path = _located(os.fspath(path_or_name))
     text = decode(path, MAX_BYTES)
+    with within(clipped(os.fspath(path_or_name) if typed else path, 500)):
+        return path, parsed(text)
+
+
+def load_changed(path_or_name: str | os.PathLike[str], changes: dict[str, Any]) -> Scenario:
+    """As `load` and then `replace`, except that the changes may supply what the file lacks."""
+    path, data = _read(path_or_name)
     with within(clipped(path, 500)):
-        data = parsed(text)
-        try:
-            scenario = built(Scenario, data, path)
-        except ScenarioError:
-            if not changes:
-                raise
-            return built(Scenario, data, path, changes)
-    return scenario.replace(changes) if changes else scenario
+        return built(Scenario, data, path, changes)
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

@@ -57,7 +57,7 @@ def respelt(value: Any, name: str = "", place: str = "", folder: str = "") -> An
 
 
 def _word(value: str, name: str, place: str, folder: str) -> str:
-    if name in ("channel.file", "sidelink.file"):
+    if name.endswith(".file"):
         if not value.strip():
             raise fault(place, value, "must name a file")
         if min(value) < " ":

@@ -68,11 +68,14 @@ def _check_depth(text: str, code: str) -> None:
 def _check_numbers(text: str, code: str) -> None:
     """Valid TOML that means something else where the comma is the decimal mark."""
     for array in _WHOLE_NUMBERS.finditer(code):
-        entries = re.split(r",\s+", array[1].strip().rstrip(","))
-        if len(entries) > 1 and max(entry.count(",") for entry in entries) == 1:
-            entry = clipped(next(entry for entry in entries if "," in entry))
-            one, two = entry.replace(",", "."), entry.replace(",", ", ")
-            raise _at(text, array.start(), f"{entry} is ambiguous; write {one} or {two}")
+        # The gap that a comment leaves after a comma says nothing about the other commas.
+        commented = text[array.start() : array.end()] != array[0]
+        for line in array[1].split("\n") if commented else [array[1]]:
+            entries = re.split(r",\s+", line.strip().strip(","))
+            if len(entries) > 1 and max(entry.count(",") for entry in entries) == 1:
+                entry = clipped(next(entry for entry in entries if "," in entry))
+                one, two = entry.replace(",", "."), entry.replace(",", ", ")
+                raise _at(text, array.start(), f"{entry} is ambiguous; write {one} or {two}")
     if number := _THOUSANDS.search(code):
         count = number[1]
         raise _at(text, number.start(), f"{count}.000 is ambiguous; write {count}000 or {count}")

@@ -1,9 +1,8 @@
 """Turns finished jobs into a result, and failed ones into an error."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import groupby
-from operator import attrgetter
 from typing import Any
 
 from protocol_sim.execution.cases import Entry
@@ -17,8 +16,8 @@ from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.values import first_few
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.study.rows import rows_of
-from protocol_sim.study.warnings.channels import unequal_spans
 from protocol_sim.study.warnings.condense import condense
+from protocol_sim.study.warnings.time import Span, changes_over_time, missed_times, unequal_spans
 
 _DISTRIBUTIONS = ("sinr", "delays", "bursts")
 _DISTRIBUTION_POINTS = 5_000
@@ -42,11 +41,8 @@ class _IncompleteScenarioError(IncompleteRunError, ScenarioError):
 class Assembler:
     """Keeps each job's tables, warnings or error, and lets go of its tally."""
 
-    def __init__(self, points: Sequence[Mapping[str, Any]], entries: Sequence[Entry]) -> None:
-        self._spans = {
-            point: list(unequal_spans([entry.job for entry in group]))
-            for point, group in groupby(entries, attrgetter("point"))
-        }
+    def __init__(self, points: Sequence[Mapping[str, Any]], entries: Sequence[Entry] = ()) -> None:
+        self._spans: dict[int, list[tuple[Entry, Span]]] = defaultdict(list)  # by point
         self.frames: dict[int, int] = {}
         self.failures: list[tuple[Entry, BaseException]] = []
         self._points = len(points)
@@ -67,6 +63,7 @@ class Assembler:
     def result(self, scenario: Scenario, manifest: Manifest) -> Result:
         """The result of the jobs that did not fail."""
         self.failures.sort(key=lambda failure: failure[0].number)
+        self._compare_spans()
         notes = condense(self._warned, len(self.frames))
         if self._points > _DISTRIBUTION_POINTS:
             notes.append(
@@ -95,6 +92,16 @@ class Assembler:
         message = f"{self._failed()}; the other {len(self.frames)} finished.\n{entry.label}: "
         raise kind(message + _text(error), result) from error
 
+    def _compare_spans(self) -> None:
+        """This warning can be given only when all schemes of a point have run."""
+        for found in self._spans.values():
+            found.sort(key=lambda pair: pair[0].number)
+            if notes := list(unequal_spans({entry.scheme: span for entry, span in found})):
+                for entry, _ in found:
+                    warned = {"warnings": {"warning": notes}}
+                    self._tables.add(entry.number, entry.point, entry.scheme, warned)
+                    self._warned.append((entry, notes))
+
     def _failed(self) -> str:
         labels = [entry.label for entry, _ in self.failures]
         total = len(labels) + len(self.frames)
@@ -114,7 +121,10 @@ class Assembler:
         }
         if self._points > _DISTRIBUTION_POINTS:
             tables = {name: table for name, table in tables.items() if name not in _DISTRIBUTIONS}
-        notes = list(dict.fromkeys([*found.warnings, *self._spans.get(entry.point, ())]))
+        span = Span.of(job, tally)
+        if changes_over_time(job):
+            self._spans[entry.point].append((entry, span))
+        notes = list(dict.fromkeys([*found.warnings, *missed_times(job, span)]))
         if job.scenario.precision is not None and not precise_enough(job, tally):
             notes.append(
                 f"the cap of {job.layout.frames:,} frames came before every outage was known to "

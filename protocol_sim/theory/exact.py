@@ -26,7 +26,7 @@ _MS = 1e6  # nanoseconds
 
 def exact_values(scenario: Scenario, scheme: str) -> Values:
     """The value of each (user, metric) that a formula describes; user is "1".."K" or "all"."""
-    if scheme not in SCHEMES or scenario.events:
+    if scheme not in SCHEMES[:6] or scenario.events:
         return {}
     values = _schedule(scenario, scheme)
     if not (setting := _setting(scenario, scheme)):

@@ -15,11 +15,12 @@ from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.queue import LONGEST_QUEUE
 from protocol_sim.radio.sinr import interference
 from protocol_sim.scenario.events import apply_set
-from protocol_sim.scenario.model.fields import LONGEST_MS, per_user
+from protocol_sim.scenario.model.fields import per_user
 from protocol_sim.scenario.model.settings import given_split, target_rates, warmup_frames
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.study.warnings.channels import of_channels
 from protocol_sim.study.warnings.idle import idle_settings
+from protocol_sim.study.warnings.time import extra_frames
 
 Values = Mapping[tuple[str, str], Estimate]
 
@@ -39,11 +40,7 @@ def before(job: Job) -> Iterator[str]:
     )
     if (drops_asked(scenario) or 0) > scenario.frames:
         yield f"there are more drops than frames, so only {scenario.frames} drops are used"
-    elif layout.frames > scenario.frames:
-        yield (
-            f"each of the {layout.parts} {layout.unit}s needs a whole report period, so the run "
-            f"takes {layout.frames} frames"
-        )
+    yield from extra_frames(job)
     yield from _few_units(scenario, layout)
     yield from of_channels(scenario, layout, timetable)
     yield from idle_settings(scenario, protocol, timetable, states)
@@ -54,19 +51,6 @@ def after(
 ) -> Iterator[str]:
     """What the results show."""
     users, changed = [str(user) for user in range(1, scenario.users.count + 1)], estimator.changed
-    frames = min(layout.size, layout.frames)
-    end_ms = frames * values["all", "cycle_ms"].value
-    asked_ms = scenario.duration_ms or LONGEST_MS  # which is to set no end
-    if asked_ms < LONGEST_MS and abs(end_ms - asked_ms) > max(0.01 * asked_ms, end_ms / frames):
-        yield (
-            f"a timeline ends at {end_ms:g} ms, not at duration_ms = {asked_ms:g}: its frames are "
-            "too few, or vary in length"
-        )
-    if late := [event.at_ms for event in scenario.events if event.at_ms >= end_ms]:
-        yield (
-            f"events from {min(late):g} ms on come too late: a replication of {frames} frames "
-            f"ends at {end_ms:g} ms"
-        )
     if scenario.power.objective and not (layout.drops or protocol.scheme.feedback or changed):
         split = [values[user, "power"].value for user in users]
         yield from impossible_rates(scenario, protocol, split)
