@@ -1,15 +1,15 @@
 """The table `[cell]`."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from protocol_sim.scenario.model.fields import (
-    Decibels,
-    Real,
-    Section,
-)
+from protocol_sim.scenario.model.fields import Decibels, Flag, Real, Section
+
+Carrier = Annotated[Real, Field(gt=0, le=1e12)]
+Height = Annotated[Real, Field(gt=0, le=1e4)]
+Sight = Flag | Literal["random"]
 
 
 class Cell(Section):
@@ -24,6 +24,10 @@ class Cell(Section):
     reference_distance_m: Annotated[Real, Field(ge=1e-3, le=1e9)] = 1
     path_loss_exponent: Annotated[Real, Field(ge=0, le=8)] = 2
     min_distance_m: Annotated[Real, Field(ge=1e-9, le=1e9)] = 1
+    path_loss: Literal["power-law", "uma", "umi", "inh"] = "power-law"
+    carrier_hz: Carrier | None = None
+    los: Sight | None = None
+    bs_height_m: Height | None = None
 
     @property
     def noise_dbm(self) -> float | None:
