@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from protocol_sim.study.break_even import break_even as break_even
     from protocol_sim.study.compare import compare as compare
     from protocol_sim.study.run import run as run
+    from protocol_sim.study.solve import solve as solve
     from protocol_sim.study.theory import theory as theory
     from protocol_sim.study.tracing import Trace as Trace
     from protocol_sim.study.tracing import trace as trace
@@ -53,6 +54,7 @@ _HOMES = {
     "study.assemble": ("IncompleteRunError",),
     "results.result": ("Result",),
     "study.run": ("run",),
+    "study.solve": ("solve",),
     "study.theory": ("theory",),
     "study.tracing": ("Trace", "trace"),
     "views.plots": ("plot",),

@@ -18,6 +18,7 @@ CHUNK_FRAMES = 65_536
 _FADING_REPLICATION = 2_000
 _QUEUE_REPLICATION = 5_000
 _DEFAULT_DROPS = 200
+_BIASED_DROP_FRAMES = 32
 _BATCHES = 20
 _GROUP_FRAMES = 128
 _FEWEST_CHUNKS = 32  # of a given number of timelines, so that workers can share short ones
@@ -227,7 +228,10 @@ def lay_out(scenario: Scenario, own_code: bool = False) -> Layout:
     if has_drops(scenario):
         shadowed = scenario.channel.shadowing_db or scenario.sidelink.shadowing_db
         cheap = joined and not shadowed and not scenario.power.objective
-        parts = min(drops_asked(scenario) or (frames if cheap else _DEFAULT_DROPS), frames)
+        parts = frames if cheap else _DEFAULT_DROPS
+        if shadowed and scenario.sampling == "importance" and not scenario.power.objective:
+            parts = max(parts, frames // _BIASED_DROP_FRAMES)  # the error goes by the drops
+        parts = min(drops_asked(scenario) or parts, frames)
         unit: Unit = "frame" if joined and parts == frames else "drop"
         return Layout(frames, *divmod(frames, parts), unit, drops=True, joined=joined, counted=True)
     parts = scenario.replications or (1 if timeline else 0)
