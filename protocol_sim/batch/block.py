@@ -1,22 +1,24 @@
 """The channels of a block of consecutive frames."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from protocol_sim.arrays import Array, Bools, Floats, Ints
+from protocol_sim.batch.upset import Upset
 from protocol_sim.frame.links import Links
 from protocol_sim.radio.geometry import pair_index
 from protocol_sim.scenario.scenario import Scenario
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Block:
-    """Users count from 0 here. Arrays are [rows, n], or [rows, 1] if alike in all frames."""
+    """Its rows are the users who are served, counted from 0. Arrays are [rows, n], or [rows, 1]
+    if alike in all frames."""
 
-    scenario: Scenario
+    scenario: Scenario  # the settings in force
     links: Links
     first: int  # within the timeline
     start_ns: Ints  # of the direct phases
@@ -24,10 +26,17 @@ class Block:
     mean_side: Floats
     power: Floats
     band: Floats
+    targets: Floats
     snr: Floats
-    side_fading: Floats | None  # by pair; None if the sidelinks move within a frame
-    weight: Floats | None
-    luck: Floats | None  # the report-loss draws, where importance sampling has biased them
+    measured: Callable[[Ints], Floats]  # the SNRs at other times; -inf for who sent no feedback
+    side_fading: Floats | None  # by pair; None if the sidelinks change within a frame
+    side_at: Callable[[Ints, Ints], Floats]  # then their SNRs, from pairs [rows, n] and times [n]
+    weight: Floats | None = None
+    luck: Floats | None = None  # [sender, listener, n]: the draws that lose reports
+    uniforms: Floats | None = None  # [signal, user, n]: the draws of a receiver that can err
+    carried: Bools | None = None  # false for padding, for which nobody asks for help
+    credit: Floats | None = None  # the SINR that each user kept from earlier attempts
+    upset: Upset | None = None
 
     @property
     def users(self) -> int:
@@ -44,7 +53,7 @@ class Block:
         Sender K stands for nobody. The SNR from nobody, and to the sender itself, is 0.
         """
         if self.side_fading is None:
-            return self._moving(_pick(self._pairs, listeners, senders), self.start_ns + offset_ns)
+            return self.side_at(_pick(self._pairs, listeners, senders), self.start_ns + offset_ns)
         places = _pick(self._pairs * self.count, listeners, senders)
         places += self._frames
         return self._side.take(places)
@@ -92,19 +101,6 @@ class Block:
         np.multiply(self.side_fading, self.mean_side, out=side[:-1])
         side[-1] = 0
         return side
-
-    def _moving(self, links: Ints, times_ns: Ints) -> Floats:
-        """Reads each link only at the times when it is in use."""
-        nowhere = len(self.mean_side)
-        by_link = np.argsort(links.T.astype(np.int16).ravel(), kind="stable")
-        ends = np.cumsum(np.bincount(links.ravel(), minlength=nowhere)).tolist()
-        snr = np.zeros(links.size)
-        for link, (start, end) in enumerate(zip([0, *ends], ends[:nowhere], strict=False)):
-            if end > start:
-                frames = by_link[start:end] // len(links)
-                mean = self.mean_side[link].take(frames, mode="clip")
-                snr[by_link[start:end]] = mean * self.links.side.at(link, times_ns[frames])
-        return np.ascontiguousarray(snr.reshape(self.count, -1).T)
 
 
 def _pick(table: Ints, rows: Array | slice, columns: Array) -> Ints:

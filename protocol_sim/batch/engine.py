@@ -14,7 +14,7 @@ from protocol_sim.frame.links import Links, Models
 from protocol_sim.frame.plan import Outline
 from protocol_sim.frame.record import Frames
 from protocol_sim.frame.timetable import Timetable, either
-from protocol_sim.scenario.model.settings import perfect_sidelinks, sidelink_channel
+from protocol_sim.scenario.model.settings import perfect_sidelinks, sidelink_channel, target_rates
 from protocol_sim.scenario.scenario import Scenario
 
 _KEPT_BYTES = 31 * 2**20
@@ -169,8 +169,42 @@ class _Run:
         elif links.side.per_frame:
             side = links.side.by_frame.take(first, size)
         drop = mean_direct, mean_side, power, band
+        if scenario.exchange.loss:
+            luck = links.report_luck(first, size)
         if self._bias and side is not None:
-            luck = links.report_luck(first, size) if self._bias.loses_reports else None
-            weight = self._bias.apply(first, direct, side, luck, *drop)
+            biased = luck if self._bias.loses_reports else None
+            weight = self._bias.apply(first, direct, side, biased, *drop)
         direct *= mean_direct
-        return Block(scenario, links, first, start_ns, *drop, direct, side, weight, luck)
+
+        def measured(times_ns: Ints) -> Floats:
+            return direct if links.direct.per_frame else links.direct.all_at(times_ns) * mean_direct
+
+        def side_at(pairs: Ints, times_ns: Ints) -> Floats:
+            nowhere = len(mean_side)
+            by_link = np.argsort(pairs.T.astype(np.int16).ravel(), kind="stable")
+            ends = np.cumsum(np.bincount(pairs.ravel(), minlength=nowhere)).tolist()
+            snr = np.zeros(pairs.size)
+            for link, (start, end) in enumerate(zip([0, *ends], ends[:nowhere], strict=False)):
+                if end > start:
+                    frames = by_link[start:end] // len(pairs)
+                    mean = mean_side[link].take(frames, mode="clip")
+                    snr[by_link[start:end]] = mean * links.side.at(link, times_ns[frames])
+            return np.ascontiguousarray(snr.reshape(size, -1).T)
+
+        return Block(
+            scenario=scenario,
+            links=links,
+            first=first,
+            start_ns=start_ns,
+            mean_direct=mean_direct,
+            mean_side=mean_side,
+            power=power,
+            band=band,
+            targets=np.array(target_rates(scenario))[:, None],
+            snr=direct,
+            measured=measured,
+            side_fading=side,
+            side_at=side_at,
+            weight=weight,
+            luck=luck,
+        )
