@@ -1,5 +1,6 @@
 """What happened in a block of consecutive frames: the one thing both engines hand over."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from protocol_sim.arrays import Array, Bools, Floats, Ints
@@ -12,7 +13,11 @@ LOSS_CAUSES = ("buffer", "deadline", "retries", "departure")
 
 @dataclass
 class Packets:
-    """The queues' ledger, [K, n], entered when each frame closes."""
+    """The queues' ledger, [K, n], entered when each frame closes.
+
+    With groups a row is a seat, and an entry holds all since its user's last turn. `carried_in`
+    and `left_over` still go by user.
+    """
 
     in_time: Bools
     arrived: Array
@@ -22,16 +27,23 @@ class Packets:
     carried_in: Array  # [K]: in the queue when the warm-up ended
     left_over: Array  # [K]: in the queue when the replication ended
     arrival_ns: Ints | None = None  # of the packet in this frame, on the clock of `start_ns`
+    history: Callable[[], Ints] | None = None  # the rows of the per-packet records, on demand
 
 
 @dataclass(kw_only=True)
 class Frames:
-    """Per-user arrays are [K, n], or [K, 1] where every frame has the same value."""
+    """Per-user arrays are [K, n], or [K, 1] where every frame has the same value.
+
+    With groups their rows are seats, `rescuer` is a seat, and `copies` and `hearing` have a last
+    axis of n frames, since each frame has other users in its seats.
+    """
 
     first: int  # the first frame's number in the run
     start_ns: Ints  # of each direct phase, from the start of its replication
     members: Ints | None = None  # with groups, [seats, n]: who sits in each row; 0 if nobody
+    away: Ints | None = None  # with groups: the users who have left the cell by the block's end
     weight: Floats | None = None  # likelihood ratios under importance sampling
+    drop_weight: Floats | None = None  # the factor of `weight` that the frames of a drop share
 
     snr: Floats
     sinr_before: Floats  # of the user's signal, at the worst user that must decode it
@@ -44,11 +56,12 @@ class Frames:
     carried: Bools | None = None  # a message rather than padding; None: always
     delivered: Bools
     stage: Array  # indexes `stage_ns`; 0 unless delivered
-    stage_ns: Ints  # the delays that occur, in any order; entry 0 is 0 and means "none"
+    stage_ns: Ints  # the delays that occur, in any order and with any repeats; entry 0 is 0
     rescuer: Array  # the user whose copy completed the message, or 0
 
     relayed: Array  # copies sent
-    copies: Floats  # [sender, listener]: copies that arrived, weighted, in the whole block
+    copies: Array  # [sender, listener]: copies that arrived, weighted, in the whole block
+    hearing: Array | None = None  # [3, sender, listener]: transmissions sent, sensed and heard
     copy_air_ns: int
     signalling_air_ns: PerFrame = 0
     power_mw: float
