@@ -1,6 +1,5 @@
 """The `protocol-sim` command. Each command imports what it needs, so `--help` is instant."""
 
-import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from protocol_sim.scenario.errors import ScenarioError, SimulationWarning, within
+from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.views.terminal import plain_warnings, progress_bar, say, show
 
 if TYPE_CHECKING:
@@ -23,6 +22,7 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+    latex = "latex"
 
 
 class Engine(StrEnum):
@@ -52,7 +52,8 @@ PluginFiles = Annotated[
     ),
 ]
 Form = Annotated[
-    Format, typer.Option("--format", help="table shows the headlines; csv and json hold all.")
+    Format,
+    typer.Option("--format", help="table and latex show the headlines; csv and json hold all."),
 ]
 
 app = typer.Typer(
@@ -203,8 +204,8 @@ def scenarios(
     with _plain_faults():
         import tomllib
 
+        from protocol_sim.results.display.wording import not_among
         from protocol_sim.scenario.reading import bundled
-        from protocol_sim.views.labels import not_among
 
         texts = {key: path.read_text(encoding="utf-8") for key, path in bundled().items()}
         if name is None:
@@ -213,60 +214,37 @@ def scenarios(
                 show(f"{key:{width}}  {tomllib.loads(text).get('title', '')}".rstrip() + "\n")
         elif name in texts:
             show(texts[name])
-            if data := tomllib.loads(texts[name]).get("channel", {}).get("file"):
-                say(f"It reads {bundled()[name].parent / data}: copy that file beside it.")
+            for file in sorted(bundled()[name].parent.iterdir()):
+                if f'"{file.name}"' in texts[name]:
+                    say(f"It reads {file}: copy that file beside it.")
         else:
             raise not_among(name, "bundled scenario", texts)
 
 
 def _scenario(source: str, settings: list[str] | None) -> "Scenario":
-    """The scenario with its settings. Errors name it as it was typed, and --set if that is due."""
-    from protocol_sim.scenario.reading import bundled, load_changed, parse_setting
+    from protocol_sim.scenario.reading import load_with_settings
 
-    with within("--set"):
-        changes = dict(map(parse_setting, settings or ()))
-    path = source if os.path.isfile(source) else bundled().get(source.strip().lower(), source)
-    name = f"{source} with --set" if changes else source
-    try:
-        scenario = load_changed(source, changes)
-    except ScenarioError as fault:
-        message = str(fault)
-        if not message.startswith(f"{path}: "):
-            raise
-        if changes and _fault_in(source) == message:
-            name = source
-        raise ScenarioError(name + message.removeprefix(str(path))) from None
-    scenario._source = name  # for the sweep's other points, which are checked later
-    return scenario
-
-
-def _fault_in(source: str) -> str | None:
-    """What is wrong with a scenario before any setting."""
-    from protocol_sim.scenario.reading import load
-
-    try:
-        load(source)
-    except ScenarioError as fault:
-        return str(fault)
-    return None
+    return load_with_settings(source, settings or ())
 
 
 def _deliver(result: "Result", form: Format, out: Path | None = None) -> None:
     """Print a result and its caveats, and draw its plots if it has a folder."""
+    from protocol_sim.results.display.text import to_json, to_table
+    from protocol_sim.results.display.wording import engine_notes
     from protocol_sim.results.tables import to_csv
-    from protocol_sim.views.formats import to_json, to_table
-    from protocol_sim.views.labels import engine_notes
 
     for note in engine_notes(result.manifest):
         say(note)
     if form is Format.table:
         show(to_table(result), for_people=True)
+    elif form is Format.latex:
+        show(result.to_latex())
     else:
         show(to_csv(result.summary) if form is Format.csv else to_json(result.summary))
     for message in result.warnings:
         warnings.warn(message, SimulationWarning, stacklevel=1)
     if out:
-        from protocol_sim.views.gallery import save_plots
+        from protocol_sim.views.headline_plots import save_plots
 
         save_plots(result, out / "plots")
         say(f"Saved in {out}")

@@ -1,44 +1,39 @@
 """What a run gives back."""
 
-import html
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.results.contents import Contents
+from protocol_sim.results.display.citation import citation
+from protocol_sim.results.display.comparison import compare, headlines
+from protocol_sim.results.display.latex import to_latex
+from protocol_sim.results.display.notebook import result_html
+from protocol_sim.results.display.selection import select
+from protocol_sim.results.display.text import to_table
+from protocol_sim.results.matlab import mat_file
+from protocol_sim.results.whole_files import write_whole
 from protocol_sim.scenario.writing import to_toml
 
 if TYPE_CHECKING:
     import networkx as nx
 
-_NOTEBOOK_ROWS = 200
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Contents):
     """The tables of a run, with the resolved scenario and the versions that produced them."""
-
-    scenario: Scenario
-    tables: Mapping[str, pd.DataFrame]
-    warnings: tuple[str, ...]
-    manifest: dict[str, Any]
-
-    @property
-    def summary(self) -> pd.DataFrame:
-        """The swept keys, then `scheme, user, metric, value, ci_low, ci_high, theory`."""
-        return self.tables["summary"]
 
     def topology(
         self, scheme: str = "bi", *, point: int = 0, window: int | None = None
     ) -> "nx.DiGraph[int]":
         """Who relayed to whom under a scheme. Sweep points and time windows count from 0.
 
-        Nodes (0 is the BS) have `x_m`, `y_m` and `label`; edges have `copies` and `rescues`.
+        Nodes (0 is the BS) have `x_m`, `y_m` and `label`, and with groups `group`. Edges have
+        `copies` and `rescues`. Where users contend for the sidelink, the whole run's graph has an
+        edge for each sender and listener, with the shares `sensed` and `heard`, and `hidden`.
         """
         from protocol_sim.metrics.topology import topology
 
@@ -46,8 +41,8 @@ class Result:
         if not nodes:
             raise ValueError(f"this result has no topology for {scheme!r} at point {point}")
         if window is None:
-            return topology(nodes, self._rows("relaying", scheme, point))
-        starts = sorted({row["start_ms"] for row in self._rows("windows", scheme, point)})
+            return topology(nodes, *(self._rows(t, scheme, point) for t in ("relaying", "hearing")))
+        starts = sorted({row["start_ms"] for row in self._rows("window_nodes", scheme, point)})
         if not 0 <= window < len(starts):
             raise ValueError(f"there is no window {window}: this result has {len(starts)}")
         nodes, relaying = (
@@ -56,29 +51,47 @@ class Result:
         )
         return topology(nodes, relaying)
 
+    def citation(self) -> str:
+        """How to reproduce and cite this result: the one command, the version and the seed."""
+        return citation(self)
+
+    def to_latex(
+        self,
+        metrics: str | Sequence[str] | None = None,
+        *,
+        user: int | str | Iterable[int | str] | None = None,
+        schemes: str | Sequence[str] | None = None,
+        where: Mapping[str, Any] | None = None,
+        caption: str | None = None,
+        label: str = "",
+    ) -> str:
+        """Booktabs tables with a column per scheme, each value rounded to its interval.
+
+        metrics: by default the headline ones. A sweep gets a table per metric and user.
+        user, schemes, where: narrow the tables, as they narrow a `plot`.
+        caption: plain text in place of the scenario's title.
+        label: for `\\ref`. Several tables get it with `-1`, `-2` and so on.
+        """
+        selection = select(self, user=user, schemes=schemes, where=where)
+        chosen = [metrics] if isinstance(metrics, str) else metrics or headlines(self)
+        comparison = compare(selection, chosen, most_users=8, most_points=25)
+        return to_latex(self, comparison, caption, label)
+
     def to_mat(self, path: str | Path) -> None:
         """Write a MATLAB file: a struct of columns per table, `scenario` and `warnings`.
 
         In a column's name, what MATLAB does not allow becomes `_`: `summary.cell_snr_db`.
+        Every number is a double.
         """
-        from scipy.io import savemat
-
-        contents: dict[str, Any] = {name: _struct(table) for name, table in self.tables.items()}
-        contents["scenario"] = to_toml(self.scenario)
-        contents["warnings"] = np.array(self.warnings, dtype=object)
-        savemat(str(path), contents, long_field_names=True, do_compression=True, oned_as="column")
+        about = {"scenario": to_toml(self.scenario), "warnings": self.warnings}
+        write_whole(path, mat_file({**self.tables, **about}))
 
     def __repr__(self) -> str:
-        return "\n".join([repr(self.summary), *(f"Warning: {text}" for text in self.warnings)])
+        table = to_table(self, footer="Every metric is in .summary.")
+        return table + "".join(f"Warning: {text}\n" for text in self.warnings)
 
     def _repr_html_(self) -> str:
-        title = f"<p><b>{html.escape(self.scenario.title)}</b></p>" if self.scenario.title else ""
-        table = self.summary.to_html(
-            index=False, na_rep="", float_format="{:.6g}".format, max_rows=_NOTEBOOK_ROWS
-        )
-        notes = "".join(f"<p>Warning: {html.escape(text)}</p>" for text in self.warnings)
-        # These classes keep a notebook from reading a `$` as the start of a formula.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{notes}</div>'
+        return result_html(self)
 
     def _rows(self, name: str, scheme: str, point: int) -> list[dict[Any, Any]]:
         if name not in self.tables:
@@ -90,14 +103,3 @@ class Result:
         for key in runs.columns[: list(runs.columns).index("scheme") + 1]:
             table = table[table[key] == runs[key].iloc[run[0]]]
         return table.to_dict("records")
-
-
-def _struct(table: pd.DataFrame) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for key, column in table.items():
-        name = re.sub(r"\W", "_", str(key), flags=re.ASCII)[:58]
-        if name in fields:
-            name = f"{name}_{len(fields) + 1}"
-        numeric = pd.api.types.is_numeric_dtype(column)
-        fields[name] = column.to_numpy() if numeric else column.fillna("").to_numpy(dtype=object)
-    return fields

@@ -7,11 +7,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from protocol_sim.results.display.selection import MOST_PANELS, Selection, matching, users_in
+from protocol_sim.results.display.wording import spread, user_label, value_label
 from protocol_sim.scenario.model.fields import MAX_USERS
-from protocol_sim.views.estimates import Estimates
-from protocol_sim.views.labels import spread, user_label, value_label
+from protocol_sim.views.metric_marks import MetricMarks
 from protocol_sim.views.scales import Scale
-from protocol_sim.views.selection import MOST_PANELS, Selection, matching, users_in
 from protocol_sim.views.style import (
     INK,
     PAGE_INCHES,
@@ -34,12 +34,12 @@ def by_user(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
         users = users_in(rows)  # with the total, which would dwarf many users
     width = 4.2 if len(users) <= MOST_PANELS + 1 else PAGE_INCHES
     (ax,) = canvas.panels(1, 1, (width, 3.2), selection.caption)
-    estimates = Estimates(canvas, metric, rows[rows["user"].isin(users)], selection.sampled)
+    marks = MetricMarks(canvas, metric, rows[rows["user"].isin(users)], selection.sampled)
     offsets = _side_by_side(selection.schemes)
     for scheme, offset in offsets.items():
         own = matching(rows, {"scheme": scheme}).drop_duplicates("user").set_index("user")
         places = np.arange(len(users), dtype=np.float64) + offset
-        estimates.dots(ax, places, own.reindex(users), scheme)
+        marks.dots(ax, places, own.reindex(users), scheme)
     if len(users) == 1:
         ax.set_xticks(list(offsets.values()), [literal(scheme, 12) for scheme in offsets])
         ax.margins(x=0.15)
@@ -48,7 +48,7 @@ def by_user(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
         ax.set_xticks(range(len(users)), users)
         ax.set_xlabel("User")
         _separate(ax, len(users))
-    estimates.finish([ax], 1)
+    marks.finish([ax], 1)
     return [ax]
 
 
@@ -80,19 +80,19 @@ def along_sweep(canvas: Canvas, selection: Selection, metric: str, x: str) -> li
     columns = len(users) if len(users) > 1 else len(facets)
     panels = canvas.row(columns, selection.caption, len(grid) // columns, sharex=True, sharey=True)
     scale = Scale.of(selection, (x, *(key for key in keys if key != x)))
-    estimates = Estimates(canvas, metric, rows, selection.sampled, looks)
+    marks = MetricMarks(canvas, metric, rows, selection.sampled, looks)
     for ax, (facet, user) in zip(panels, grid, strict=True):
         for name, offset in _side_by_side(list(series)).items():
             own = scale.align(matching(rows, {**facet, "user": user, **series[name]}))
             if scale.numeric and len(own) > 1:
-                estimates.curve(ax, scale.places, own, name)
+                marks.curve(ax, scale.places, own, name)
             else:
-                estimates.dots(ax, np.arange(len(own), dtype=np.float64) + offset, own, name)
+                marks.dots(ax, np.arange(len(own), dtype=np.float64) + offset, own, name)
         title(ax, heading + user_label(user), selection.label(facet))
         ax.set_xmargin(0.05 if columns < 3 else 0.09)  # staggered arrows stay whole
         _lay_out(ax, scale, room=80 // max(columns, 2))
     x_label(panels[-columns:], *scale.label)
-    estimates.finish(panels, columns)
+    marks.finish(panels, columns)
     return panels
 
 
@@ -103,16 +103,16 @@ def over_time(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
     users = selection.panel_users(rows)
     inches = (PAGE_INCHES, 1.4 + 1.7 * len(users))
     panels = canvas.panels(len(users), 1, inches, selection.caption, sharex=True, sharey=True)
-    estimates = Estimates(canvas, metric, rows[rows["user"].isin(users)], sampled=True)
+    marks = MetricMarks(canvas, metric, rows[rows["user"].isin(users)], sampled=True)
     windows = selection.windows()
     for ax, user in zip(panels, users, strict=True):
         for scheme in selection.schemes:
             own = matching(rows, {"user": user, "scheme": scheme}).set_index("start_ms")
-            estimates.stairs(ax, windows.to_numpy(), own.reindex(windows["start_ms"]), scheme)
+            marks.stairs(ax, windows.to_numpy(), own.reindex(windows["start_ms"]), scheme)
         title(ax, user_label(user))
         ax.set_xlim(windows["start_ms"].min(), windows["end_ms"].max())
     panels[-1].set_xlabel("Time (ms)")
-    estimates.finish(panels, 1, *_mark_actions(panels, selection))
+    marks.finish(panels, 1, *_mark_actions(panels, selection))
     return panels
 
 

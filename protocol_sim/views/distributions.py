@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from protocol_sim.views.labels import user_label
-from protocol_sim.views.selection import MOST_PANELS, Selection, matching
+from protocol_sim.results.display.selection import MOST_PANELS, Selection, matching
+from protocol_sim.results.display.wording import user_label
 from protocol_sim.views.style import (
     INK,
     PAGE_INCHES,

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
-from protocol_sim.views.labels import RARE_METRICS, metric_label, user_label
-from protocol_sim.views.rounding import number
+from protocol_sim.results.display.rounding import number
+from protocol_sim.results.display.selection import Keys, Selection, matching
+from protocol_sim.results.display.wording import RARE_METRICS, metric_label, user_label
 from protocol_sim.views.scales import Scale
-from protocol_sim.views.selection import Keys, Selection, matching
 from protocol_sim.views.style import (
     INK,
     PAGE_INCHES,

@@ -6,13 +6,13 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from protocol_sim.results.display.selection import Selection, choose_schemes, select
+from protocol_sim.results.display.wording import not_among
 from protocol_sim.results.result import Result
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.tracing import Trace
 from protocol_sim.views import curves, distributions
 from protocol_sim.views.heat_map import heat_map
-from protocol_sim.views.labels import not_among
-from protocol_sim.views.selection import Selection, choose_schemes, select
 from protocol_sim.views.style import Canvas, figure_of
 from protocol_sim.views.timeline import timeline
 from protocol_sim.views.topology import draw_topology, result_topology

@@ -8,14 +8,17 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from protocol_sim.results.display.citation import command, how_to_cite, own_code
+from protocol_sim.results.display.comparison import compare, describe, headlines
+from protocol_sim.results.display.notebook import tables_html
+from protocol_sim.results.display.selection import select
+from protocol_sim.results.display.wording import engine_notes, metric_label, spread
 from protocol_sim.results.result import Result
 from protocol_sim.results.tables import to_csv
+from protocol_sim.results.whole_files import write_whole
 from protocol_sim.scenario.writing import to_toml
-from protocol_sim.views.comparison import compare, describe, headlines
-from protocol_sim.views.gallery import metric_pictures, window_pictures
-from protocol_sim.views.labels import engine_notes, metric_label, spread
+from protocol_sim.views.headline_plots import metric_pictures, window_pictures
 from protocol_sim.views.plots import plot
-from protocol_sim.views.selection import select
 from protocol_sim.views.style import render
 
 _MOST_EMBEDDED_ROWS = 20_000
@@ -47,7 +50,7 @@ def save_report(result: Result, path: str | Path) -> None:
     )
     scenario, summary = to_toml(result.scenario), result.summary
     swept = bool(result.scenario.sweep)
-    first = headlines(result)
+    selection, first = select(result), headlines(result)
     rest = [metric for metric in summary["metric"].unique() if metric not in first]
     downloads = {"scenario.toml": _data_address("application/toml", scenario.encode())}
     if len(summary) <= _MOST_EMBEDDED_ROWS:
@@ -57,32 +60,18 @@ def save_report(result: Result, path: str | Path) -> None:
         size=describe(result),
         warnings=result.warnings[:_MOST_WARNINGS],
         more_warnings=len(result.warnings[_MOST_WARNINGS:]),
-        headlines=compare(result, first, most_users=4 if swept else 8, most_points=25),
-        rest=compare(result, rest, most_users=2 if swept else 32, most_points=12) if rest else None,
+        headlines=tables_html(compare(selection, first, 4 if swept else 8, 25), unfolded=2),
+        rest=rest and tables_html(compare(selection, rest, 2 if swept else 32, 12), unfolded=0),
         sections={} if summary.empty else _sections(result),
         scenario=scenario,
         downloads=downloads,
-        command=_command(result),
-        own_code=_own_code(result),
+        command=command(result),
+        how_to_cite=how_to_cite(result),
+        own_code=own_code(result),
         engines=engine_notes(result.manifest),
         manifest=result.manifest,
     )
-    Path(path).write_text(page, encoding="utf-8")
-
-
-def _command(result: Result) -> str:
-    """The command that gives this result again from its resolved scenario, `scenario.toml`."""
-    engines = {entry["engine"] for entry in result.manifest["engines"]}
-    words = ["protocol-sim", "run" if engines else "theory", "scenario.toml"]
-    if len(engines) == 1:  # only `auto` can have mixed them, and it will again
-        words += ["--engine", "event" if "event" in engines else "batch"]
-    if _own_code(result):
-        words += ["--plugin", "FILE.py"]
-    return " ".join(words)
-
-
-def _own_code(result: Result) -> list[str]:
-    return [*result.manifest["plugins"], *filter(None, [result.manifest["script"]])]
+    write_whole(path, [page.encode()])
 
 
 def _sections(result: Result) -> dict[str, list[_Image]]:

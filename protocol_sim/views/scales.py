@@ -9,8 +9,8 @@ from matplotlib.axis import Axis
 from numpy.typing import NDArray
 
 from protocol_sim.arrays import Floats
-from protocol_sim.views.labels import key_label, spread, value_label
-from protocol_sim.views.selection import Keys, Selection
+from protocol_sim.results.display.selection import Keys, Selection
+from protocol_sim.results.display.wording import key_label, spread, value_label
 from protocol_sim.views.style import literal
 
 

@@ -1,5 +1,6 @@
 """The two streams: results on standard output, everything else on standard error."""
 
+import errno
 import os
 import sys
 import warnings
@@ -15,11 +16,23 @@ def show(text: str, *, for_people: bool = False) -> None:
     encoding = sys.stdout.encoding if for_people else "utf-8"
     if for_people and not "±".encode(encoding, "ignore"):
         text = text.replace(" ±", "+-")
+    left = memoryview(text.encode(encoding, "backslashreplace"))
     try:
-        sys.stdout.buffer.write(text.encode(encoding, "backslashreplace"))
+        while left:  # An unbuffered stream may take only a part, and fails at the next attempt.
+            left = left[_write_some(left) :]
         sys.stdout.flush()
     except BrokenPipeError:
         _discard(sys.stdout)
+    except OSError as fault:
+        _discard(sys.stdout)
+        raise OSError(fault.errno, fault.strerror, "standard output") from None
+
+
+def _write_some(data: memoryview) -> int:
+    written = sys.stdout.buffer.write(data)
+    if not written:
+        raise BlockingIOError(errno.EAGAIN, os.strerror(errno.EAGAIN))
+    return written
 
 
 def say(message: str) -> None:
@@ -34,7 +47,7 @@ def say(message: str) -> None:
 
 
 def _discard(stream: TextIO) -> None:
-    """The reader has seen enough. Python flushes once more at exit, so that needs a sink."""
+    """The stream takes no more. Python flushes once more at exit, so that needs a sink."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 

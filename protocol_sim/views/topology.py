@@ -12,8 +12,8 @@ from matplotlib.patches import FancyArrowPatch
 from protocol_sim.arrays import Floats
 from protocol_sim.metrics.topology import topology
 from protocol_sim.radio.geometry import has_drops
-from protocol_sim.views.labels import not_among, value_label
-from protocol_sim.views.selection import Selection, matching
+from protocol_sim.results.display.selection import Selection, matching
+from protocol_sim.results.display.wording import not_among, value_label
 from protocol_sim.views.style import INK, PAGE_INCHES, SMALL_PT, Canvas, key, title
 
 _MOST_ARROWS = 40

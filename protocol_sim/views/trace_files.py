@@ -12,7 +12,7 @@ import pandas as pd
 from protocol_sim.results.tables import to_csv
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.tracing import Trace
-from protocol_sim.views.labels import file_stems
+from protocol_sim.views.file_names import file_stems
 from protocol_sim.views.plots import plot
 from protocol_sim.views.style import FORMATS, render
 

@@ -42,7 +42,8 @@ def test_the_windows_topologies_add_up_to_the_whole():
 
 def test_a_notebook_shows_a_table_and_the_title_as_text(result):
     page = result._repr_html_()
-    assert "<td>outage</td>" in page
+    assert "<summary>Outage probability, user 1</summary>" in page
+    assert page.count("<tr") < 30 < len(result.summary)
     assert "&lt;b&gt;5 $&lt;/b&gt;" in page
 
 
@@ -51,7 +52,9 @@ def test_a_mat_file_holds_every_table_exactly(result, tmp_path):
     saved = loadmat(tmp_path / "result.mat", simplify_cells=True)
     assert saved.keys() >= result.tables.keys()
     back = pd.DataFrame(saved["summary"]).rename(columns={"cell_snr_db": "cell.snr_db"})
-    pd.testing.assert_frame_equal(back, result.summary, check_exact=True)
+    pd.testing.assert_frame_equal(
+        back, result.summary.astype({"cell.snr_db": float}), check_exact=True
+    )
     assert 'title = "<b>5 $</b>"' in saved["scenario"]
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import pandas as pd
 from scenarios_for_tests import scenario
 
+from protocol_sim.results.display.rounding import estimate, number
+from protocol_sim.results.display.text import to_json, to_table
+from protocol_sim.results.display.wording import METRIC_LABELS, is_built_in
 from protocol_sim.study.theory import theory
-from protocol_sim.views.formats import to_json, to_table
-from protocol_sim.views.labels import METRIC_LABELS
-from protocol_sim.views.rounding import estimate, number
 
 
 def cells(line):
@@ -20,7 +20,7 @@ def test_the_table_has_a_column_per_scheme_with_theory_beneath(single):
     lines = to_table(single, 80).splitlines()
     rows = single.summary.query("metric == 'outage' and user == '1'")
     expected = map(estimate, rows["value"], rows["ci_low"], rows["ci_high"])
-    assert lines[0] == "2 users, 2,000 frames per scheme, seed 1"
+    assert lines[0].startswith("2 users, 2,000 frames per scheme, seed 1, protocol-sim 1.")
     assert cells(lines[2]) == ["metric", "user", "bi", "uni", "noma", "oma"]
     assert cells(lines[4]) == ["outage", "1", *expected]
     assert cells(lines[5]) == ["exact", *map(number, rows["theory"])]
@@ -90,7 +90,7 @@ def test_every_built_in_metric_has_a_label(simulate):
     changes |= {"frames": 100, "power.objective": "max-sum-rate", "power.min_rate": 0.5}
     result = simulate(changes | {"schemes": ["bi", "oma"]})
     metrics = {*result.summary["metric"], *theory(scenario()).summary["metric"]}
-    assert metrics <= set(METRIC_LABELS)
+    assert all(map(is_built_in, metrics))
     assert "packet_loss" in to_table(result, 80)
 
 

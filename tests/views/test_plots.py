@@ -9,8 +9,8 @@ from scenarios_for_tests import scenario
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.theory import theory
-from protocol_sim.views.gallery import save_plots
-from protocol_sim.views.labels import file_stems
+from protocol_sim.views.file_names import file_stems
+from protocol_sim.views.headline_plots import save_plots
 from protocol_sim.views.plots import plot
 from protocol_sim.views.style import render
 

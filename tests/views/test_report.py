@@ -32,7 +32,7 @@ def test_the_page_has_every_part_and_refers_to_nothing_outside(awkward_page):
     page = awkward_page.read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", page) == [
         *("Comparison", "By user", "Over time", "Distributions"),
-        *("Frame time", "Topology", "Reproduce it"),
+        *("Frame time", "Topology", "Reproduce and cite it"),
     ]
     assert all(link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="(.*?)"', page))
     assert text_of(page, "command").endswith("--engine event --plugin FILE.py")

@@ -8,10 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from protocol_sim.results.result import Result
-from protocol_sim.views.labels import METRIC_LABELS, metric_label, spread, user_label, value_label
-from protocol_sim.views.rounding import estimate, number
-from protocol_sim.views.selection import Selection, matching, select, users_in
+from protocol_sim.results.contents import Contents
+from protocol_sim.results.display.rounding import estimate, number
+from protocol_sim.results.display.selection import Selection, matching, select, users_in
+from protocol_sim.results.display.wording import (
+    PERCENTILE,
+    is_built_in,
+    metric_label,
+    spread,
+    user_label,
+    value_label,
+)
 
 _HEADLINES = (
     "outage",
@@ -19,6 +26,7 @@ _HEADLINES = (
     "packet_loss",
     "rate",
     "goodput",
+    "efficiency",
     "delay_ms",
     "queue_length",
     "cycle_ms",
@@ -27,7 +35,11 @@ _HEADLINES = (
     "best_min_rate",
 )
 _SWEEP_HEADLINES = ("outage", "packet_loss", "rate", "goodput", "infeasible")
+_CELL_HEADLINES = ("mean_outage", "worst_outage", "goodput", "goodput_p5", "goodput_fairness")
+CONTENTION = ("report_loss", "reports_done_ms")
+_OVER_USERS = {"least": 0, "5%": 0.05, "median": 0.5, "95%": 0.95, "most": 1}
 TIMING = ("overhead", "cycle_ms", "delay_ms")
+_USUAL = ("delay_p50_ms", "delay_p95_ms", "delay_p99_ms")
 _NUMBERS = ["value", "ci_low", "ci_high", "theory"]
 
 
@@ -58,39 +70,49 @@ class Comparison:
     notes: list[str]
 
 
-def headlines(result: Result) -> list[str]:
+def headlines(result: Contents) -> list[str]:
     """The metrics that a reader wants first; a script's own are among them."""
-    present = list(result.summary["metric"].unique())
-    wanted = list(_SWEEP_HEADLINES if result.scenario.sweep else _HEADLINES)
+    scenario, present = result.scenario, list(result.summary["metric"].unique())
+    wanted = list(_SWEEP_HEADLINES if scenario.sweep else _HEADLINES)
+    if select(result).large_cell:
+        wanted = [*_CELL_HEADLINES, *(metric for metric in wanted if metric != "rate")]
     if "packet_loss" in present:
         wanted = [*(metric for metric in wanted if metric != "rate"), "delay_ms"]
-    if result.scenario.sweep and _changes_timing(result):
+    wanted += [name for name in present if PERCENTILE.fullmatch(name) and name not in _USUAL]
+    if scenario.sweep and _changes_timing(result):
         wanted += TIMING
-    if result.scenario.power.objective and not result.scenario.sweep:
+    if scenario.power.objective and not scenario.sweep:
         wanted.append("power")
-    own = [metric for metric in present if metric not in METRIC_LABELS]
+    if "hearing" in result.tables or "exchange.access" in result.summary:
+        wanted += CONTENTION
+    own = [metric for metric in present if not is_built_in(metric)]
     return [metric for metric in dict.fromkeys(wanted) if metric in present] + own
 
 
+def at_a_glance(result: Contents) -> Comparison:
+    """The headline metrics of as many users and sweep points as fit a screen."""
+    most_users = 2 if result.scenario.sweep else 4
+    return compare(select(result), headlines(result), most_users, most_points=25)
+
+
 def compare(
-    result: Result, metrics: Sequence[str], most_users: int, most_points: int
+    selection: Selection, metrics: Sequence[str], most_users: int, most_points: int
 ) -> Comparison:
     """One table for a single point; for a sweep, a table per metric and user, a row per point.
 
-    The metrics that a sweep leaves as they are share one table at the end.
+    The metrics that a sweep leaves as they are share one table at the end. Of a large cell come
+    the totals, and how the rest spreads over the users.
     """
-    selection = select(result)
-    rows = result.summary[result.summary["metric"].isin(metrics)]
-    keys = tuple(key for axis in selection.free_axes() for key in axis)
-    everyone = [user for user in users_in(rows) if user != "all"]
-    users = [*spread(everyone, most_users), "all"]
-    notes = []
-    if len(everyone) > most_users:
-        notes.append(f"{most_users} of {len(everyone)} users are shown; a total covers them all.")
-    if rows.empty:
+    if not (metrics and selection.has("summary")):
         return Comparison(selection.schemes, [], ["There are no values for this scenario."])
+    rows = pd.concat([selection.rows(metric=metric) for metric in metrics])
+    keys = tuple(key for axis in selection.free_axes() for key in axis)
+    users, notes = _users_shown(selection, rows, most_users)
+    if selection.held:
+        notes.append(f"All values are at {selection.caption}.")
     if keys:
         points = selection.steps(keys)
+        rows = rows[rows["user"].isin(users)]
         same = [m for m in metrics if _is_constant(matching(rows, {"metric": m}), len(points))]
         varied = [metric for metric in metrics if metric not in same]
         if varied and len(points) > most_points:
@@ -100,10 +122,13 @@ def compare(
             blocks.append(_once(selection, rows, same, users, "The same at every sweep point"))
     else:
         blocks = [_once(selection, rows, metrics, users)]
+        if selection.large_cell:
+            blocks.append(_over_users(selection, rows[rows["user"] != "all"]))
+    blocks = [block for block in blocks if block.rows]
     return Comparison(selection.schemes, blocks, _reading_notes(blocks) + notes)
 
 
-def describe(result: Result) -> str:
+def describe(result: Contents) -> str:
     """The size of the run in a line."""
     scenario, selection = result.scenario, select(result)
     keys = tuple(key for axis in selection.free_axes() for key in axis)
@@ -111,7 +136,7 @@ def describe(result: Result) -> str:
     counts = numbered.groupby([*keys, "scheme"])["user"].nunique()
     count = counts.max() if len(counts) else 0
     most = "up to " if counts.nunique() > 1 else ""
-    parts = [f"{most}{count} user{'s' * int(count != 1)}"] if count else []
+    parts = [f"{most}{count:,} user{'s' * int(count != 1)}"] if count else []
     if keys and count:
         parts.append(f"{len(selection.steps(keys)):,} sweep points")
     if not selection.sampled:
@@ -125,7 +150,20 @@ def describe(result: Result) -> str:
     return ", ".join(parts if "seed" in keys else [*parts, f"seed {scenario.seed}"])
 
 
-def _changes_timing(result: Result) -> bool:
+def _users_shown(
+    selection: Selection, rows: pd.DataFrame, most: int
+) -> tuple[list[str], list[str]]:
+    """The users that get rows, and a note if some do not."""
+    if selection.chosen_users:
+        return selection.users(rows, most), []
+    everyone = [user for user in users_in(rows) if user != "all"]
+    if selection.large_cell and "all" in users_in(rows):
+        return ["all"], [f"The {len(everyone):,} users are not listed one by one."] * bool(everyone)
+    note = f"{most} of {len(everyone):,} users are shown; a total covers them all."
+    return [*spread(everyone, most), "all"], [note] * (len(everyone) > most)
+
+
+def _changes_timing(result: Contents) -> bool:
     """Whether a sweep moves the frame's timing. Delay alone also follows the SNR, so it counts
     only where a duration is swept."""
     keys = [key for axis in select(result).free_axes() for key in axis]
@@ -168,6 +206,18 @@ def _once(
     return Block(title, ("metric", "user"), lines)
 
 
+def _over_users(selection: Selection, rows: pd.DataFrame) -> Block:
+    lines = []
+    for metric, own in rows.groupby("metric", sort=False):
+        levels = own.groupby("scheme")["value"].quantile(np.array([*_OVER_USERS.values()]))
+        table = levels.unstack().reindex(selection.schemes).to_numpy().T
+        for place, (name, values) in enumerate(zip(_OVER_USERS, table, strict=True)):
+            labels = ("" if place else str(metric), name)
+            lines.append(Row(labels, tuple(number(value, 3) for value in values), ()))
+    noise = ", with each user's sampling error in it" if selection.sampled else ""
+    return Block(f"The spread over the users{noise}", ("metric", "user"), lines)
+
+
 def _by_point(
     selection: Selection,
     rows: pd.DataFrame,
@@ -179,7 +229,8 @@ def _by_point(
     blocks = []
     for metric in metrics:
         present = users_in(matching(rows, {"metric": metric}))
-        for user in ["all"] if "all" in present else [u for u in users if u in present]:
+        total_only = "all" in present and not selection.chosen_users
+        for user in ["all"] if total_only else [u for u in users if u in present]:
             lines = [
                 _row(selection, labels, matching(own, {"metric": metric, "user": user}))
                 for labels, own in at_point.items()

@@ -12,14 +12,14 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from protocol_sim.arrays import Bools, Floats
-from protocol_sim.views.labels import RARE_METRICS, metric_label
+from protocol_sim.results.display.wording import RARE_METRICS, metric_label
 from protocol_sim.views.style import INK, Canvas, figure_of, key, literal, log_top, y_label
 
 _MOST_MARKERS = 30
 _BOUND: dict[str, Any] = {"marker": r"$\downarrow$", "markersize": 7, "mew": 0.3, "linestyle": ""}
 
 
-class Estimates:
+class MetricMarks:
     """Draws one metric, series by series, and remembers what the legend must explain.
 
     `rows` are all that will be drawn. A series is a scheme unless `looks` has its name.

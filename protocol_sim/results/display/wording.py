@@ -10,12 +10,18 @@ T = TypeVar("T")
 
 METRIC_LABELS = {
     "outage": "Outage probability",
+    "mean_outage": "Mean outage over the users",
+    "worst_outage": "Outage of the worst user",
+    "efficiency": "Efficiency (bit/s/Hz)",
+    "goodput_p5": "Goodput, 5th-percentile user (bit/s/Hz)",
+    "goodput_fairness": "Jain's index of goodput",
+    "age_ms": "Age of information (ms)",
+    "report_loss": "Share of reports missed",
+    "reports_done_ms": "Time to the last report (ms)",
     "rate": "Ergodic rate (bit/s/Hz)",
     "goodput": "Goodput (bit/s/Hz)",
     "delay_ms": "Mean delay (ms)",
     "delay_p50_ms": "Median delay (ms)",
-    "delay_p95_ms": "95th percentile of delay (ms)",
-    "delay_p99_ms": "99th percentile of delay (ms)",
     "burst_frames": "Mean outage burst (frames)",
     "power": "Share of the power",
     "share": "Share of the band",
@@ -72,17 +78,41 @@ _KEY_LABELS = {
     "exchange.period": "Exchange period (frames)",
     "exchange.bits": "Bits in a report",
     "exchange.loss": "Report loss",
+    "exchange.access": "Access to the sidelink",
+    "exchange.window": "Contention window (slots)",
+    "exchange.limit_ms": "Limit of the exchange (ms)",
+    "sidelink.capture_db": "Capture threshold (dB)",
+    "sidelink.sense_db": "Sensing threshold (dB)",
+    "sidelink.tx_power_dbm": "Users' transmit power (dBm)",
+    "sidelink.neighbours.count": "Foreign stations",
+    "channel.csi_error": "Variance of the CSI error",
+    "channel.impairment": "Hardware impairment",
+    "channel.nakagami_m": "Nakagami m",
+    "cell.path_loss": "Path loss model",
+    "receiver.model": "Receiver model",
+    "receiver.symbols": "Symbols in a packet",
+    "groups.size": "Users in a group",
+    "groups.rule": "Grouping rule",
     "relay.rule": "Relay rule",
     "feedback.delay_ms": "Feedback delay (ms)",
     "traffic.rate_hz": "Packets a second per user",
     "traffic.deadline_ms": "Deadline (ms)",
 }
 RARE_METRICS = tuple(name for name in METRIC_LABELS if "outage" in name or "loss" in name)
+PERCENTILE = re.compile(r"delay_p([\d.]+)_ms")
 
 
 def metric_label(metric: str) -> str:
     """A metric in words with its unit; a script's own keeps its name."""
+    if metric not in METRIC_LABELS and (level := PERCENTILE.fullmatch(metric)):
+        ending = {"1": "st", "2": "nd", "3": "rd"}.get(level[1][-1], "th")
+        return f"{level[1]}{'th' if level[1][-2:-1] == '1' else ending} percentile of delay (ms)"
     return METRIC_LABELS.get(metric, metric)
+
+
+def is_built_in(metric: str) -> bool:
+    """Whether a metric is the simulator's, as against a script's own."""
+    return metric_label(metric) != metric
 
 
 def key_label(key: str) -> str:
@@ -113,17 +143,6 @@ def engine_notes(manifest: Mapping[str, Any]) -> list[str]:
         f"{engine} engine for {', '.join(dict.fromkeys(names))}: {reason}"
         for (engine, reason), names in schemes.items()
     ]
-
-
-def file_stems(names: Iterable[str]) -> dict[str, str]:
-    """For each name a distinct one that is safe as part of a file's name."""
-    stems: dict[str, str] = {}
-    for name in names:
-        stem = re.sub(r"[^a-z0-9_-]+", "_", name.lower())[:60]
-        while stem in stems.values():
-            stem += "_"
-        stems[name] = stem
-    return stems
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:

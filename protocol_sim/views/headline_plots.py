@@ -5,12 +5,13 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from protocol_sim.results.display.comparison import TIMING, headlines
+from protocol_sim.results.display.selection import select
+from protocol_sim.results.display.wording import is_built_in
 from protocol_sim.results.folder import write_plots
 from protocol_sim.results.result import Result
-from protocol_sim.views.comparison import TIMING, headlines
-from protocol_sim.views.labels import METRIC_LABELS, file_stems
+from protocol_sim.views.file_names import file_stems
 from protocol_sim.views.plots import TIME, plot
-from protocol_sim.views.selection import select
 from protocol_sim.views.style import FORMATS, render
 
 _DRAWN = ("outage", "packet_loss", "rate", "goodput", "delay_ms")
@@ -51,6 +52,6 @@ def save_plots(result: Result, folder: Path) -> None:
 
 def _drawn(result: Result) -> list[str]:
     metrics = headlines(result)
-    own = [metric for metric in metrics if metric not in METRIC_LABELS]
+    own = [metric for metric in metrics if not is_built_in(metric)]
     drawn = (*_DRAWN, *TIMING) if result.scenario.sweep else _DRAWN
     return [metric for metric in metrics if metric in drawn] + own[:_MOST_OWN]

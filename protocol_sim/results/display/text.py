@@ -9,11 +9,13 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from rich.cells import cell_len, set_cell_size
 
-from protocol_sim.results.result import Result
+from protocol_sim.results.contents import Contents
+from protocol_sim.results.display.citation import software
+from protocol_sim.results.display.comparison import Block, at_a_glance, describe
 from protocol_sim.scenario.model.values import clipped
-from protocol_sim.views.comparison import Block, compare, describe, headlines
 
 _GAP = "  "
+_FOOTER = "Every metric, at full precision: --format csv"
 
 
 def to_json(summary: pd.DataFrame) -> str:
@@ -31,17 +33,16 @@ def to_json(summary: pd.DataFrame) -> str:
     return "[\n" + ",\n".join(rows) + "\n]\n"
 
 
-def to_table(result: Result, width: int | None = None) -> str:
+def to_table(result: Contents, width: int | None = None, footer: str = _FOOTER) -> str:
     """The headline metrics with a column per scheme, fitted to the terminal's width."""
     width = width or shutil.get_terminal_size().columns
-    most_users = 2 if result.scenario.sweep else 4
-    comparison = compare(result, headlines(result), most_users, most_points=25)
+    comparison = at_a_glance(result)
     lines = textwrap.wrap(clipped(result.scenario.title, 400), width)
-    lines += textwrap.wrap(describe(result), width)
+    lines += textwrap.wrap(f"{describe(result)}, {software(result)}", width)
     for block in comparison.blocks:
         lines += _lines(block, comparison.schemes, width)
-    notes = [*comparison.notes, "Every metric, at full precision: --format csv"]
-    return "\n".join([*lines, "", *textwrap.wrap(" ".join(notes), width), ""])
+    notes = " ".join([*comparison.notes, footer])
+    return "\n".join([*lines, "", *textwrap.wrap(notes, width), ""])
 
 
 def _lines(block: Block, schemes: Sequence[str], width: int) -> Iterator[str]:

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol_sim.views.rounding import estimate
+from protocol_sim.results.display.rounding import estimate
 
 NAN = math.nan
 

@@ -3,28 +3,30 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from protocol_sim.results.result import Result
+from protocol_sim.results.contents import Contents
+from protocol_sim.results.display.wording import not_among, spread
 from protocol_sim.results.tables import swept_columns
 from protocol_sim.scenario.axes import point_label
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.values import plain
 from protocol_sim.scenario.sweep import Axis, axes
-from protocol_sim.views.labels import not_among, spread
 
 Keys = tuple[str, ...]
 MOST_PANELS = 4
 MOST_NAMES = 5
+_LARGE_CELL, _LARGE_GROUPED_CELL = 32, 8
 
 
 @dataclass(frozen=True)
 class Selection:
     """Some schemes and users of a result, with some sweep axes held at one value."""
 
-    result: Result
+    result: Contents
     schemes: tuple[str, ...]
     chosen_users: tuple[str, ...] | None
     held: Mapping[str, Any]
@@ -33,6 +35,13 @@ class Selection:
     def sampled(self) -> bool:
         """Whether the values were simulated, as against exact."""
         return bool(self.result.manifest.get("engines"))
+
+    @cached_property
+    def large_cell(self) -> bool:
+        """Whether there are too many users to show one by one, and none was asked for."""
+        most = _LARGE_GROUPED_CELL if self.result.scenario.groups else _LARGE_CELL
+        users = set(self.result.summary["user"].unique()) - {"all"}
+        return self.chosen_users is None and len(users) > most
 
     @property
     def caption(self) -> str:
@@ -127,7 +136,7 @@ class Selection:
 
 
 def select(
-    result: Result,
+    result: Contents,
     *,
     user: int | str | Iterable[int | str] | None = None,
     schemes: str | Sequence[str] | None = None,

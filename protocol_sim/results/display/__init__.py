@@ -1,0 +1,1 @@
+"""A result in words and rounded numbers: for the terminal, a notebook, LaTeX and the report."""

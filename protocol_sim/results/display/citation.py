@@ -1,0 +1,55 @@
+"""How to repeat a result, and how to cite it."""
+
+from protocol_sim.results.contents import Contents
+
+PAPER = 'Choi, Han and Moon, "Bi-Directional Cooperative NOMA without Full CSIT", arXiv:1807.07707'
+
+
+def software(result: Contents) -> str:
+    """The name and version of the simulator that made the result."""
+    return f"protocol-sim {result.manifest['versions']['protocol-sim']}"
+
+
+def origin(result: Contents) -> str:
+    """The same, with the seed if there was sampling from a single one."""
+    seeded = result.manifest["engines"] and "seed" not in result.summary
+    return software(result) + (f", seed {result.scenario.seed}" if seeded else "")
+
+
+def command(result: Contents) -> str:
+    """The command that gives this result again from its resolved scenario, `scenario.toml`."""
+    engines = {entry["engine"] for entry in result.manifest["engines"]}
+    words = ["protocol-sim", "run" if engines else "theory", "scenario.toml"]
+    if len(engines) == 1:  # only `auto` can have mixed them, and it will again
+        words += ["--engine", "event" if "event" in engines else "batch"]
+    if own_code(result):
+        words += ["--plugin", "FILE.py"]
+    return " ".join(words)
+
+
+def own_code(result: Contents) -> list[str]:
+    """The names of the user's classes and script."""
+    return [*result.manifest["plugins"], *filter(None, [result.manifest["script"]])]
+
+
+def how_to_cite(result: Contents) -> str:
+    """What to name in a paper."""
+    return (
+        f'Cite the simulator as "{origin(result)}", and publish scenario.toml with your results. '
+        f"The scheme bi is that of {PAPER}."
+    )
+
+
+def citation(result: Contents) -> str:
+    """The command with all that it needs, and what to name in a paper."""
+    lines = [
+        "To reproduce this result, run this command in the result's folder:",
+        f"    {command(result)}",
+    ]
+    if names := own_code(result):
+        lines.append(f"FILE.py is your file that defines {', '.join(names)}.")
+    lines += [
+        f"It reads {file}, whose SHA-256 is {digest}."
+        for file, digest in result.manifest["traces"].items()
+    ]
+    return "\n".join([*lines, how_to_cite(result), ""])
