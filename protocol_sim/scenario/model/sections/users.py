@@ -1,4 +1,4 @@
-"""The table `[users]`."""
+"""The tables `[users]` and `[groups]`."""
 
 from typing import Annotated, Literal
 
@@ -11,11 +11,15 @@ from protocol_sim.scenario.model.fields import (
     DropCount,
     Metres,
     Point,
+    PositiveTime,
     Rate,
     Section,
     UserNumber,
     Whole,
 )
+from protocol_sim.scenario.model.sections.motion import MotionKeys
+
+PLACEMENTS = ("positions_m", "distances_m", "gains_db", "ring", "waypoint", "tracks")
 
 
 class Ring(Section):
@@ -28,7 +32,7 @@ class Ring(Section):
     drops: DropCount = 200
 
 
-class Users(Section):
+class Users(MotionKeys):
     """Where the users are, what they need, and how they are numbered."""
 
     positions_m: tuple[Point, ...] | None = None
@@ -44,8 +48,10 @@ class Users(Section):
     @property
     def placed(self) -> int:
         """The number of users who stand in the cell."""
-        if self.ring:
-            return self.ring.count
+        if counted := self.ring or self.waypoint:
+            return counted.count
+        if self.tracks:
+            return len(self.tracks.ids)
         return len(self.positions_m or self.distances_m or self.gains_db or ())
 
     @property
@@ -59,3 +65,4 @@ class Groups(Section):
 
     size: Annotated[Whole, Field(ge=1, le=MAX_USERS)]
     rule: str = "near-far"
+    period_ms: PositiveTime | None = None
