@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Bools, Bytes, Floats
+from protocol_sim.arrays import Bools, Bytes, Floats
 from protocol_sim.batch.block import Block
+from protocol_sim.batch.pace import Pace
 from protocol_sim.frame.timetable import Memory, Timetable
 from protocol_sim.radio.sinr import from_db, quantise, timer_share
 
@@ -30,7 +31,7 @@ def last_user(block: Block) -> Elect:
     return _led_by(block, [leader] * block.users, strongest=False)
 
 
-def by_reports(block: Block, timetable: Timetable, memory: Memory) -> Elect:
+def by_reports(block: Block, timetable: Timetable, memory: Memory, heard: Bools | None) -> Elect:
     """Each user elects itself unless it heard a better report; ties go to the higher number."""
     settings, users = block.scenario.exchange, block.users
     due = timetable.due(block.first, block.count)
@@ -38,10 +39,10 @@ def by_reports(block: Block, timetable: Timetable, memory: Memory) -> Elect:
     if settings.bits is not None:
         reports = quantise(reports, settings.bits, settings.range_db)
     reports = memory.hold("reports", reports, due)
-    if not settings.loss and settings.threshold_db is None:
+    if heard is None:
         return _led_by(block, _leaders(reports), strongest=reports is block.snr)
 
-    heard = memory.hold("heard", _heard(block, timetable), due)
+    heard = memory.hold("heard", heard, due)
     unbeaten = np.ones((users, block.count), bool)
     elected = {}
     for sender in reversed(range(users)):
@@ -52,17 +53,26 @@ def by_reports(block: Block, timetable: Timetable, memory: Memory) -> Elect:
     return lambda signal, holds: Election(elected[signal] & holds, elected[signal])
 
 
-def by_timers(block: Block, timetable: Timetable) -> Elect:
-    """The first to speak wins; whoever speaks within the sensing time after it collides."""
+def by_timers(block: Block, timetable: Timetable, early: Pace | None = None) -> Elect:
+    """The first to speak wins; whoever speaks within the sensing time after it collides.
+
+    With the clock `early`, a contest ends that soon, and a phase that nobody claims is skipped.
+    """
     lengths = timetable.lengths
     waits = np.rint(lengths.timer * timer_share(block.snr, block.scenario.exchange.range_db))
 
     def earliest(waits: Floats) -> Bools:
         return waits < waits.min(axis=0) + max(lengths.sensing, 1)  # type: ignore[no-any-return]
 
-    return lambda signal, holds: Election(
-        earliest(np.where(holds, waits[signal:], np.inf)), earliest(waits[signal:])
-    )
+    def elect(signal: int, holds: Bools) -> Election:
+        claims = np.where(holds, waits[signal:], np.inf)
+        if early:
+            first = claims.min(axis=0)
+            early.wait(np.minimum(first, lengths.timer).astype(np.int64) + lengths.sensing)
+            early.phase(first < np.inf)
+        return Election(earliest(claims), earliest(waits[signal:]))
+
+    return elect
 
 
 def only_if(asked: Bools, elect: Elect) -> Elect:
@@ -99,9 +109,11 @@ def _led_by(block: Block, leaders: list[Bytes], strongest: bool) -> Elect:
     return elect
 
 
-def _heard(block: Block, timetable: Timetable) -> Array:
-    """[sender, listener, n]: which reports get through."""
+def reports_heard(block: Block, timetable: Timetable) -> Bools | None:
+    """[sender, listener, n]: which reports get through; None if they all do."""
     settings, users = block.scenario.exchange, block.users
+    if not settings.loss and settings.threshold_db is None:
+        return None
     heard = np.ones((users, users, block.count), bool)
     if settings.loss:
         luck = block.luck
@@ -112,4 +124,5 @@ def _heard(block: Block, timetable: Timetable) -> Array:
         for sender, start_ns in enumerate(timetable.full.report_starts_ns):
             snr = block.between(np.full(block.count, sender), slice(None), start_ns)
             heard[sender] &= snr >= from_db(settings.threshold_db)
+    heard[np.diag_indices(users)] = True
     return heard

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol_sim.arrays import Bools, Bytes, Floats
+from protocol_sim.arrays import Array, Bools, Bytes, Floats
+from protocol_sim.batch.block import Block
 from protocol_sim.frame.record import PerFrame
 
 
@@ -15,7 +16,7 @@ class Outcome:
     sinr_before: Floats
     sinr_after: Floats
     delivered: Bools
-    stage: Bytes
+    stage: Array
     rescuer: Bytes
     relayed: Bytes
     copies: Floats  # [sender, listener]
@@ -36,6 +37,13 @@ class Outcome:
         stage, rescuer = self.stage[users], self.rescuer[users]
         np.maximum(stage, flags * np.uint8(2 + phase), out=stage)
         rescuer += flags * (senders + np.uint8(1) - rescuer)
+
+    def count_copies(self, block: Block, senders: Array, listeners: Array, arrived: Bools) -> None:
+        """Add the copies from each frame's sender that `arrived` at `listeners`, [rows, n]."""
+        users = block.users
+        pairs = (senders * users + listeners).ravel()
+        weights = arrived * (1.0 if block.weight is None else block.weight)
+        self.copies += np.bincount(pairs, weights.ravel(), users**2).reshape(users, users)
 
 
 def count(flags: Bools) -> Bytes:

@@ -7,24 +7,57 @@ import numpy as np
 from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.batch.block import Block
 from protocol_sim.batch.direct import superposed
+from protocol_sim.batch.needs import Needs
 from protocol_sim.batch.outcome import Outcome
 from protocol_sim.radio.sinr import interference, rescaled, sinr
+from protocol_sim.theory.csit_power import split_from_reports
 
 
 def serve_by_rank(
-    block: Block, needed: Floats, reports: Floats, phase_starts_ns: Sequence[int | Array]
+    block: Block, needs: Needs, reports: Floats, phase_starts_ns: Sequence[int | Array]
 ) -> tuple[Outcome, Floats]:
-    """The outcome and the power, both by user. The weakest report gets the first place."""
-    order = np.argsort(reports, axis=0, kind="stable")  # [place, n] -> user
-    places = np.empty_like(order)
-    np.put_along_axis(places, order, np.arange(block.users)[:, None], axis=0)
-    snr, needed = np.take_along_axis(block.snr, order, axis=0), needed[:, 0][order]
+    """The outcome and the power, both by user, when the split goes by place."""
+    ranks = _Ranks(block, reports)
+    snr, needed = ranks.by_place(block.snr), ranks.table(needs.whole_band)
     outcome = superposed(snr, block.power, needed, block.scenario.receiver.sic_residual)
     if phase_starts_ns:
-        _cooperate(block, outcome, order, snr, needed, phase_starts_ns)
-    for name in ("sinr_before", "sinr_after", "delivered", "stage", "rescuer", "relayed"):
-        setattr(outcome, name, np.take_along_axis(getattr(outcome, name), places, axis=0))
-    return outcome, np.take_along_axis(block.power, places, axis=0)
+        _cooperate(block, outcome, ranks.order, snr, needed, phase_starts_ns)
+    return ranks.by_user(outcome, block.power)
+
+
+def serve_by_need(block: Block, needs: Needs, reports: Floats) -> tuple[Outcome, Floats]:
+    """The same when the BS sets the split from the reports, and leaves out whom it cannot serve."""
+    ranks, scenario = _Ranks(block, reports), block.scenario
+    power = split_from_reports(*map(ranks.by_place, (reports, needs.targets)), scenario.feedback)
+    needed = np.where(power[:, None] > 0, ranks.table(needs.whole_band), 0)
+    outcome = superposed(ranks.by_place(block.snr), power, needed, scenario.receiver.sic_residual)
+    outcome.delivered &= power > 0
+    return ranks.by_user(outcome, power)
+
+
+class _Ranks:
+    """Converts between rows by user and rows by place. The weakest report has the first place."""
+
+    def __init__(self, block: Block, reports: Floats) -> None:
+        self.order = np.argsort(reports, axis=0, kind="stable")  # [place, n] -> user
+        self._places = np.empty_like(self.order)
+        np.put_along_axis(self._places, self.order, np.arange(block.users)[:, None], axis=0)
+
+    def by_place(self, values: Floats) -> Floats:
+        return np.take_along_axis(values, self.order, axis=0)
+
+    def table(self, needed: Floats) -> Floats:
+        """[signal, listener, n], both by place."""
+        if needed.strides[1]:  # the listeners differ
+            needed = np.take_along_axis(needed, self.order[:, None], axis=0)
+            return np.take_along_axis(needed, self.order[None], axis=1)
+        by_signal = self.by_place(needed[:, 0])
+        return np.broadcast_to(by_signal[:, None], (len(needed), *by_signal.shape))
+
+    def by_user(self, outcome: Outcome, power: Floats) -> tuple[Outcome, Floats]:
+        for name in ("sinr_before", "sinr_after", "delivered", "stage", "rescuer", "relayed"):
+            setattr(outcome, name, np.take_along_axis(getattr(outcome, name), self._places, axis=0))
+        return outcome, np.take_along_axis(power, self._places, axis=0)
 
 
 def _cooperate(
@@ -41,7 +74,7 @@ def _cooperate(
     direct = sinr(snr[None], power[:, None], interference(power, residual)[:, None])
     arrived, counted = np.zeros((2, *direct.shape))  # [signal, listener, n]
     irrelevant = np.tril(np.ones((users, users), bool), -1)[:, :, None]
-    decodes = (direct >= needed[:, None]) | irrelevant
+    decodes = (direct >= needed) | irrelevant
     wrong, silent = np.zeros((2, block.count), np.uint8)
 
     for phase, start_ns in enumerate(phase_starts_ns):
@@ -53,7 +86,7 @@ def _cooperate(
         copy = sinr(links[None], split[:, None], interference(split, residual)[:, None])
         combine(counted[lower], copy, out=counted[lower])
         combine(arrived[lower], copy * sends, out=arrived[lower])
-        decodes[lower] |= combine(direct[lower], arrived[lower]) >= needed[:top, None]
+        decodes[lower] |= combine(direct[lower], arrived[lower]) >= needed[lower]
 
         rescued = decodes[lower].all(axis=0) > outcome.delivered[:top]
         outcome.delivered[:top] |= rescued
@@ -61,9 +94,7 @@ def _cooperate(
         outcome.relayed[top] = sends
         silent += ~sends
         wrong += sends & (snr[top] < snr[:top].max(axis=0))
-        reached = ((links > 0) & sends) * (1.0 if block.weight is None else block.weight)
-        pairs = (order[top] * users + order[:top]).ravel()
-        outcome.copies += np.bincount(pairs, reached.ravel(), users**2).reshape(users, users)
+        outcome.count_copies(block, order[top], order[:top], (links > 0) & sends)
 
     outcome.sinr_after = np.min(combine(direct, counted), 1, where=~irrelevant, initial=np.inf)
     outcome.wrong_relays, outcome.silent_phases = wrong, silent

@@ -14,7 +14,10 @@ from protocol_sim.radio.sinr import signal_sinrs
 def relay_signals(
     block: Block, needed: Floats, elect: Elect, phase_starts_ns: Sequence[int | Array]
 ) -> Outcome:
-    """Phase j gives users j onward one more chance at signal j."""
+    """Phase j gives users j onward one more chance at signal j.
+
+    A phase's start is read after its election, which may be what decides it.
+    """
     users, snr = block.users, block.snr
     adds = block.scenario.sidelink.combining == "mrc"
     directs = signal_sinrs(snr, block.power, block.scenario.receiver.sic_residual)
@@ -23,12 +26,12 @@ def relay_signals(
     outcome.sinr_after = np.empty_like(snr)
     collisions, wrong, silent = np.zeros((3, block.count), np.uint8)
 
-    for signal, start_ns in enumerate(phase_starts_ns):
+    for signal in range(users - 1):
         group, direct = slice(signal, users), next(directs)
         direct.min(axis=0, out=outcome.sinr_before[signal])
-        holds = chain[group] & (direct >= needed[signal])
+        holds = chain[group] & (direct >= needed[signal, group])
 
-        election = elect(signal, holds)
+        election, start_ns = elect(signal, holds), phase_starts_ns[signal]
         senders = count(election.sends)
         alone = senders == 1
         if election.leader is None:
@@ -40,7 +43,7 @@ def relay_signals(
             sender, reach = election.leader, election.reach
             counted = copy = block.between(sender, group, start_ns) if reach is None else reach
 
-        enough = (direct * chain[group] + copy if adds else copy) >= needed[signal]
+        enough = (direct * chain[group] + copy if adds else copy) >= needed[signal, group]
         rescued = (enough & alone) > holds
         holds |= rescued
         chain[signal] = holds[0]
@@ -57,7 +60,7 @@ def relay_signals(
         _count_copies(block, outcome.copies[group, group], through, copy)
 
     own = outcome.sinr_before[-1] = outcome.sinr_after[-1] = next(directs)[0]
-    chain[-1] &= own >= needed[-1]
+    chain[-1] &= own >= needed[-1, -1]
     outcome.collisions, outcome.wrong_relays, outcome.silent_phases = collisions, wrong, silent
     return outcome
 

@@ -1,0 +1,44 @@
+"""The sidelink's clock, for schemes in which a frame's outcome decides how long it lasts."""
+
+import numpy as np
+
+from protocol_sim.arrays import Array, Bools, Bytes, Ints
+from protocol_sim.scenario.model.durations import Durations
+
+
+class Pace:
+    """Adds up each frame's waits and phases. Times count from the start of its direct phase."""
+
+    def __init__(self, lengths: Durations, count: int) -> None:
+        self.lengths = lengths
+        self.exchange_ns: Ints = np.zeros(count, np.int64)
+        self.cooperation_ns: Ints = np.zeros(count, np.int64)
+        self.phase_starts_ns: list[Ints] = []
+        self.phases_held: list[Bools] = []
+        self.stage_ns: Ints = np.array([0, lengths.direct])
+
+    @property
+    def now_ns(self) -> Ints:
+        return self.lengths.direct + self.exchange_ns + self.cooperation_ns
+
+    def wait(self, length_ns: int | Array) -> None:
+        """Time spent on finding a relay."""
+        self.exchange_ns += length_ns
+
+    def phase(self, held: Bools) -> Ints:
+        """The next phase, in the frames where it is `held`. Returns its start."""
+        self.phase_starts_ns.append(self.now_ns)
+        self.phases_held.append(held)
+        self.cooperation_ns += held * self.lengths.phase
+        return self.phase_starts_ns[-1]
+
+    def timed(self, stage: Bytes) -> Ints:
+        """Turns an outcome's stages into indexes of `stage_ns`, which gains their delays."""
+        indexes = stage.astype(np.int64)
+        users, frames = np.nonzero(stage > 1)
+        if len(frames):
+            starts_ns = np.array(self.phase_starts_ns)[stage[users, frames] - 2, frames]
+            delays_ns, places = np.unique(starts_ns + self.lengths.phase, return_inverse=True)
+            indexes[users, frames] = places + len(self.stage_ns)
+            self.stage_ns = np.append(self.stage_ns, delays_ns)
+        return indexes
