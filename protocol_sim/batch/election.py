@@ -31,10 +31,9 @@ def last_user(block: Block) -> Elect:
     return _led_by(block, [leader] * block.users, strongest=False)
 
 
-def by_reports(block: Block, timetable: Timetable, memory: Memory, heard: Bools | None) -> Elect:
+def by_reports(block: Block, due: Bools | None, memory: Memory, heard: Bools | None) -> Elect:
     """Each user elects itself unless it heard a better report; ties go to the higher number."""
     settings, users = block.scenario.exchange, block.users
-    due = timetable.due(block.first, block.count)
     reports = block.snr
     if settings.bits is not None:
         reports = quantise(reports, settings.bits, settings.range_db)
@@ -116,10 +115,8 @@ def reports_heard(block: Block, timetable: Timetable) -> Bools | None:
         return None
     heard = np.ones((users, users, block.count), bool)
     if settings.loss:
-        luck = block.luck
-        if luck is None:
-            luck = block.links.report_luck(block.first, block.count)
-        heard &= luck >= settings.loss
+        assert block.luck is not None
+        heard &= block.luck >= settings.loss
     if settings.threshold_db is not None:
         for sender, start_ns in enumerate(timetable.full.report_starts_ns):
             snr = block.between(np.full(block.count, sender), slice(None), start_ns)

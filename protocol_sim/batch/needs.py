@@ -10,26 +10,31 @@ from protocol_sim.radio.sinr import needed_sinr
 
 
 class Needs:
-    """The tables are [signal, listener, n], or [signal, listener, 1] if alike in all frames."""
+    """Tables are [signal, listener, n], or [signal, listener, 1] if alike in all frames.
 
-    def __init__(self, block: Block, targets: Floats) -> None:
-        self._block, self.targets = block, targets
+    What a user kept of its own signal from earlier attempts lowers its need by as much.
+    """
 
-    @cached_property
-    def nominal(self) -> Floats:
-        """[signal, n or 1]: what a target rate needs at capacity, which is what nodes plan by."""
-        return needed_sinr(self.targets)
+    def __init__(self, block: Block) -> None:
+        self._block = block
 
     @cached_property
     def whole_band(self) -> Floats:
         """For a superposed signal, or a copy."""
-        return self._table(1.0)
+        return self._table(np.ones((1, 1)))
 
     @cached_property
     def divided_band(self) -> Floats:
         """For a signal on its user's share of the band."""
         return self._table(self._block.band)
 
-    def _table(self, share: float | Floats) -> Floats:
-        users, needed = self._block.users, needed_sinr(self.targets / share)
-        return np.broadcast_to(needed[:, None], (users, users, needed.shape[1]))
+    def _table(self, share: Floats) -> Floats:
+        block, users = self._block, self._block.users
+        if block.uniforms is None:
+            needed = needed_sinr(block.targets / share)[:, None]
+        else:
+            receiver = block.links.receiver
+            needed = receiver.needed(block.uniforms, block.targets[:, None], share[:, None])
+        if block.credit is not None:
+            needed = needed - np.eye(users)[:, :, None] * block.credit
+        return np.broadcast_to(needed, (users, users, needed.shape[2]))

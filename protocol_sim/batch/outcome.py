@@ -19,10 +19,11 @@ class Outcome:
     stage: Array
     rescuer: Bytes
     relayed: Bytes
-    copies: Floats  # [sender, listener]
+    copies: Floats  # [sender, listener]; [sender, listener, n] if any are counted `by_frame`
     collisions: PerFrame = 0
     wrong_relays: PerFrame = 0
     silent_phases: PerFrame = 0
+    usable: Floats | None = None  # for chase combining: what the frame gave to one's own signal
 
     @classmethod
     def direct(cls, sinr: Floats, delivered: Bools) -> "Outcome":

@@ -6,11 +6,13 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.batch.block import Block
-from protocol_sim.batch.direct import superposed
+from protocol_sim.batch.direct import every_sinr, own_sinr, superposed
 from protocol_sim.batch.needs import Needs
 from protocol_sim.batch.outcome import Outcome
-from protocol_sim.radio.sinr import interference, rescaled, sinr
+from protocol_sim.radio.sinr import rescaled
 from protocol_sim.theory.csit_power import split_from_reports
+
+_BY_PLACE = ("sinr_before", "sinr_after", "delivered", "stage", "rescuer", "relayed", "usable")
 
 
 def serve_by_rank(
@@ -19,7 +21,7 @@ def serve_by_rank(
     """The outcome and the power, both by user, when the split goes by place."""
     ranks = _Ranks(block, reports)
     snr, needed = ranks.by_place(block.snr), ranks.table(needs.whole_band)
-    outcome = superposed(snr, block.power, needed, block.scenario.receiver.sic_residual)
+    outcome = superposed(block, snr, block.power, needed)
     if phase_starts_ns:
         _cooperate(block, outcome, ranks.order, snr, needed, phase_starts_ns)
     return ranks.by_user(outcome, block.power)
@@ -28,9 +30,9 @@ def serve_by_rank(
 def serve_by_need(block: Block, needs: Needs, reports: Floats) -> tuple[Outcome, Floats]:
     """The same when the BS sets the split from the reports, and leaves out whom it cannot serve."""
     ranks, scenario = _Ranks(block, reports), block.scenario
-    power = split_from_reports(*map(ranks.by_place, (reports, needs.targets)), scenario.feedback)
+    power = split_from_reports(*map(ranks.by_place, (reports, block.targets)), scenario.feedback)
     needed = np.where(power[:, None] > 0, ranks.table(needs.whole_band), 0)
-    outcome = superposed(ranks.by_place(block.snr), power, needed, scenario.receiver.sic_residual)
+    outcome = superposed(block, ranks.by_place(block.snr), power, needed)
     outcome.delivered &= power > 0
     return ranks.by_user(outcome, power)
 
@@ -55,8 +57,9 @@ class _Ranks:
         return np.broadcast_to(by_signal[:, None], (len(needed), *by_signal.shape))
 
     def by_user(self, outcome: Outcome, power: Floats) -> tuple[Outcome, Floats]:
-        for name in ("sinr_before", "sinr_after", "delivered", "stage", "rescuer", "relayed"):
-            setattr(outcome, name, np.take_along_axis(getattr(outcome, name), self._places, axis=0))
+        for name in _BY_PLACE:
+            if (values := getattr(outcome, name)) is not None:
+                setattr(outcome, name, np.take_along_axis(values, self._places, axis=0))
         return outcome, np.take_along_axis(power, self._places, axis=0)
 
 
@@ -71,7 +74,7 @@ def _cooperate(
     """From the top rank down, each sends all lower signals superposed. Rows are places."""
     users, power, residual = block.users, block.power, block.scenario.receiver.sic_residual
     combine = np.add if block.scenario.sidelink.combining == "mrc" else np.maximum
-    direct = sinr(snr[None], power[:, None], interference(power, residual)[:, None])
+    direct = every_sinr(snr, power, residual)
     arrived, counted = np.zeros((2, *direct.shape))  # [signal, listener, n]
     irrelevant = np.tril(np.ones((users, users), bool), -1)[:, :, None]
     decodes = (direct >= needed) | irrelevant
@@ -83,7 +86,7 @@ def _cooperate(
         sends = decodes[:top, top].all(axis=0)
         split = rescaled(power[:top]) if top > 1 else np.ones((1, 1))
         links = block.between(order[top], order[:top], start_ns)
-        copy = sinr(links[None], split[:, None], interference(split, residual)[:, None])
+        copy = every_sinr(links, split, residual)
         combine(counted[lower], copy, out=counted[lower])
         combine(arrived[lower], copy * sends, out=arrived[lower])
         decodes[lower] |= combine(direct[lower], arrived[lower]) >= needed[lower]
@@ -97,4 +100,6 @@ def _cooperate(
         outcome.count_copies(block, order[top], order[:top], (links > 0) & sends)
 
     outcome.sinr_after = np.min(combine(direct, counted), 1, where=~irrelevant, initial=np.inf)
+    if outcome.usable is not None:
+        outcome.usable = own_sinr(combine(direct, arrived), needed)
     outcome.wrong_relays, outcome.silent_phases = wrong, silent

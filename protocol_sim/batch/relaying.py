@@ -20,10 +20,12 @@ def relay_signals(
     """
     users, snr = block.users, block.snr
     adds = block.scenario.sidelink.combining == "mrc"
+    combine = np.add if adds else np.maximum
     directs = signal_sinrs(snr, block.power, block.scenario.receiver.sic_residual)
     chain = np.ones(snr.shape, bool)  # holds every signal so far; in the end, its own
     outcome = Outcome.direct(np.empty_like(snr), chain)
     outcome.sinr_after = np.empty_like(snr)
+    outcome.usable = usable = None if block.credit is None else np.empty_like(snr)
     collisions, wrong, silent = np.zeros((3, block.count), np.uint8)
 
     for signal in range(users - 1):
@@ -43,13 +45,15 @@ def relay_signals(
             sender, reach = election.leader, election.reach
             counted = copy = block.between(sender, group, start_ns) if reach is None else reach
 
+        if usable is not None:
+            usable[signal] = combine(direct[0] * chain[signal], copy[0] * alone)
         enough = (direct * chain[group] + copy if adds else copy) >= needed[signal, group]
         rescued = (enough & alone) > holds
         holds |= rescued
         chain[signal] = holds[0]
         chain[signal + 1 :] &= holds[1:]
         outcome.rescue(group, rescued, signal, sender)
-        (np.add if adds else np.maximum)(direct, counted, out=direct)
+        combine(direct, counted, out=direct)
         direct.min(axis=0, out=outcome.sinr_after[signal])
 
         outcome.relayed[group] += election.sends.view(np.uint8)
@@ -60,6 +64,8 @@ def relay_signals(
         _count_copies(block, outcome.copies[group, group], through, copy)
 
     own = outcome.sinr_before[-1] = outcome.sinr_after[-1] = next(directs)[0]
+    if usable is not None:
+        usable[-1] = own * chain[-1]
     chain[-1] &= own >= needed[-1, -1]
     outcome.collisions, outcome.wrong_relays, outcome.silent_phases = collisions, wrong, silent
     return outcome

@@ -13,7 +13,7 @@ from protocol_sim.batch.outcome import Outcome, count
 from protocol_sim.batch.pace import Pace
 from protocol_sim.batch.ranked import serve_by_need, serve_by_rank
 from protocol_sim.batch.relaying import relay_signals
-from protocol_sim.batch.rescue import overheard_orthogonal, overheard_superposed, rescue
+from protocol_sim.batch.rescue import rescue
 from protocol_sim.frame.record import PerFrame
 from protocol_sim.frame.timetable import Memory, Timetable, either
 from protocol_sim.radio.sinr import quantise
@@ -49,13 +49,15 @@ def paced(scenario: Scenario, scheme: str) -> bool:
 class Schemes:
     """Serves the consecutive blocks of one timeline."""
 
-    def __init__(self, scenario: Scenario, timetable: Timetable) -> None:
-        self._scenario, self._timetable, self._memory = scenario, timetable, Memory()
+    def __init__(
+        self, scenario: Scenario, timetable: Timetable, memory: Memory | None = None
+    ) -> None:
+        self._scenario, self._timetable, self._memory = scenario, timetable, memory or Memory()
         self.targets = np.array(target_rates(scenario))[:, None]
 
     def serve(self, scheme: str, block: Block, due: Bools | None) -> Served:
         """`due` marks the frames with an exchange or with feedback, unless all have."""
-        needs = Needs(block, self.targets)
+        needs = Needs(block)
         if scheme == "bi" and self._scenario.exchange.method == "timer":
             return self._by_timers(block, needs)
         if scheme == "bi":
@@ -71,9 +73,8 @@ class Schemes:
 
     def _direct(self, scheme: str, block: Block, needs: Needs) -> Outcome:
         if scheme in ORTHOGONAL:
-            return orthogonal(block.snr, block.power, block.band, needs.divided_band)
-        residual = self._scenario.receiver.sic_residual
-        return superposed(block.snr, block.power, needs.whole_band, residual)
+            return orthogonal(block, needs.divided_band)
+        return superposed(block, block.snr, block.power, needs.whole_band)
 
     def _by_timers(self, block: Block, needs: Needs) -> Served:
         timetable, lengths = self._timetable, self._timetable.lengths
@@ -95,10 +96,10 @@ class Schemes:
         uses: PerFrame = len(starts_ns)
         age_ns: PerFrame = sum(starts_ns)
         heard = election.reports_heard(block, timetable)
-        elect = election.by_reports(block, timetable, self._memory, heard)
+        elect = election.by_reports(block, due, self._memory, heard)
         full, asking = due, np.zeros((users, 1), bool)
         if on_demand := settings.method == "on-demand":
-            asking = ~self._direct("noma", block, needs).delivered
+            asking = _asking(block, self._direct("noma", block, needs))
             full = count(asking) > 0
             elect = election.only_if(full, elect)
             age_ns, uses = age_ns * full, uses * full
@@ -129,11 +130,10 @@ class Schemes:
     def _csit(self, scheme: str, block: Block, needs: Needs, due: Bools | None) -> Served:
         timetable, settings = self._timetable, self._scenario.feedback
         measured_ns = block.start_ns - timetable.full.feedback_ns - timetable.lengths.feedback_delay
-        reports = block.snr
-        if not block.links.direct.per_frame:
-            reports = block.links.direct.all_at(measured_ns) * block.mean_direct
+        reports = block.measured(measured_ns)
         if settings.bits is not None:
-            reports = quantise(reports, settings.bits, settings.range_db)
+            levels = quantise(np.maximum(reports, 0), settings.bits, settings.range_db)
+            reports = np.where(reports < 0, reports, levels)  # who sent none stays below all
         reports = self._memory.hold("reports", reports, due)
         if scheme == "csit-power":
             outcome, power = serve_by_need(block, needs, reports)
@@ -145,9 +145,13 @@ class Schemes:
 
     def _rescue(self, scheme: str, block: Block, needs: Needs) -> Served:
         outcome = self._direct(scheme, block, needs)
-        asking, pace = ~outcome.delivered, Pace(self._timetable.lengths, block.count)
-        overheard = overheard_orthogonal if scheme in ORTHOGONAL else overheard_superposed
-        rescue(block, needs, outcome, *overheard(block, needs), pace)
+        asking, pace = _asking(block, outcome), Pace(self._timetable.lengths, block.count)
+        rescue(block, needs, scheme in ORTHOGONAL, outcome, asking, pace)
         outcome.stage = pace.timed(outcome.stage)
         air_ns = asking * pace.lengths.request_air
         return Served(outcome, block.power, None, air_ns, count(asking), pace=pace, rated=False)
+
+
+def _asking(block: Block, direct: Outcome) -> Bools:
+    """Who was sent a message and lacks it after the direct phase."""
+    return ~direct.delivered if block.carried is None else block.carried & ~direct.delivered

@@ -21,7 +21,7 @@ def split_from_reports(reports: Floats, targets: Floats, feedback: Reports) -> F
     fits = np.ones(total.shape, bool)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         for place in reversed(range(len(reports))):
-            need = threshold(targets[place]) * (total + 1 / reports[place])
+            need = threshold(targets[place]) * (total + 1 / np.maximum(reports[place], 0))
             fits &= total + need <= 1
             needs[place] = np.where(fits, need, 0)
             total += needs[place]
