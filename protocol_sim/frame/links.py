@@ -1,8 +1,10 @@
-"""The random side of every link in one timeline: fading and report loss, for both engines."""
+"""The random side of every link in one timeline, for both engines."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +14,36 @@ from protocol_sim.radio.fading.catalogue import MODELS
 from protocol_sim.radio.fading.marginal import draw_power
 from protocol_sim.radio.fading.model import ChannelModel, Link
 from protocol_sim.radio.faults import blame
-from protocol_sim.radio.geometry import pairs
+from protocol_sim.radio.geometry import pair_number, pairs
+from protocol_sim.radio.indexing import by_label
+from protocol_sim.radio.receivers.catalogue import RECEIVERS
+from protocol_sim.radio.receivers.model import ReceiverModel
 from protocol_sim.radio.streams import Purpose, stream
+from protocol_sim.scenario.model.fields import MAX_CELL_USERS
 from protocol_sim.scenario.model.sections.channel import Channel
-from protocol_sim.scenario.model.settings import sidelink_channel
+from protocol_sim.scenario.model.settings import seats, sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 
 Ends = tuple[int, int]
-Models = Mapping[str, type[ChannelModel]]
+Fill = Callable[[np.random.Generator, Floats], object]
+
+_SKIPPED_AT_ONCE = 8192
+_MOST_INSTANCES = 4 * MAX_CELL_USERS  # links of a family whose generators stay in memory
+
+
+@dataclass(frozen=True)
+class Models:
+    """The code behind the scenario's channel models and its receiver, built in or not."""
+
+    channels: Mapping[str, type[ChannelModel]]
+    receiver: type[ReceiverModel]
 
 
 class FrameDraws:
-    """One draw per link per frame, from a stream per link and page of `CHUNK_FRAMES` frames."""
+    """One draw per link per frame, from a stream per link and page of `CHUNK_FRAMES` frames.
+
+    `fill` draws a row: one function for all the links, or one for each.
+    """
 
     def __init__(
         self,
@@ -31,36 +51,50 @@ class FrameDraws:
         purpose: Purpose,
         timeline: Timeline,
         links: Sequence[Ends],
-        fill: Callable[[np.random.Generator, Floats], object],
+        fill: Fill | Sequence[Fill],
     ) -> None:
-        self._seed, self._purpose, self._origin = seed, purpose, timeline.first
-        self._links, self._fill = links, fill
+        self._seed, self._purpose, self._origin = seed, purpose, timeline.address
+        self._links, self._fills = links, [fill] * len(links) if callable(fill) else fill
         self._page: int | None = None
-        self._position = 0
+        self._position = self._mark = 0  # where the latest take ended, and where it began
         self._generators: list[np.random.Generator] = []
+        self._marked: list[Mapping[str, Any]] = []
 
     def take(self, first: int, count: int) -> Floats:
         """[links, count], from frame `first` of the timeline. The frames lie in one page."""
-        page, position = divmod(first, CHUNK_FRAMES)
-        if page != self._page or position < self._position:
+        self._seek(*divmod(first, CHUNK_FRAMES))
+        self._mark = self._position
+        self._marked = [generator.bit_generator.state for generator in self._generators]
+        return self._draw(count)
+
+    def _seek(self, page: int, position: int) -> None:
+        if page != self._page or position < self._mark:
             # Warm-up frames have negative numbers, and streams of their own.
             where = (self._origin + max(page, 0) * CHUNK_FRAMES, max(-page, 0))
             self._generators = [
                 stream(self._seed, self._purpose, *where, *ends) for ends in self._links
             ]
             self._page, self._position = page, 0
+        elif position < self._position:
+            for generator, state in zip(self._generators, self._marked, strict=True):
+                generator.bit_generator.state = state
+            self._position = self._mark
+        while self._position < position:
+            self._draw(min(position - self._position, _SKIPPED_AT_ONCE))
+
+    def _draw(self, count: int) -> Floats:
         out = np.empty((len(self._links), count))
-        skipped = np.empty(position - self._position)
-        for generator, row in zip(self._generators, out, strict=True):
-            if skipped.size:
-                self._fill(generator, skipped)
-            self._fill(generator, row)
-        self._position = position + count
+        for generator, fill, row in zip(self._generators, self._fills, out, strict=True):
+            fill(generator, row)
+        self._position += count
         return out
 
 
 class Fading:
-    """The unit-mean power of a family of links: by frame if `per_frame`, else by time."""
+    """The unit-mean power of a family of links: by frame if `per_frame`, else by time.
+
+    By time, any link of the cell can be read through its ends, be it among `links` or not.
+    """
 
     def __init__(
         self,
@@ -70,74 +104,125 @@ class Fading:
         timeline: Timeline,
         models: Models,
     ) -> None:
-        self.per_frame = settings.per_frame
-        self.by_frame = FrameDraws(
-            scenario.seed, Purpose.FRAME_FADING, timeline, links, partial(draw_power, settings)
-        )
-        self._model = models[settings.model]
-        self._link = partial(Link, scenario, settings, replication=timeline.number)
-        self._ends = links
-        self._instances: dict[int, ChannelModel] = {}
+        self.settings, self.per_frame = settings, settings.per_frame
+        self._scenario, self._ends, self._timeline = scenario, links, timeline
+        self._model = getattr(models, "channels", models)[settings.model]
+        self._built_in = self._model in MODELS.values()
+        self._instances: dict[Ends, ChannelModel] = {}
+
+    @cached_property
+    def by_frame(self) -> FrameDraws:
+        """The draws of per-frame fading."""
+        fills = [partial(draw_power, self._settings_of(ends)) for ends in self._ends]
+        seed = self._scenario.seed
+        return FrameDraws(seed, Purpose.FRAME_FADING, self._timeline, self._ends, fills)
 
     def at(self, link: int, times_ns: Ints) -> Floats:
         """The power of the family's `link`-th link at the given times."""
-        if self._model in MODELS.values():
-            return self._power(link, times_ns)
-        try:
-            return self._checked(link, times_ns)
-        except Exception as error:
-            ends = range(1, len(times_ns))
-            first = bisect_left(ends, True, key=lambda end: self._fails(link, times_ns[:end]))
-            raise blame(error, int(times_ns[first])) from error
+        return self.between(self._ends[link], times_ns)
 
     def all_at(self, times_ns: Ints) -> Floats:
         """[links, times]: the power of every link of the family."""
-        return np.array([self.at(link, times_ns) for link in range(len(self._ends))])
+        return np.array([self.between(ends, times_ns) for ends in self._ends])
 
-    def _fails(self, link: int, times_ns: Ints) -> bool:
+    def between(self, ends: Ends, times_ns: Ints) -> Floats:
+        """The power of the link between two nodes, the lower number first, at the given times."""
+        if self._built_in:
+            return self._instance(ends).power(times_ns)
         try:
-            self._checked(link, times_ns)
+            return self._checked(ends, times_ns)
+        except Exception as error:
+            lengths = range(1, len(times_ns))
+            first = bisect_left(lengths, True, key=lambda n: self._fails(ends, times_ns[:n]))
+            raise blame(error, int(times_ns[first])) from error
+
+    def once(self, ends: Ends, time_ns: int) -> float:
+        """What `between` gives for a single time."""
+        if self._built_in:
+            return self._instance(ends).power_once(time_ns)
+        return float(self.between(ends, np.array([time_ns]))[0])
+
+    def gather(self, a: Ints | int, b: Ints | int, times_ns: Ints) -> Floats:
+        """The power between nodes `a` and `b` at each time, all broadcast; 0 where they are one."""
+        nodes = self._scenario.users.placed + 1
+        labels, times_ns = np.broadcast_arrays(
+            np.minimum(a, b) * nodes + np.maximum(a, b), times_ns
+        )
+        power, times_ns = np.zeros(labels.size), times_ns.ravel()
+        for label, places in by_label(labels):
+            low, high = divmod(label, nodes)
+            if low != high:
+                power[places] = self.between((low, high), times_ns[places])
+        return power.reshape(labels.shape)
+
+    def _fails(self, ends: Ends, times_ns: Ints) -> bool:
+        try:
+            self._checked(ends, times_ns)
         except Exception:
             return True
         return False
 
-    def _checked(self, link: int, times_ns: Ints) -> Floats:
-        power = np.asarray(self._power(link, times_ns))
+    def _checked(self, ends: Ends, times_ns: Ints) -> Floats:
+        power = np.asarray(self._instance(ends).power(times_ns))
         if power.shape != times_ns.shape or np.iscomplexobj(power):
             raise ValueError(f"{self._model.__name__}.power must give one real power per time")
         if not np.all(np.isfinite(power) & (power >= 0)):
             raise ValueError(f"{self._model.__name__}.power gave a negative, inf or NaN power")
         return power.astype(float) + 0.0  # never -0.0
 
-    def _power(self, link: int, times_ns: Ints) -> Floats:
-        if link not in self._instances:
-            self._instances[link] = self._model(self._link(self._ends[link]))
-        return self._instances[link].power(times_ns)
+    def _instance(self, ends: Ends) -> ChannelModel:
+        instances = self._instances
+        if ends not in instances:
+            if len(instances) == _MOST_INSTANCES:
+                del instances[next(iter(instances))]
+            link = Link(self._scenario, self._settings_of(ends), ends, self._timeline.number)
+            instances[ends] = self._model(link)
+        return instances[ends]
+
+    def _settings_of(self, ends: Ends) -> Channel:
+        if not self.settings.per_link:
+            return self.settings
+        a, b = np.subtract(ends, 1)
+        link = pair_number(a, b, self._scenario.users.placed) if ends[0] else b
+        return self.settings.of_link(int(link))
 
 
 class Links:
-    """All links of one timeline."""
+    """All links of one timeline, and the receivers at their ends.
 
-    def __init__(self, scenario: Scenario, timeline: Timeline, models: Models) -> None:
-        self._seed, self._timeline = scenario.seed, timeline
-        self._users = range(1, scenario.users.count + 1)
-        downlinks = [(0, user) for user in self._users]
+    Fading has rows for `size` users: by default the seats of a group, or else all who are placed.
+    """
+
+    def __init__(
+        self, scenario: Scenario, timeline: Timeline, models: Models, size: int | None = None
+    ) -> None:
+        self._scenario, self._timeline, self._seats = scenario, timeline, seats(scenario)
+        size = size or (self._seats if scenario.groups else scenario.users.placed)
+        downlinks = [(0, user) for user in range(1, size + 1)]
         self.direct = Fading(scenario, scenario.channel, downlinks, timeline, models)
-        sidelinks = pairs(scenario.users.count)
-        self.side = Fading(scenario, sidelink_channel(scenario), sidelinks, timeline, models)
+        self.side = Fading(scenario, sidelink_channel(scenario), pairs(size), timeline, models)
+        self.receiver = (getattr(models, "receiver", None) or RECEIVERS[scenario.receiver.model])(
+            scenario
+        )
+        self.motion = None
+        self._uniforms: dict[Purpose, FrameDraws] = {}
 
     def report_luck(self, first: int, count: int) -> Floats:
         """[sender, listener, count]: uniform draws; a report is lost where one is below `loss`."""
-        size = len(self._users)
-        return self._luck.take(first, count).reshape(size, size, count)
+        return self._luck(Purpose.REPORT_LOSS, first, count)
 
-    @cached_property
-    def _luck(self) -> FrameDraws:
-        directed = [(sender, listener) for sender in self._users for listener in self._users]
-        return FrameDraws(
-            self._seed,
-            Purpose.REPORT_LOSS,
-            self._timeline,
-            directed,
-            lambda generator, row: generator.random(out=row),
-        )
+    def decoding_luck(self, first: int, count: int) -> Floats:
+        """[signal, user, count]: the uniform draws that `receiver.needed` turns into thresholds."""
+        return self._luck(Purpose.DECODING, first, count)
+
+    def _luck(self, purpose: Purpose, first: int, count: int) -> Floats:
+        if purpose not in self._uniforms:
+            numbers = range(1, self._seats + 1)
+            self._uniforms[purpose] = FrameDraws(
+                self._scenario.seed,
+                purpose,
+                self._timeline,
+                [(row, column) for row in numbers for column in numbers],
+                lambda generator, row: generator.random(out=row),
+            )
+        return self._uniforms[purpose].take(first, count).reshape(self._seats, self._seats, count)

@@ -12,7 +12,7 @@ class UserCodeError(RuntimeError):
     """A script or plug-in failed. The message holds the simulated time and its traceback."""
 
 
-def blame(error: Exception, time_ns: int) -> Exception:
+def blame(error: Exception, time_ns: int | None) -> Exception:
     """Describe `error` by the frames that are not the simulator's own.
 
     Bad input that users' code had no part in stays as it is.
@@ -23,4 +23,5 @@ def blame(error: Exception, time_ns: int) -> Exception:
         return error
     report.stack = traceback.StackSummary.from_list(theirs or report.stack)
     text = "".join(report.format()).rstrip()
-    return UserCodeError(f"at simulated time {time_ns / 1e6:g} ms:\n{text}")
+    when = "" if time_ns is None else f"at simulated time {time_ns / 1e6:g} ms:\n"
+    return UserCodeError(when + text)

@@ -1,16 +1,23 @@
 """Where the users stand in each drop, and the mean SNR of every link."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from protocol_sim.arrays import Floats, Ints
-from protocol_sim.radio.sinr import PERFECT, from_db
+from protocol_sim.arrays import Array, Floats, Ints
+from protocol_sim.radio.noise import uniform
+from protocol_sim.radio.path_loss import Obstacles, PathLoss
+from protocol_sim.radio.paths import RandomWaypoint, recorded
+from protocol_sim.radio.sinr import from_db
 from protocol_sim.radio.streams import Purpose, stream
-from protocol_sim.scenario.model.settings import perfect_sidelinks, sidelink_snr_db
+from protocol_sim.scenario.model.propagation import FAMILIES, Family, random_sight, table_of
+from protocol_sim.scenario.model.propagation import has_drops as has_drops
 from protocol_sim.scenario.scenario import Scenario
+
+Given = Mapping[tuple[Purpose, int], Floats]
+"""Draws that take the place of a run's own, [width, drops], by their purpose and number."""
 
 _PAGE = 256  # drops per random stream
 
@@ -30,96 +37,172 @@ def pair_index(count: int) -> Ints:
     return index
 
 
+def pair_number(a: Ints, b: Ints, count: int) -> Ints:
+    """What `pair_index` holds for two different users, without its table."""
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    number: Ints = low * (2 * count - low - 3) // 2 + high - 1
+    return number
+
+
 @dataclass(frozen=True)
 class Placement:
-    """Users in decoding order, with the last axis running over drops."""
+    """The N users of the cell in decoding order, with the last axis running over drops."""
 
-    positions: Floats  # [K, 2, drops], metres
-    direct_shadow: Floats  # [K, drops], linear
-    side_shadow: Floats  # [pairs, drops], linear
+    positions: Floats  # [N, 2, drops], metres; NaN where the scenario gives gains instead
+    listed: Ints  # [N, drops]: each user's place, from 0, in the scenario's list of users
+    numbers: Ints  # [drops]
+    direct: Obstacles  # [N, drops]
+    side: Obstacles | None  # [pairs, drops]; None in a cell with groups, which has too many
 
 
 @dataclass(frozen=True)
 class MeanSnr:
     """Linear mean SNRs, with the last axis running over drops."""
 
-    direct: Floats  # [K, drops]
-    side: Floats  # [pairs, drops]; PERFECT for perfect sidelinks
+    direct: Floats  # [N, drops]
+    side: Floats  # [pairs, drops]; PERFECT for perfect sidelinks; no rows with groups
 
 
-def has_drops(scenario: Scenario) -> bool:
-    """Whether positions, order or shadowing are random."""
-    users = scenario.users
-    shadowed = scenario.channel.shadowing_db or scenario.sidelink.shadowing_db
-    return bool(users.ring or users.order == "random" or shadowed)
-
-
-def place(scenario: Scenario, first: int = 0, count: int = 1) -> Placement:
+def place(
+    scenario: Scenario, first: int = 0, count: int = 1, given: Given | None = None
+) -> Placement:
     """Drops `first` to `first + count - 1`. A drop depends on the seed and its number alone."""
-    users = scenario.users
-    size = users.count
+    users, numbers = scenario.users, np.arange(first, first + count)
+    size, draws = users.placed, _Draws(scenario, first, count, given or {})
+    positions = np.broadcast_to(_positions(scenario, draws, numbers), (size, 2, count))
+    listed = np.broadcast_to(np.arange(size)[:, None], (size, count))
+    direct = draws.obstacles("channel", size)
 
-    def draws(purpose: Purpose, family: int, width: int, normal: bool = False) -> Floats:
-        def page(number: int) -> Floats:
-            rng = stream(scenario.seed, purpose, number, family)
-            sample: Callable[..., Floats] = rng.standard_normal if normal else rng.random
-            return sample((_PAGE, width))
-
-        pages = [page(n) for n in range(first // _PAGE, (first + count - 1) // _PAGE + 1)]
-        return np.concatenate(pages)[first % _PAGE :][:count].T
-
-    def shadow(sigma_db: float, family: int, width: int) -> Floats:
-        if not sigma_db:
-            return np.broadcast_to(1.0, (width, count))
-        return from_db(sigma_db * draws(Purpose.SHADOWING, family, width, normal=True))
-
-    if ring := users.ring:
-        inner = (ring.radius_m - ring.width_m) ** 2
-        radius = np.sqrt(inner + (ring.radius_m**2 - inner) * draws(Purpose.POSITIONS, 0, size))
-        positions = _polar(radius, ring.sector_deg * draws(Purpose.POSITIONS, 1, size))
-    elif users.distances_m:
-        angle = np.linspace(0, users.spread_deg, size)
-        positions = _polar(np.array(users.distances_m)[:, None], angle[:, None])
-    else:
-        positions = np.array(users.positions_m, dtype=float)[:, :, None]
-    positions = np.broadcast_to(positions, (size, 2, count))
-    direct_shadow = shadow(scenario.channel.shadowing_db, 0, size)
-
-    if users.order != "given":
+    if users.order in ("random", "mean-gain"):
         if users.order == "random":
-            key = draws(Purpose.ORDER, 0, size)
+            key = draws.take(Purpose.ORDER, 0, size)
         else:  # rounded, so that equal distances keep the given order at any angle
-            distance = np.hypot(positions[:, 0], positions[:, 1])
-            loss = scenario.cell.path_loss_exponent * np.log10(np.maximum(distance, 1))
-            key = np.round(np.log10(direct_shadow) - loss, 12)
-        order = np.argsort(key, axis=0, kind="stable")
-        positions = np.take_along_axis(positions, order[:, None], axis=0)
-        direct_shadow = np.take_along_axis(direct_shadow, order, axis=0)
-    side_shadow = shadow(scenario.sidelink.shadowing_db, 1, len(pairs(size)))
-    return Placement(positions, direct_shadow, side_shadow)
+            loss = PathLoss(scenario, "channel")
+            gain, shadowing = _factors(
+                loss, _ground_m(positions), direct, _gains_db(scenario, listed)
+            )
+            key = np.round(np.log10(gain) + np.log10(shadowing), 12)
+        listed = np.argsort(key, axis=0, kind="stable")
+        positions = np.take_along_axis(positions, listed[:, None], axis=0)
+        direct = Obstacles(*(np.take_along_axis(each, listed, axis=0) for each in direct))
+    side = None if scenario.groups else draws.obstacles("sidelink", len(pairs(size)))
+    return Placement(positions, listed, numbers, direct, side)
 
 
 def mean_snr(scenario: Scenario, drops: Placement) -> MeanSnr:
-    """`snr * (d / reference)^-exponent` for every link, d at least 1 m, times its shadowing."""
-    cell = scenario.cell
+    """The mean SNR of every link, except for the sidelinks of a cell with groups."""
+    a, b = np.triu_indices(0 if drops.side is None else len(drops.listed), 1)
+    return MeanSnr(direct_snr(scenario, drops), side_snr(scenario, drops, a, b))
 
-    def path_gain(offsets: Floats) -> Floats:
-        distance = np.maximum(np.hypot(offsets[:, 0], offsets[:, 1]), 1)
-        return np.power(distance / cell.reference_distance_m, -cell.path_loss_exponent)
 
-    direct = drops.direct_shadow
-    if not scenario.channel.absolute:
-        direct = direct * from_db(cell.reference_snr_db) * path_gain(drops.positions)
-    side = drops.side_shadow
-    if perfect_sidelinks(scenario):
-        side = np.full(side.shape, PERFECT)
-    elif not scenario.sidelink.absolute:
-        a, b = np.triu_indices(scenario.users.count, 1)
-        gain = path_gain(drops.positions[a] - drops.positions[b])
-        side = side * from_db(sidelink_snr_db(scenario)) * gain
-    return MeanSnr(direct, side)
+def direct_snr(scenario: Scenario, drops: Placement) -> Floats:
+    """[N, drops]: the mean SNRs of the BS links."""
+    loss, gains_db = PathLoss(scenario, "channel"), _gains_db(scenario, drops.listed)
+    return loss.mean_snr(*_factors(loss, _ground_m(drops.positions), drops.direct, gains_db))
+
+
+def side_snr(scenario: Scenario, drops: Placement, a: Ints, b: Ints) -> Floats:
+    """[P, drops]: the mean SNRs between users `a` and `b`, counted from 0, [P] or [P, drops]."""
+    loss, gains_db = PathLoss(scenario, "sidelink"), None
+    if scenario.users.gains_db:
+        links = pair_number(_rows(drops.listed, a), _rows(drops.listed, b), len(drops.listed))
+        gains_db = np.ravel(scenario.sidelink.gains_db or 0.0).take(links, mode="clip")
+    ground_m = _ground_m(_rows(drops.positions, a) - _rows(drops.positions, b))
+    return loss.mean_snr(*_factors(loss, ground_m, side_obstacles(scenario, drops, a, b), gains_db))
+
+
+def side_obstacles(scenario: Scenario, drops: Placement, a: Ints, b: Ints) -> Obstacles:
+    """The draws of the sidelinks between these users, whichever others are asked for with them."""
+    links = pair_number(a, b, len(drops.listed))
+    if drops.side is not None:
+        return Obstacles(*(_rows(each, links) for each in drops.side))
+    from scipy.special import ndtri
+
+    address = (links if links.ndim == 2 else links[:, None]) + (drops.numbers << 20)
+    shadow, sight = (
+        uniform(stream(scenario.seed, purpose).bit_generator.random_raw(1), address)
+        for purpose in (Purpose.SHADOWING, Purpose.LINE_OF_SIGHT)
+    )
+    return Obstacles(ndtri(shadow), sight)
+
+
+class _Draws:
+    """The random numbers of consecutive drops, each [width, drops]."""
+
+    def __init__(self, scenario: Scenario, first: int, count: int, given: Given) -> None:
+        self._scenario, self._first, self._count, self._given = scenario, first, count, given
+
+    def take(self, purpose: Purpose, number: int, width: int) -> Floats:
+        """Normal draws for the shadowing, and uniform ones for all else."""
+        if (purpose, number) in self._given:
+            return self._given[purpose, number]
+        pages, end = [], self._first + self._count
+        for page in range(self._first // _PAGE, (end - 1) // _PAGE + 1):
+            rng = stream(self._scenario.seed, purpose, page, number)
+            normal = purpose is Purpose.SHADOWING
+            sample: Callable[..., Floats] = rng.standard_normal if normal else rng.random
+            pages.append(sample((min(end - page * _PAGE, _PAGE), width)))
+        return np.concatenate(pages)[self._first % _PAGE :].T
+
+    def obstacles(self, family: Family, width: int) -> Obstacles:
+        number = FAMILIES.index(family)
+        shadow = sight = np.broadcast_to(0.0, (width, self._count))
+        if table_of(self._scenario, family).shadowing_db:
+            shadow = self.take(Purpose.SHADOWING, number, width)
+        if random_sight(self._scenario, family):
+            sight = self.take(Purpose.LINE_OF_SIGHT, number, width)
+        return Obstacles(shadow, sight)
+
+
+def _positions(scenario: Scenario, draws: _Draws, numbers: Ints) -> Floats:
+    """[N, 2, drops or 1], in the order of the scenario's list."""
+    users, size = scenario.users, scenario.users.placed
+    if ring := users.ring:
+        inner = (ring.radius_m - ring.width_m) ** 2
+        area = (ring.radius_m**2 - inner) * draws.take(Purpose.POSITIONS, 0, size)
+        return _polar(
+            np.sqrt(inner + area), ring.sector_deg * draws.take(Purpose.POSITIONS, 1, size)
+        )
+    if users.distances_m:
+        angle = np.linspace(0, users.spread_deg, size)
+        return _polar(np.array(users.distances_m)[:, None], angle[:, None])
+    if users.waypoint:
+        walks = (RandomWaypoint(users.waypoint, scenario.seed, drop) for drop in numbers.tolist())
+        return plane(np.column_stack([walk.starts for walk in walks]))
+    if users.tracks:
+        return plane(np.array([path.points[:1] for path in recorded(users.tracks)]))
+    return np.array(users.positions_m or [[np.nan] * 2], dtype=float)[:, :, None]
+
+
+def plane(points: Array) -> Floats:
+    """[rows, 2, n] from points [rows, n] that are complex numbers."""
+    return np.stack([points.real, points.imag], axis=1)
 
 
 def _polar(radius: Floats, degrees: Floats) -> Floats:
     angle = np.radians(degrees)
     return np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
+
+
+def _ground_m(offsets: Floats) -> Floats:
+    return np.hypot(offsets[:, 0], offsets[:, 1])
+
+
+def _gains_db(scenario: Scenario, listed: Ints) -> Floats | None:
+    gains_db = scenario.users.gains_db
+    return np.array(gains_db)[listed] if gains_db else None
+
+
+def _factors(
+    loss: PathLoss, ground_m: Floats, obstacles: Obstacles, gains_db: Floats | None
+) -> tuple[Floats, Floats]:
+    """The links' path gain, unless the scenario gives it, and their shadowing."""
+    gain = loss.gain(ground_m, obstacles.sight) if gains_db is None else from_db(gains_db)
+    return gain, loss.shadowing(ground_m, obstacles)
+
+
+def _rows(table: Array, rows: Ints) -> Array:
+    """Rows of a table whose last axis is the drops: [P] for all drops, or [P, drops] for each."""
+    if rows.ndim == 1:
+        return table[rows]
+    return np.take_along_axis(table, rows if table.ndim == 2 else rows[:, None], axis=0)

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from protocol_sim.arrays import Array, Floats
+from protocol_sim.scenario.model.sections.channel import Channel
 
 Value = TypeVar("Value", float, Floats)
 
@@ -24,6 +25,28 @@ def to_db(ratio: float | Array) -> Floats:
     """Decibels from a power ratio: -inf for 0 and inf for a perfect sidelink."""
     with np.errstate(divide="ignore"):
         return np.where(np.greater(ratio, math.sqrt(PERFECT)), np.inf, 10 * np.log10(ratio))
+
+
+def acting_snr(settings: Channel, mean: float | Value, fading: Value) -> Value:
+    """The SNR that a receiver decodes with and reports: `G / (k^2 G + a s + 1)`.
+
+    `G = a (1 - s) f` is the estimate of a link with mean SNR `a` and fading `f`. `s` is
+    `csi_error` and `k` is `impairment`; without either this is `a f`.
+    """
+    snr = fading * estimated_mean(settings, mean)
+    return snr / (settings.impairment**2 * snr + 1) if settings.impairment else snr
+
+
+def estimated_mean(settings: Channel, mean: Value) -> Value:
+    """A link's mean SNR once the error of its channel estimate counts as noise."""
+    error = settings.csi_error
+    return mean * (1 - error) / (mean * error + 1) if error else mean
+
+
+def unimpaired(settings: Channel, snr: float | Floats) -> Floats:
+    """The SNR that impairment lowers to `snr`; inf at and beyond the ceiling `1 / k^2`."""
+    with np.errstate(divide="ignore"):
+        return np.divide(snr, np.fmax(1 - settings.impairment**2 * snr, 0))
 
 
 def threshold(rate: float | Floats) -> Floats:

@@ -52,7 +52,7 @@ def test_a_drop_depends_on_its_number_alone():
     setting = scenario(RING | {"channel.shadowing_db": 4, "users.order": "random"})
     many, few = place(setting, 0, 600), place(setting, 250, 10)
     np.testing.assert_array_equal(many.positions[..., 250:260], few.positions)
-    np.testing.assert_array_equal(many.direct_shadow[:, 250:260], few.direct_shadow)
+    np.testing.assert_array_equal(many.direct.shadow[:, 250:260], few.direct.shadow)
 
 
 def test_mean_gain_order_puts_the_weakest_first():
@@ -68,9 +68,11 @@ def test_random_order_takes_each_permutation_equally_often():
 
 
 def test_shadowing_is_log_normal_and_apart_for_each_family():
-    drops = place(scenario({"channel.shadowing_db": 6}), 0, 4000)
-    assert stats.kstest(10 * np.log10(drops.direct_shadow[0]), stats.norm(0, 6).cdf).pvalue > 1e-3
-    assert (drops.side_shadow == 1).all()
+    setting = scenario({"channel.shadowing_db": 6})
+    mean, plain = (mean_snr(each, place(each, 0, 4000)) for each in (setting, scenario()))
+    shadow_db = 10 * np.log10(mean.direct[0] / plain.direct[0])
+    assert stats.kstest(shadow_db, stats.norm(0, 6).cdf).pvalue > 1e-3
+    assert (mean.side == plain.side).all()
 
 
 def test_decoding_rules():

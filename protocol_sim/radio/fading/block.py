@@ -4,8 +4,8 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.radio.fading.marginal import GaussianFading
-from protocol_sim.radio.fading.model import Link
-from protocol_sim.radio.fading.noise import noise_keys, uniform
+from protocol_sim.radio.fading.model import Link, noise_keys
+from protocol_sim.radio.noise import uniform
 from protocol_sim.scenario.model.fields import to_ns
 
 
@@ -26,8 +26,8 @@ class Block(GaussianFading):
         return scatter
 
     def power(self, times_ns: Ints) -> Floats:
-        m = self.link.settings.nakagami_m
-        if m is None or m == 1:
+        m = self._m
+        if m == 1:
             return super().power(times_ns)
         from scipy.special import gammainccinv
 

@@ -8,13 +8,14 @@ from protocol_sim.radio.fading.jakes import Jakes, dopplers_hz
 from protocol_sim.radio.fading.model import ChannelModel
 from protocol_sim.radio.fading.trace import Replay
 from protocol_sim.scenario.model.sections.channel import Channel
+from protocol_sim.scenario.scenario import Scenario
 
 MODELS: dict[str, type[ChannelModel]] = {
     model.name: model for model in (Block, Jakes, GaussMarkov, Replay)
 }
 
 
-def coherence_ns(settings: Channel) -> float:
+def coherence_ns(settings: Channel, scenario: Scenario | None = None) -> float:
     """The slowest link's coherence time: the block, `correlation_ms`, or `0.423 / doppler`.
 
     It is 0 for per-frame fading, inf for a static link, and nan for a trace or a user's model.

@@ -7,8 +7,8 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Ints
 from protocol_sim.radio.fading.marginal import GaussianFading
-from protocol_sim.radio.fading.model import Link
-from protocol_sim.radio.fading.noise import complex_normal, noise_keys
+from protocol_sim.radio.fading.model import Link, noise_keys
+from protocol_sim.radio.noise import complex_normal
 
 _BATCH = 512  # times at once, so that [levels, times] stays in the cache
 

@@ -6,8 +6,16 @@ from abc import abstractmethod
 import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
-from protocol_sim.radio.fading.model import ChannelModel
+from protocol_sim.radio.fading.model import ChannelModel, Link
 from protocol_sim.scenario.model.sections.channel import Channel
+
+
+def law(settings: Channel) -> tuple[float, float]:
+    """One link's Rician K and Nakagami m, which are 0 and 1 for Rayleigh fading."""
+    k, m = settings.rician_k or 0.0, settings.nakagami_m or 1.0
+    assert not isinstance(k, tuple), "see Channel.of_link"
+    assert not isinstance(m, tuple), "see Channel.of_link"
+    return k, m
 
 
 def draw_power(settings: Channel, rng: np.random.Generator, out: Floats) -> None:
@@ -15,17 +23,18 @@ def draw_power(settings: Channel, rng: np.random.Generator, out: Floats) -> None
 
     Drawing n values and then m gives the same as drawing n + m.
     """
-    if settings.rician_k:
+    k, m = law(settings)
+    if k:
         scatter = rng.standard_normal(2 * len(out)) * math.sqrt(0.5)
-        out[:] = rician_power(scatter.view(np.complex128), settings.rician_k)
-    elif settings.nakagami_m and settings.nakagami_m != 1:
-        rng.standard_gamma(settings.nakagami_m, out=out)
-        out /= settings.nakagami_m
+        out[:] = rician_power(scatter.view(np.complex128), k)
+    elif m != 1:
+        rng.standard_gamma(m, out=out)
+        out /= m
     else:
         rng.standard_exponential(out=out)
 
 
-def rician_power(scatter: Array, k: float | None) -> Floats:
+def rician_power(scatter: Array, k: float) -> Floats:
     """`|sqrt(k) + scatter|^2 / (k + 1)`: scatter of unit power plus a fixed line of sight."""
     real, imag = scatter.real, scatter.imag
     if k:
@@ -37,9 +46,13 @@ def rician_power(scatter: Array, k: float | None) -> Floats:
 class GaussianFading(ChannelModel):
     """Rayleigh or Rician fading; a subclass says how the scattered part moves in time."""
 
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._k, self._m = law(link.settings)
+
     @abstractmethod
     def scatter(self, times_ns: Ints) -> Array:
         """A circular complex Gaussian process of unit power, at each time."""
 
     def power(self, times_ns: Ints) -> Floats:
-        return rician_power(self.scatter(times_ns), self.link.settings.rician_k)
+        return rician_power(self.scatter(times_ns), self._k)

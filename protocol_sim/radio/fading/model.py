@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from protocol_sim.arrays import Floats, Ints
+from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.scenario import Scenario
@@ -34,6 +34,11 @@ class Link:
         return stream(seed, Purpose.TIME_FADING, self.replication, *self.ends, *folded)
 
 
+def noise_keys(link: Link, count: int) -> Array:
+    """[count, 1]: the keys of independent sequences of noise that belong to this link."""
+    return link.rng().bit_generator.random_raw((count, 1))
+
+
 class ChannelModel(ABC):
     """The fading of one link. Subclass it, set `name`, and use that name as `channel.model`."""
 
@@ -48,3 +53,7 @@ class ChannelModel(ABC):
 
         It must be a function of time alone, whatever was asked before. Times can be negative.
         """
+
+    def power_once(self, time_ns: int) -> float:
+        """The `power` at a single time, for which a model may have a quicker way."""
+        return float(self.power(np.array([time_ns]))[0])

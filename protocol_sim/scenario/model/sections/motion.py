@@ -9,7 +9,7 @@ from protocol_sim.scenario.model.sections.cell import Height
 
 _Component = Annotated[Real, Field(ge=-1e5, le=1e5)]
 _Velocity = tuple[_Component, _Component]
-_Pace = Annotated[Speed, Field(gt=0)]
+_Pace = Annotated[Speed, Field(ge=1e-6)]
 
 
 class Waypoint(Section):

@@ -3,15 +3,9 @@
 import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
-from protocol_sim.radio.fading.model import Link
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-
-
-def noise_keys(link: Link, count: int) -> Array:
-    """[count, 1]: the keys of independent sequences that belong to this link."""
-    return link.rng().bit_generator.random_raw((count, 1))
 
 
 def uniform(keys: Array, index: Ints) -> Floats:

@@ -1,0 +1,1 @@
+"""Receivers: how likely a signal is to be lost at a given SINR."""

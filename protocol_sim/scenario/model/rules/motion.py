@@ -1,0 +1,43 @@
+"""Rules for users who move."""
+
+import math
+
+from protocol_sim.scenario.model.fields import per_user
+from protocol_sim.scenario.model.rules.faults import bad, changed
+from protocol_sim.scenario.model.sections.motion import Waypoint
+from protocol_sim.scenario.model.settings import Settings
+
+_SHORTEST_CROSSING_S = 0.01
+
+
+def check_motion(scenario: Settings) -> None:
+    users = scenario.users
+    if users.velocity_mps is not None:
+        _velocity(scenario)
+    if users.waypoint:
+        _waypoint(scenario, users.waypoint)
+    if users.tracks and len(set(map(str, users.tracks.ids))) < len(users.tracks.ids):
+        raise bad(scenario, "users.tracks.ids", "names a node twice")
+    others = changed(users, ("gains_db", "velocity_mps", "waypoint", "tracks"))
+    if others and any(event.move for event in scenario.events):
+        raise bad(scenario, f"users.{others[0]}", "excludes timed `move` events")
+
+
+def _velocity(scenario: Settings) -> None:
+    users, key = scenario.users, "users.velocity_mps"
+    if others := changed(users, ("gains_db", "waypoint", "tracks")):
+        cause = f"needs users.positions_m, distances_m or ring to start from, not users.{others[0]}"
+        raise bad(scenario, key, cause)
+    given = users.velocity_mps or ()
+    if len(given) != users.placed and all(isinstance(each, tuple) for each in given):
+        cause = f"needs one [x, y] per user: {users.placed}, not {len(given)}; or give one for all"
+        raise bad(scenario, key, cause)
+
+
+def _waypoint(scenario: Settings, waypoint: Waypoint) -> None:
+    slowest, fastest = per_user(waypoint.speed_mps, 2)
+    if slowest > fastest:
+        raise bad(scenario, "users.waypoint.speed_mps", "must be [low, high] with low below high")
+    if math.dist(*waypoint.area_m) < fastest * _SHORTEST_CROSSING_S:
+        cause = f"must be two opposite corners, over {_SHORTEST_CROSSING_S:g} s of walking apart"
+        raise bad(scenario, "users.waypoint.area_m", cause)
