@@ -79,7 +79,7 @@ def test_the_density_is_that_of_the_draws():
     ]
     rng = np.random.default_rng(1)
     quantiles = rng.random((3, 400_000))
-    mixture = Mixture(ways, quantiles, np.array([[1.0], [2.0], [0.5]]))
+    mixture = Mixture(ways, quantiles, np.array([[1.0], [2.0], [0.5]]), np.zeros(3))
     mixture.draw(rng.random(400_000))
     weight = 1 / mixture.density()
     for box in [(1, 1, 1), (0.5, 0.2, 0.9), (1e-6, 1, 1), (1e-3, 4e-4, 0.5), (1e-5, 0.7, 1e-3)]:
@@ -308,7 +308,7 @@ def test_a_longer_run_extends_a_shorter_one():
             {"exchange.method": "timer", "exchange.timer_ms": 0.1, "exchange.sensing_ms": 0},
             "exchange.sensing_ms",
         ),
-        ("bi", {"traffic.retries": 1}, "batch engine"),
+        ("bi", {"traffic.retries": 1}, "retries"),
     ],
 )
 def test_it_refuses_what_it_does_not_apply_to(scheme, changes, reason):

@@ -16,7 +16,13 @@ from protocol_sim.batch.rare.mixture import Fade, Level, Way
 from protocol_sim.radio.geometry import pair_index
 from protocol_sim.radio.sinr import from_db, interference, quantise, rescaled, threshold
 from protocol_sim.scenario.model.sections.protocol import Reports
-from protocol_sim.scenario.model.settings import target_rates
+from protocol_sim.scenario.model.settings import (
+    COOPERATIVE,
+    ORTHOGONAL,
+    RESCUE,
+    perfect_sidelinks,
+    target_rates,
+)
 from protocol_sim.scenario.scenario import Scenario
 
 _USUAL, _UNUSUAL = 2.0, 1.0  # the shares of the ways that mostly dominate, and of the others
@@ -26,6 +32,12 @@ _MOST_RANKS = 8  # with more users, neighbouring ranks share a way
 def sends_reports(scenario: Scenario, scheme: str) -> bool:
     """Whether the users elect their relay by reports to each other."""
     return scheme == "bi" and scenario.exchange.method != "timer" and scenario.users.count > 1
+
+
+def sidelinks_fade(scenario: Scenario, scheme: str) -> bool:
+    """Whether the scheme's outcome depends on the sidelinks' fading."""
+    relays = scheme in COOPERATIVE and scenario.users.count > 1
+    return relays and (not perfect_sidelinks(scenario) or scenario.sidelink.model == "trace")
 
 
 @dataclass
@@ -49,15 +61,11 @@ class Failures:
     def ways(self) -> list[Way]:
         """Their number and shares depend on the scenario alone."""
         scheme = self.scheme
-        if scheme == "oma":
-            return self._alone(threshold(self._rates / self.band) * self.band / self.power)
-        if scheme == "noma" or self._count == 1:
-            return self._alone(self._chain)
-        of_user = {"uni": self._uni, "bi": self._bi}.get(scheme, self._ranked)
+        if scheme in ("noma", "oma") or (self._count == 1 and scheme != "csit-power"):
+            return [Way(_USUAL, [self._own(*each)]) for each in enumerate(self._unaided)]
+        special = {"uni": self._uni, "bi": self._bi, "csit-power": self._left_out}
+        of_user = self._rescue if scheme in RESCUE else special.get(scheme, self._ranked)
         return [way for user in range(self._count) for way in of_user(user)] + list(self._anyone())
-
-    def _alone(self, levels: Floats) -> list[Way]:
-        return [Way(_USUAL, [self._own(user, level)]) for user, level in enumerate(levels)]
 
     def _uni(self, user: int) -> Iterator[Way]:
         last, level = self._count - 1, self._chain[user]
@@ -91,6 +99,24 @@ class Failures:
         # The usual relay is outdone by one with a worse sidelink, or collides with it.
         yield Way(_USUAL, [own, self._levelled(others), *from_relay, *self._lost_report])
         yield Way(_UNUSUAL, [own, self._any_depth(others), *from_relay])
+
+    def _rescue(self, user: int) -> Iterator[Way]:
+        """Each of the others lacks the signal, or has too weak a sidelink to offer it."""
+        level, others = self._unaided[user], np.delete(self._users, user)
+        own, links = self._own(user, level), self._between(user, others)
+        yield Way(_USUAL, [own, Fade(others, level, level)])
+        if len(links):
+            cut = Fade(links, self._needed[user], self._needed[user])
+            yield Way(_USUAL, [own, cut])
+            for chance in (1 / 5, 1 / 2, 4 / 5) if len(links) > 1 else ():
+                yield Way(_USUAL, [own, Fade(others, level, level, chance, cut)])
+
+    def _left_out(self, user: int) -> Iterator[Way]:
+        """Under `csit-power`, a user who is above the SNR of the sum rate always fits in."""
+        high, feedback = threshold(self._rates.sum()), self.scenario.feedback
+        if feedback.bits is not None:
+            high = _top_of_level(high, feedback)
+        yield Way(2 * _USUAL, [Fade(self._users[user : user + 1], self._needed[user], high)])
 
     def _ranked(self, user: int) -> Iterator[Way]:
         """At each rank: the users below have faded further, and those above cannot get through."""
@@ -195,6 +221,13 @@ class Failures:
     def _chain(self) -> Floats:
         """[K, n]: the SNR at which each user needs no help."""
         return np.maximum.accumulate(self._signals)
+
+    @cached_property
+    def _unaided(self) -> Floats:
+        """The same under the scheme's own direct phase, which may divide the band."""
+        if self.scheme in ORTHOGONAL:
+            return threshold(self._rates / self.band) * self.band / self.power
+        return self._chain
 
     @cached_property
     def _by_place(self) -> Floats:

@@ -7,13 +7,16 @@ the plain density over that of the whole mixture, so a weighted mean of anything
 import numpy as np
 
 from protocol_sim.arrays import Floats, stacked
-from protocol_sim.batch.rare.failures import Failures, sends_reports
+from protocol_sim.batch.rare.drops import LARGEST_DROP_WEIGHT, drop_bias
+from protocol_sim.batch.rare.failures import Failures, sends_reports, sidelinks_fade
 from protocol_sim.batch.rare.mixture import Mixture, Way
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.links import FrameDraws
+from protocol_sim.radio.sinr import estimated_mean
 from protocol_sim.radio.streams import Purpose
 from protocol_sim.scenario.model.durations import durations
-from protocol_sim.scenario.model.settings import COOPERATIVE, perfect_sidelinks, sidelink_channel
+from protocol_sim.scenario.model.propagation import moves
+from protocol_sim.scenario.model.settings import CSIT, has_queues, sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 
 LARGEST_WEIGHT = 4.0
@@ -23,10 +26,37 @@ _NARROWEST_COLLISION_DB = 0.01  # two timers then collide about once in a thousa
 _BELOW_ONE = np.nextafter(1.0, 0.0)
 
 
+def largest_weight(scenario: Scenario, scheme: str) -> float:
+    """The bound on a frame's weight, with that of its drop."""
+    return LARGEST_WEIGHT * (LARGEST_DROP_WEIGHT if drop_bias(scenario, scheme) else 1)
+
+
 def obstacle(scenario: Scenario, scheme: str) -> str | None:
     """Why importance sampling does not apply, if it does not."""
+    return (
+        _history(scenario, scheme) or _other_fading(scenario, scheme) or _no_fade(scenario, scheme)
+    )
+
+
+def _history(scenario: Scenario, scheme: str) -> str | None:
+    """A weight undoes the bias of its own frame, and not what earlier frames left behind."""
+    exchange, shared = scenario.exchange, "with {}.period above 1 they share their reports"
+    reports_kept = scheme == "bi" and exchange.method == "round-robin" and exchange.period > 1
+    causes = {
+        "timed events ([[events]]) tie them to a clock": scenario.events,
+        "time windows (window_ms) tie them to a clock": scenario.window_ms,
+        "queues and retries ([traffic]) carry packets from one to the next": has_queues(scenario),
+        "the users move (users.velocity_mps, users.waypoint or users.tracks)": moves(scenario),
+        shared.format("feedback"): scheme in CSIT and scenario.feedback.period > 1,
+        shared.format("exchange"): reports_kept,
+    }
+    cause = next((cause for cause, applies in causes.items() if applies), None)
+    return cause and f"it needs independent frames, but {cause}"
+
+
+def _other_fading(scenario: Scenario, scheme: str) -> str | None:
     families = {"channel": scenario.channel}
-    if _sidelinks_fade(scenario, scheme):
+    if sidelinks_fade(scenario, scheme):
         families["sidelink"] = sidelink_channel(scenario)
     for table, settings in families.items():
         if settings.model != "block":
@@ -36,13 +66,22 @@ def obstacle(scenario: Scenario, scheme: str) -> str | None:
         if not settings.rayleigh:
             key = "rician_k" if settings.rician_k else "nakagami_m"
             return f"it needs Rayleigh fading, but {table}.{key} is set"
+    return None
 
+
+def _no_fade(scenario: Scenario, scheme: str) -> str | None:
+    """Causes of outage that the mixture would hardly ever draw, and so would miss unseen."""
     exchange = scenario.exchange
-    stale = "it needs independent frames, but with {}.period above 1 they share their reports"
-    if scheme.startswith("csit") and scenario.feedback.period > 1:
-        return stale.format("feedback")
-    if scheme == "bi" and exchange.method == "round-robin" and exchange.period > 1:
-        return stale.format("exchange")
+    if scenario.receiver.model != "threshold":
+        return (
+            f"with receiver.model = {scenario.receiver.model!r} a strong signal can fail too, "
+            "a rare cause of outage that no fade brings about"
+        )
+    if sends_reports(scenario, scheme) and exchange.access != "scheduled":
+        return (
+            f"with exchange.access = {exchange.access!r} reports collide, "
+            "a cause of outage that no fade brings about"
+        )
     if scheme == "bi" and exchange.method == "timer" and scenario.users.count > 2:
         lengths, (low, high) = durations(scenario), exchange.range_db
         if max(lengths.sensing, 1) * (high - low) < _NARROWEST_COLLISION_DB * lengths.timer:
@@ -59,7 +98,7 @@ class Bias:
 
     def __init__(self, scenario: Scenario, scheme: str, timeline: Timeline) -> None:
         self._scenario, self._scheme = scenario, scheme
-        self._sidelinks_fade = _sidelinks_fade(scenario, scheme)
+        self._sidelinks_fade = sidelinks_fade(scenario, scheme)
         self.loses_reports = sends_reports(scenario, scheme) and 0 < scenario.exchange.loss < 1
         self._choices = FrameDraws(
             scenario.seed,
@@ -91,7 +130,14 @@ class Bias:
         sent = ~np.eye(users, dtype=bool)
         reports = np.empty((0, count)) if luck is None else luck[sent]
         quantiles = np.vstack([-np.expm1(-direct), -np.expm1(-side), reports])
-        means = stacked(mean_direct, mean_side, np.ones((len(reports), 1)))
+        channel, sidelink = self._scenario.channel, self._scenario.sidelink
+        mean_direct = estimated_mean(channel, mean_direct)
+        means = stacked(
+            mean_direct, estimated_mean(sidelink, mean_side), np.ones((len(reports), 1))
+        )
+        impairments = np.repeat(
+            [channel.impairment, sidelink.impairment, 0], [users, len(side), len(reports)]
+        )
         fading = users + len(side)
         numbers = np.arange(users, fading), np.arange(fading, len(quantiles))
 
@@ -99,7 +145,7 @@ class Bias:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             ways = Failures(self._scenario, self._scheme, mean_direct, power, band, *numbers).ways()
             plain = Way(sum(way.share for way in ways) / (LARGEST_WEIGHT - 1))
-            mixture = Mixture([plain, *ways], quantiles, means)
+            mixture = Mixture([plain, *ways], quantiles, means, impairments)
             mixture.draw(self._choices.take(first, count)[0])
             weight = 1 / mixture.density()
 
@@ -108,9 +154,3 @@ class Bias:
         if luck is not None:
             luck[sent] = quantiles[fading:]
         return weight
-
-
-def _sidelinks_fade(scenario: Scenario, scheme: str) -> bool:
-    """Whether the scheme's outcome depends on the sidelinks' fading."""
-    relays = scheme in COOPERATIVE and scenario.users.count > 1
-    return relays and (not perfect_sidelinks(scenario) or scenario.sidelink.model == "trace")

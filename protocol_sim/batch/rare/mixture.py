@@ -45,9 +45,15 @@ class Way:
 
 
 class Mixture:
-    """Works in place on the `quantiles` [links, n] of links with `means` [links, n or 1]."""
+    """Works in place on the `quantiles` [links, n] of links with `means` [links, n or 1].
 
-    def __init__(self, ways: Sequence[Way], quantiles: Floats, means: Floats) -> None:
+    A link with an impairment k, [links], acts with `snr / (k^2 snr + 1)`; levels refer to that.
+    """
+
+    def __init__(
+        self, ways: Sequence[Way], quantiles: Floats, means: Floats, impairments: Floats
+    ) -> None:
+        self._distortions = impairments[:, None] ** 2
         self._ways, self._quantiles, self._means = ways, quantiles, means
         shares = np.array([way.share for way in ways])
         self._shares = shares / shares.sum()
@@ -109,12 +115,14 @@ class Mixture:
         return self._quantiles[np.ix_(fade.links, frames)]
 
     def _depths(self, fade: Fade, frames: Ints) -> tuple[Floats, Floats]:
-        means = self._means
+        means, distortions = self._means, self._distortions[fade.links]
         means = means[fade.links] if means.shape[1] == 1 else means[np.ix_(fade.links, frames)]
 
         def quantile(level: Level) -> Floats:
             if isinstance(level, np.ndarray) and level.shape[-1] > 1:
                 level = level[..., frames]
+            if distortions.any():
+                level = level / np.fmax(1 - distortions * level, 0)
             below = np.maximum(-np.expm1(-level / means), _DEEPEST)
             return np.where(below.prod(axis=0) > _COMMON, 1.0, below)
 
