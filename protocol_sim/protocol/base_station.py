@@ -55,12 +55,12 @@ class BaseStation:
                     yield previous.closed
             arrival.after(0 if separate else direct, frame)
 
-            sidelink = schedule.length_ns
+            sidelink = sum(schedule.spent_ns(True))
             if schedule.request is not None:
                 yield arrival
                 yield env.timeout(0)  # a request is sensed as soon as it starts
                 last = schedule.taking_place(frame.requested)[-1]
-                sidelink = last._start_ns + last._length_ns
+                sidelink = last.start_ns + last.length_ns
             next_feedback = self._feedback_ns(count + 1) if ranks else 0
             frame.cycle_ns = cycle_ns(separate, feedback_ns, direct, sidelink, next_feedback)
             if channels.moving:

@@ -31,6 +31,8 @@ def run_events(
     listener: Callable[[LogEntry], None] | None = None,
 ) -> list[tuple[int, str]]:
     """Simulate one timeline, handing blocks of frames to `sink`. Returns the actions taken."""
+    if protocol.scheme.name in ("csit-power", "rescue", "rescue-oma") or scenario.exchange.early:
+        raise NotImplementedError("the event engine does not run this scheme yet")
     log = Log([listener] if listener else []) if listener or protocol.script else None
     channels = Channels(Links(scenario, timeline, protocol.models), drops, timeline)
     world = World(scenario, timeline, channels, drops, log)

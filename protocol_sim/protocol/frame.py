@@ -112,7 +112,7 @@ class Format:
             if len(phase.signals) > 1:
                 split = rescaled(self.power[list(phase.signals)])
             parts = phase.signals, split.tolist(), interference(split, residual).tolist()
-            self.copy_parts[phase._index] = list(zip(*parts, strict=True))
+            self.copy_parts[phase.index] = list(zip(*parts, strict=True))
 
     def _steps(self, user: int) -> Step | None:
         step: Step | None = None

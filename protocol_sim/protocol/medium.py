@@ -34,7 +34,7 @@ class Medium:
             frame: Frame = yield arrival
             arrival, schedule, waiting = frame.next, frame.format.schedule, frame.waiting
             self._began_ns = env.now
-            legs = schedule.long_legs if self._undisturbed else schedule.legs
+            legs = [((s,), s.kind, s.length_ns, s.index + 1) for s in schedule.slots]
             for slots, kind, length_ns, passed in legs:
                 if world.walks:
                     world.walk()
@@ -62,8 +62,8 @@ class Medium:
 
     def _carry_requests(self, frame: Frame, slot: Slot) -> bool:
         """Requests are tones: they do not collide, and everybody senses them."""
-        for sender in dict.fromkeys(frame.senders.get(slot._index, ())):
-            self._users[sender].airtime_ns += slot._air_ns
+        for sender in dict.fromkeys(frame.senders.get(slot.index, ())):
+            self._users[sender].airtime_ns += slot.air_ns
             frame.bits += 1
             self._log(frame, slot, sender, "request")
         return frame.requested
@@ -72,14 +72,14 @@ class Medium:
         users, form, reported, sent = self._users, frame.format, frame.reported, {}
         fallible = form.loss or form.threshold_db is not None or 0.0 in self._means
         for slot in slots:
-            if slot._index in reported and (user := users[slot.users[0]]).active:
+            if slot.index in reported and (user := users[slot.users[0]]).active:
                 if user.number in self._refusing:
                     user.reports.pop(user.number, None)
                     continue
-                user.airtime_ns += slot._air_ns
-                sent[user.number] = reported[slot._index]
+                user.airtime_ns += slot.air_ns
+                sent[user.number] = reported[slot.index]
                 if fallible or self._world.log:
-                    self._carry_report(frame, slot, user.number, reported[slot._index])
+                    self._carry_report(frame, slot, user.number, reported[slot.index])
         frame.bits += len(sent) * form.report_bits
         if not fallible:
             for user in users.values():
@@ -112,17 +112,19 @@ class Medium:
 
     def _carry_copy(self, frame: Frame, phase: Slot) -> None:
         users, elected, senders = self._users, [], []
-        for number in frame.senders.get(phase._index, ()):
+        for number in frame.senders.get(phase.index, ()):
             if (user := users[number]).active and number not in self._refusing:
                 elected.append(number)
-                if not phase._bits & ~user.held:  # as at the phase's start: nothing came since
+                if (
+                    not sum(1 << s for s in phase.signals) & ~user.held
+                ):  # as at the phase's start: nothing came since
                     senders.append(number)
                     user.relayed += 1
-                    user.airtime_ns += phase._air_ns
+                    user.airtime_ns += phase.air_ns
                     if self._world.log:
                         self._log(frame, phase, number, "copy")
-        if phase._index in frame.claims:
-            claims = frame.claims[phase._index]
+        if phase.index in frame.claims:
+            claims = frame.claims[phase.index]
             elected = [claim.user for claim in claims if claim.counts and users[claim.user].active]
 
         # For `rate`, whoever is elected counts as sending.
@@ -142,7 +144,7 @@ class Medium:
 
     def _spread(self, frame: Frame, phase: Slot, sender: int, flags: int) -> None:
         """Take one user's copy to the phase's other users."""
-        routes, key = frame.format.routes, (phase._index, sender, flags)
+        routes, key = frame.format.routes, (phase.index, sender, flags)
         if key not in routes:
             routes[key] = self._routes(frame, phase, sender, flags)
         means, fading, log, notes = self._means, frame.side_fading, self._world.log, frame.copies
@@ -166,7 +168,7 @@ class Medium:
         for listener in phase.users:
             if listener != sender:
                 way = self._users[listener], self._link[sender][listener]
-                for index, (signal, power, noise) in enumerate(form.copy_parts[phase._index]):
+                for index, (signal, power, noise) in enumerate(form.copy_parts[phase.index]):
                     code = copy_code(signal, sender, listener)
                     code += flags & COUNTED if index else flags  # a copy arrives only once
                     gets = flags & ARRIVED and signal in form.needs[listener]
@@ -175,7 +177,7 @@ class Medium:
 
     def _fading(self, slot: Slot, link: int) -> float:
         """A moving sidelink's power at the start of a slot."""
-        return self._world.channels.side_fading(link, int(self._began_ns) + slot._start_ns)
+        return self._world.channels.side_fading(link, int(self._began_ns) + slot.start_ns)
 
     @cached_property
     def _repeats(self) -> np.random.Generator:
@@ -194,7 +196,7 @@ class Medium:
     def _log(self, frame: Frame, slot: Slot, node: int | None, event: str, **more: Any) -> None:
         """A slot, or a transmission in it."""
         if log := self._world.log:
-            length_ns = slot._length_ns if node is None else slot._air_ns
+            length_ns = slot.length_ns if node is None else slot.air_ns
             signal = slot.signal if slot.signals else None
-            start_ns = self._began_ns + slot._start_ns
+            start_ns = self._began_ns + slot.start_ns
             log(start_ns, frame.number, node, event, signal, length_ns=length_ns, **more)

@@ -16,7 +16,9 @@ from protocol_sim.protocol.exchanges.timer import Timer
 from protocol_sim.protocol.interface import Exchange, RelayRule, Scheme, Steps
 from protocol_sim.protocol.schemes.bi import Bi
 from protocol_sim.protocol.schemes.csit_coop import CsitCoop
+from protocol_sim.protocol.schemes.csit_power import CsitPower
 from protocol_sim.protocol.schemes.direct import CsitNoma, Noma, Oma
+from protocol_sim.protocol.schemes.rescue import Rescue, RescueOma
 from protocol_sim.protocol.schemes.uni import Uni
 from protocol_sim.radio.fading.catalogue import MODELS
 from protocol_sim.radio.fading.model import ChannelModel
@@ -36,7 +38,7 @@ _SELECTED_BY: dict[type, str] = {
 }
 _KINDS = tuple(_SELECTED_BY)
 BUILT_IN: tuple[Any, ...] = (
-    *(Bi, Uni, Noma, Oma, CsitNoma, CsitCoop),
+    *(Bi, Uni, Noma, Oma, CsitNoma, CsitCoop, CsitPower, Rescue, RescueOma),
     *(RoundRobin, Timer, OnDemand),
     RelayRule,
     *MODELS.values(),
@@ -119,7 +121,12 @@ class Protocol:
     def outline(self) -> Outline:
         scheme = self.scheme
         return Outline(
-            scheme.name, scheme.feedback, scheme.orthogonal, scheme.lay_out, self.exchange.lay_out
+            scheme.name,
+            scheme.feedback,
+            scheme.orthogonal,
+            scheme.lay_out,
+            self.exchange.lay_out,
+            lambda *_: None,
         )
 
     @property

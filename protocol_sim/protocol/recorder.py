@@ -244,5 +244,5 @@ def _table(values: list[Any], rows: int, columns: int = -1) -> Floats:
 def _timing(form: Format, requested: bool) -> tuple[int, int, int, int]:
     """Time for the exchange and for the phases, their number, and the sum of their starts."""
     schedule = form.schedule
-    starts = [slot._start_ns for slot in schedule.taking_place(requested) if slot.kind == "phase"]
+    starts = [slot.start_ns for slot in schedule.taking_place(requested) if slot.kind == "phase"]
     return *schedule.spent_ns(requested), len(starts), sum(starts)

@@ -90,9 +90,9 @@ class UserNode(Receiver, User):
     def request_help(self) -> None:
         frame = self.frame
         slot = frame.format.schedule.request
-        if slot is None or frame.passed > slot._index:
+        if slot is None or frame.passed > slot.index:
             raise RuntimeError("request_help: this frame has no request slot to come")
-        frame.senders.setdefault(slot._index, []).append(self.number)
+        frame.senders.setdefault(slot.index, []).append(self.number)
         frame.requested = True
 
     def quantise(self, snr: float) -> float:
@@ -106,11 +106,11 @@ class UserNode(Receiver, User):
         if value != value:
             raise ValueError(f"user {number} cannot report NaN")
         for slot in frame.format.schedule.reports_of[number]:
-            if slot._index >= frame.passed:
-                frame.reported[slot._index] = self.reports[number] = value
+            if slot.index >= frame.passed:
+                frame.reported[slot.index] = self.reports[number] = value
 
     def until(self, slot: Slot) -> simpy.Event:
-        frame, index = self.frame, slot._index
+        frame, index = self.frame, slot.index
         if index <= frame.passed:
             return self._arrival  # long since processed, so the caller goes straight on
         if index not in frame.waiting:
@@ -119,16 +119,16 @@ class UserNode(Receiver, User):
 
     def contend(self, phase: Slot, wait: float) -> Steps[bool]:
         frame, world, me = self.frame, self.world, self.number
-        contest = frame.format.schedule.slots[phase._index - 1]
+        contest = frame.format.schedule.slots[phase.index - 1]
         if contest.kind != "timer" or not 0 <= wait <= 1:
             raise ValueError(f"contend needs a phase with a contest and a wait in 0..1, got {wait}")
         yield self.until(contest)
-        if frame.passed > contest._index or me in world.refusing:
+        if frame.passed > contest.index or me in world.refusing:
             return False
         lengths = frame.format.lengths
         yield world.env.timeout(round(lengths.timer * wait))
 
-        claims, now = frame.claims.setdefault(phase._index, []), world.now_ns
+        claims, now = frame.claims.setdefault(phase.index, []), world.now_ns
         sensed = [
             claim
             for claim in claims
@@ -136,20 +136,20 @@ class UserNode(Receiver, User):
             and (min(me, claim.user), max(me, claim.user)) not in world.blocked
         ]
         willing = self.active and me not in world.refusing
-        ready = willing and not phase._bits & ~self.held
+        ready = willing and not sum(1 << s for s in phase.signals) & ~self.held
         spoke = ready and not any(claim.spoke for claim in sensed)
         counts = willing and not any(claim.counts for claim in sensed)
         claims.append(Claim(now, me, spoke, counts))
         if spoke:
-            self.airtime_ns += contest._air_ns
+            self.airtime_ns += contest.air_ns
             frame.bits += 1
             if world.log:
-                world.log(now, frame.number, me, "claim", phase.signal, length_ns=contest._air_ns)
+                world.log(now, frame.number, me, "claim", phase.signal, length_ns=contest.air_ns)
         yield self.until(phase)
         return spoke
 
     def relay(self, phase: Slot) -> None:
-        frame, number, index = self.frame, self.number, phase._index
+        frame, number, index = self.frame, self.number, phase.index
         if phase not in self.phases:
             raise ValueError(f"relay: user {number} has no part in this slot; use user.phases")
         if index < frame.passed:

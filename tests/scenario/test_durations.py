@@ -15,7 +15,6 @@ def test_defaults():
         ("wifi", 84, 68, 64, 16, 9),
         ("ble-1m", 208, 112, 80, 150, 150),
         ("ble-2m", 108, 60, 44, 150, 150),
-        ("802.15.4", 992, 608, 480, 192, 320),
     ],
 )
 def test_a_slot_is_a_packet_and_a_gap(radio, copy, report, empty, gap, sensing):
@@ -50,3 +49,13 @@ def test_a_long_message_is_split_into_packets(size, air, packets):
 def test_explicit_timing_overrides_only_its_own_part():
     lengths = durations(scenario({"timing.radio": "wifi", "timing.exchange_slot_ms": 0.01}))
     assert (lengths.exchange_slot, lengths.report_air, lengths.phase) == (10_000, 10_000, 100_000)
+
+
+@pytest.mark.parametrize(
+    ("size", "air", "slot"), [(9, 768, 960), (10, 800, 1440), (16, 992, 1632), (119, 4768, 5600)]
+)
+def test_the_802_15_4_gap_is_long_after_a_frame_of_over_18_bytes(size, air, slot):
+    lengths = durations(scenario({"timing.radio": "802.15.4", "timing.payload_bits": 8 * size}))
+    assert (lengths.copy_air, lengths.phase) == (air * 1000, slot * 1000)
+    assert (lengths.report_air, lengths.exchange_slot) == (608_000, 800_000)
+    assert (lengths.request_slot, lengths.sensing) == (672_000, 320_000)

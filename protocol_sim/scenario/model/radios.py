@@ -15,6 +15,8 @@ class Radio:
     max_bytes: int
     gap: int  # after each packet
     sensing: int  # to notice another sender and hold back
+    long_gap: int = 0  # in place of `gap`, after a payload of over `short_bytes`
+    short_bytes: float = math.inf
 
     def send(self, bits: int) -> tuple[int, int]:
         """The air time of a message, and its slot: the same plus a gap after each packet.
@@ -23,8 +25,12 @@ class Radio:
         """
         size = math.ceil(bits / 8)
         full = max(size - 1, 0) // self.max_bytes
-        air = full * self.packet(self.max_bytes) + self.packet(size - full * self.max_bytes)
-        return air, air + (full + 1) * self.gap
+        last = size - full * self.max_bytes
+        air = full * self.packet(self.max_bytes) + self.packet(last)
+        return air, air + full * self._gap_after(self.max_bytes) + self._gap_after(last)
+
+    def _gap_after(self, size: int) -> int:
+        return self.gap if size <= self.short_bytes else self.long_gap
 
 
 def _wifi(size: int) -> int:
@@ -36,7 +42,14 @@ _RADIOS = {
     "wifi": Radio(_wifi, 2304, gap=16 * US, sensing=9 * US),
     "ble-1m": Radio(lambda size: (10 + size) * 8 * US, 251, gap=150 * US, sensing=150 * US),
     "ble-2m": Radio(lambda size: (11 + size) * 4 * US, 251, gap=150 * US, sensing=150 * US),
-    "802.15.4": Radio(lambda size: (15 + size) * 32 * US, 118, gap=192 * US, sensing=320 * US),
+    "802.15.4": Radio(
+        lambda size: (15 + size) * 32 * US,
+        118,
+        gap=192 * US,
+        sensing=320 * US,
+        long_gap=640 * US,
+        short_bytes=9,  # a MAC frame of 18 bytes
+    ),
 }
 
 

@@ -1,6 +1,19 @@
 """The keys that describe the sidelink as a shared medium."""
 
-from protocol_sim.scenario.model.fields import Decibels, Section
+from typing import Annotated
+
+from pydantic import Field
+
+from protocol_sim.scenario.model.fields import Decibels, Frequency, PositiveTime, Section, Whole
+
+
+class Neighbours(Section):
+    """Foreign stations that broadcast Poisson traffic on the sidelink."""
+
+    count: Annotated[Whole, Field(ge=0, le=1000)]
+    rate_hz: Frequency
+    packet_ms: PositiveTime
+    snr_db: Decibels | None = None
 
 
 class MediumKeys(Section):
@@ -8,3 +21,4 @@ class MediumKeys(Section):
 
     capture_db: Decibels | None = None
     sense_db: Decibels | None = None
+    neighbours: Neighbours | None = None

@@ -13,6 +13,7 @@ from protocol_sim.scenario.model.fields import (
     Section,
     Share,
     Time,
+    UserNumber,
     Whole,
 )
 
@@ -57,9 +58,10 @@ class Exchange(Reports):
 
 
 class Relay(Section):
-    """Who relays under `bi`."""
+    """Who relays under `bi`, and which users have no message of their own."""
 
     rule: str = "strongest"
+    dedicated: tuple[UserNumber, ...] = ()
 
 
 class Feedback(Reports):
