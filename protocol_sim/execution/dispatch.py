@@ -3,8 +3,9 @@
 import contextlib
 import dataclasses
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
+from protocol_sim.execution.cases import Entry
 from protocol_sim.execution.pools import Pool
 from protocol_sim.execution.progress import Progress
 from protocol_sim.execution.worker import Outcome, Piece, Task
@@ -25,13 +26,13 @@ class Dispatcher:
         self,
         pool: Pool,
         started: Iterator[Progress],
-        seconds: float,
+        entries: Sequence[Entry],
         on_over: Callable[[Progress], None],
         on_frames: Callable[[int], None],
     ) -> None:
         self._pool = pool
         self._unopened = started
-        self._unsent_seconds = seconds
+        self._unsent_seconds = sum(entry.seconds for entry in entries)
         self._on_over = on_over
         self._on_frames = on_frames
         self._open: dict[int, Progress] = {}
@@ -119,7 +120,7 @@ class Dispatcher:
 
     def _end(self, progress: Progress) -> None:
         self._on_over(progress)
-        self._frames_over += progress.entry.frames
+        self._frames_over += progress.entry.job.layout.usual_frames
 
     def _redo(self, piece: Piece) -> None:
         """Send a dead worker's chunks again, singly, so that one that kills workers stands out."""
@@ -140,4 +141,6 @@ class Dispatcher:
 
 
 def _frames(progress: Progress) -> int:
-    return min(progress.tally.frames, progress.entry.frames) if progress.tally else 0
+    return (
+        min(progress.tally.frames, progress.entry.job.layout.usual_frames) if progress.tally else 0
+    )

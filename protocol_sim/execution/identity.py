@@ -9,22 +9,25 @@ from typing import Any
 from protocol_sim.execution.cases import Entry
 from protocol_sim.execution.usercode import fingerprint
 from protocol_sim.protocol.plugins import Plugins
-from protocol_sim.radio.fading.trace import load_trace
 from protocol_sim.results.manifest import FORMAT, FORMAT_VERSION, Manifest
 from protocol_sim.results.versions import source_hash, versions
-from protocol_sim.scenario.model.settings import sidelink_channel
 from protocol_sim.scenario.model.values import toml_text
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.writing import resolved
+from protocol_sim.traces.inputs import digests
+from protocol_sim.traces.packing import locate
 
 _SAMPLING = ("precision", "replications", "users.drops", "users.ring.drops")
 _EXTENT = ("frames", "duration_ms", "title", *_SAMPLING)
 
 
-def describe(scenario: Scenario, entries: Sequence[Entry], plugins: Plugins) -> Manifest:
+def describe(
+    scenario: Scenario, entries: Sequence[Entry], plugins: Plugins, **options: Any
+) -> Manifest:
     """The manifest of a run, as far as it is known at the start."""
     engines = dict.fromkeys((e.scheme, e.job.engine, e.job.reason) for e in entries)
     scenarios = {entry.point: entry.job.scenario for entry in entries}
+    files = [hashes for each in scenarios.values() for hashes in digests(each).values()]
     script = plugins.script
     return {
         "format": FORMAT,
@@ -33,7 +36,8 @@ def describe(scenario: Scenario, entries: Sequence[Entry], plugins: Plugins) -> 
         "source_sha256": source_hash(),
         "seed": scenario.seed,
         "engines": [dict(zip(("scheme", "engine", "reason"), e, strict=True)) for e in engines],
-        "traces": {file: sha for each in scenarios.values() for _, file, sha in _traces(each)},
+        "traces": {file: sha for hashes in files for file, sha in hashes},
+        "options": dict(options),
         "plugins": [_name(each) for each in plugins.classes],
         "script": None if script is None else getattr(script, "__name__", type(script).__name__),
         "failures": [],
@@ -86,7 +90,9 @@ class Identity:
 
     def _point(self, entry: Entry) -> str:
         scenario = entry.job.scenario
-        keys = _keys(resolved(scenario)) | {key: sha for key, _, sha in _traces(scenario)}
+        keys = _keys(resolved(scenario))
+        for key, hashes in digests(scenario).items():  # A file counts by content, wherever it is.
+            keys[key] = " ".join(sha + locate(file)[1] for file, sha in hashes)
         for key in ("schemes", *_EXTENT):
             if key not in entry.values:
                 keys.pop(key, None)
@@ -103,13 +109,6 @@ def _flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]
             yield from _flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", toml_text(value)
-
-
-def _traces(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
-    """The key, path and hash of each trace file."""
-    for key, links in (("channel", scenario.channel), ("sidelink", sidelink_channel(scenario))):
-        if links.model == "trace":
-            yield f"{key}.file", str(links.file), load_trace(links).sha256
 
 
 def _name(plugin: type) -> str:

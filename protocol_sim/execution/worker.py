@@ -16,12 +16,13 @@ from protocol_sim.execution.exact import known_values
 from protocol_sim.execution.jobs import Job, plan_job, simulate
 from protocol_sim.metrics.tally import Tally
 from protocol_sim.protocol.plugins import Plugins
-from protocol_sim.radio.fading import trace
 from protocol_sim.radio.faults import UserCodeError
 from protocol_sim.results.files import WriteError
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.theory.exact import Values
+from protocol_sim.traces.cache import provide
+from protocol_sim.traces.inputs import Contents
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,6 @@ class Outcome:
 
 
 Task = list[Piece]
-Traces = dict[trace.Reading, trace.Trace]
 
 
 def perform(piece: Piece, job: Job) -> Outcome:
@@ -77,9 +77,9 @@ def perform(piece: Piece, job: Job) -> Outcome:
     return outcome
 
 
-def pack(plugins: bytes, traces: Traces) -> bytes:
+def pack(plugins: bytes, files: Contents) -> bytes:
     """The cargo: what a worker needs once per run. `plugins` is pickled by value already."""
-    return pickle.dumps((plugins, traces))
+    return pickle.dumps((plugins, files))
 
 
 def perform_task(task: Task, cargo: bytes) -> list[Outcome]:
@@ -87,8 +87,8 @@ def perform_task(task: Task, cargo: bytes) -> list[Outcome]:
     outcomes = []
     for piece in task:
         try:
-            plugins, traces = _unpack(cargo)
-            trace.provide(traces)
+            plugins, files = _unpack(cargo)
+            provide(files)
             job = plan_job(piece.scenario, piece.scheme, engine=piece.engine, plugins=plugins)
             outcome = perform(piece, job)
         except Exception as error:
@@ -100,9 +100,9 @@ def perform_task(task: Task, cargo: bytes) -> list[Outcome]:
 
 
 @functools.lru_cache(maxsize=1)
-def _unpack(cargo: bytes) -> tuple[Plugins, Traces]:
-    plugins, traces = pickle.loads(cargo)
-    return pickle.loads(plugins), traces
+def _unpack(cargo: bytes) -> tuple[Plugins, Contents]:
+    plugins, files = pickle.loads(cargo)
+    return pickle.loads(plugins), files
 
 
 def _portable(error: BaseException) -> BaseException:

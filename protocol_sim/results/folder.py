@@ -25,7 +25,7 @@ from protocol_sim.scenario.writing import to_toml
 MANIFEST = "manifest.json"
 UNFINISHED = "unfinished.json"
 
-_FILES = ("summary.csv", "scenario.toml", "tables/*.parquet", "topology/*.graphml")
+_FILES = ("summary.csv", "citation.txt", "scenario.toml", "tables/*.parquet", "topology/*.graphml")
 _DRAWN = ".drawn"
 _REPORT_MARK = b'<meta name="generator" content="protocol-sim">'
 _GRAPHML_POINTS = 100
@@ -106,7 +106,7 @@ def write_plots(folder: Path, pictures: Mapping[str, bytes]) -> None:
     lines = _drawn(folder) | {_drawn_line(name, data) for name, data in pictures.items()}
     write_atomically(folder / _DRAWN, b"\n".join(sorted(lines)) + b"\n")
     for name, data in pictures.items():
-        (folder / name).write_bytes(data)
+        write_atomically(folder / name, data, durable=False)
 
 
 def remove_result(path: Path) -> None:
@@ -146,6 +146,7 @@ def _drawn_line(name: str, data: bytes) -> bytes:
 
 def _contents(result: Result) -> Iterator[tuple[str, bytes]]:
     yield "summary.csv", to_csv(result.summary).encode()
+    yield "citation.txt", result.citation().encode()
     yield "scenario.toml", to_toml(result.scenario).encode()
     for name, table in result.tables.items():
         yield f"tables/{name}.parquet", table.to_parquet(index=False)

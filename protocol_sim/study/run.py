@@ -1,36 +1,30 @@
 """Run a scenario."""
 
 import contextlib
-import multiprocessing
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
-
-from loky import cpu_count
 
 from protocol_sim.execution.cases import Entry, plan
 from protocol_sim.execution.cluster import Cluster
 from protocol_sim.execution.dispatch import Dispatcher
 from protocol_sim.execution.identity import Identity, describe
-from protocol_sim.execution.pools import InProcess, Pool, Workers
+from protocol_sim.execution.local import cargo, check_jobs, local_pool
+from protocol_sim.execution.pools import Pool
 from protocol_sim.execution.progress import Progress
 from protocol_sim.execution.store import Store
-from protocol_sim.execution.usercode import by_value
-from protocol_sim.execution.worker import Recording, pack
+from protocol_sim.execution.worker import Recording
 from protocol_sim.protocol.plugins import Plugins
-from protocol_sim.radio.fading import trace
 from protocol_sim.results.result import Result
 from protocol_sim.results.tables import swept_columns
-from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
+from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.reading import as_scenario
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import Point, points
 from protocol_sim.scenario.writing import resolved
 from protocol_sim.study.assemble import Assembler
 from protocol_sim.study.warnings.condense import announced
-
-_SECONDS_PER_WORKER = 1.0  # A worker is started only for this much work.
+from protocol_sim.traces.cache import forget_outdated
 
 
 def run(
@@ -66,21 +60,20 @@ def run(
         ScenarioError: Bad input, or a folder that this run cannot use.
         IncompleteRunError: Some points of a sweep failed. Its `result` holds the others.
     """
-    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
-        raise ScenarioError(f"jobs: must be a whole number of at least 1, not {jobs!r}")
+    check_jobs(jobs)
     if records and out is None:
         raise ScenarioError("records: they need a folder to go to; give one with out (--out)")
     if scheduler is not None and client is not None:
         raise ScenarioError("scheduler: give an address or a client, not both")
+    forget_outdated()
     scenario = as_scenario(scenario)
     own = Plugins.of(plugins, script)
     grid = points(scenario)
     entries = plan(grid, engine, own)
     scenario = resolved(scenario, scripted=script is not None)
-    manifest = describe(scenario, entries, own)
-    assembler = Assembler([point.values for point in grid], entries)
-    seconds = sum(entry.seconds for entry in entries)
-    frames = sum(entry.frames for entry in entries)
+    manifest = describe(scenario, entries, own, engine=engine, records=records)
+    assembler = Assembler([point.values for point in grid])
+    frames = sum(entry.job.layout.usual_frames for entry in entries)
 
     def on_over(state: Progress) -> None:
         assembler.add(state)
@@ -98,15 +91,15 @@ def run(
             store = Store(path, entries, manifest, identity, overwrite=overwrite, records=records)
             spool = path / "records"
         if scheduler is not None or client is not None:
-            pool: Pool = Cluster(scheduler, client, _cargo(entries, own))
+            pool: Pool = Cluster(scheduler, client, cargo(entries, own))
             spool = None
         else:
-            pool = _local_pool(entries, own, jobs or cpu_count(), seconds)
+            pool = local_pool(entries, own, jobs)
         with contextlib.closing(pool):
             if store is not None:
                 stack.enter_context(store)
             started = _started(entries, grid, store, spool)
-            Dispatcher(pool, started, seconds, on_over, on_frames).run()
+            Dispatcher(pool, started, entries, on_over, on_frames).run()
         if not assembler.frames:
             assembler.raise_failures(None)
         result = assembler.result(scenario, manifest)
@@ -130,24 +123,3 @@ def _started(
                 labels["weight"] = 1.0  # A reader takes the columns from any one file.
             recording = Recording(labels, spool)
         yield Progress(entry, store, recording)
-
-
-def _local_pool(entries: Sequence[Entry], plugins: Plugins, jobs: int, seconds: float) -> Pool:
-    chunks = sum(entry.job.layout.chunks for entry in entries)
-    count = min(jobs, chunks, int(seconds / _SECONDS_PER_WORKER))
-    if count < 2 or multiprocessing.current_process().daemon:  # A daemon may start no process.
-        return InProcess(entries)
-    try:
-        return Workers(count, _cargo(entries, plugins))
-    except ScenarioError as error:
-        warnings.warn(f"{error}; running on one core", SimulationWarning, stacklevel=3)
-        return InProcess(entries)
-
-
-def _cargo(entries: Sequence[Entry], plugins: Plugins) -> bytes:
-    try:
-        code = by_value(plugins)
-    except Exception as error:
-        raise ScenarioError(f"your plug-ins or script cannot be sent to workers: {error}") from None
-    scenarios = {entry.point: entry.job.scenario for entry in entries}
-    return pack(code, {k: v for each in scenarios.values() for k, v in trace.needed(each).items()})

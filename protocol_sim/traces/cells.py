@@ -1,159 +1,159 @@
-"""Numbers and time stamps, as people and spreadsheets write them."""
+"""Numbers as people and spreadsheets write them, read a whole column at a time."""
 
-import math
 import re
-from array import array
-from datetime import date
-from functools import lru_cache
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from protocol_sim.arrays import Floats
+from protocol_sim.arrays import Array, Bools, Floats, Ints
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.traces.table import quote
+from protocol_sim.traces.table import first, quote, rows_by_code
 
-MISSING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "nan", "na", "n/a", "null"}
-MISSING |= {"#n/a", "#nv", "#n/d", "#n/b"}  # as spreadsheets in several languages write it
+_MISSING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "nan", "-nan", "na", "n/a", "null", "none"}
+_MISSING |= {"#n/a", "#nv", "#n/d", "#n/b"}  # as spreadsheets in several languages write it
 
-_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:e[+-]?\d+)?|inf|infinity)")
-_GROUPED = re.compile(r"[+-]?\d{1,3}([.,'\s])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
-_MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_STAMP = re.compile(
-    r"(?:(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})(?:t|,? +))?"
-    r"([01]?\d|2[0-3]):([0-5]\d):([0-5]\d)(?:[.,](\d+))?"
-    r"\s?([ap]m)?\s?(z|utc|[+-]\d\d(?::?\d\d)?)?"
-)
-
-
-def tidy(cell: str) -> str:
-    """A cell as the parsers below expect it."""
-    return cell.strip().lower().replace("\N{MINUS SIGN}", "-")
+_UNSIGNED = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|inf|infinity|nan)"
+_NUMBER = rf"[+-]?{_UNSIGNED}"
+_GROUPED = {
+    between: rf"[+-]?\d{{1,3}}(?:[{between}]\d{{3}})+[{marks}]\d+"
+    for between, marks in ((".", ","), (",", "."), ("'", ".,"), (" ", ".,"))
+}
+_MAY_BE_THOUSANDS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+# For a cell with a "+" put in front. Some programs write "3+-4i".
+_COMPLEX = rf"^(?:\+(?P<real>{_NUMBER}))??(?:\+?(?P<imag>[+-]{_UNSIGNED})\*?[ij])?$"
 
 
-def is_data(cell: str) -> bool:
-    """Whether a tidied cell holds a number or a time stamp, not a name."""
-    return bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell) or _STAMP.fullmatch(cell))
+def is_number(cell: str) -> bool:
+    """Whether a cell in lower case holds a number, real or complex."""
+    cell = cell.replace("\N{MINUS SIGN}", "-")
+    if any(re.fullmatch(pattern, cell) for pattern in _GROUPED.values()):
+        return True
+    return bool(re.match(_COMPLEX, "+" + cell.strip("()").replace(" ", "")))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A column of text, and the line that each cell is on."""
+
+    text: pa.StringArray
+    lines: Ints
+
+    @classmethod
+    def of(cls, column: pa.ChunkedArray, lines: Ints) -> "Cells":
+        """A column as it was split, without the spaces around its cells."""
+        text = column.combine_chunks()
+        if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+            text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "\N{MINUS SIGN}", "-")
+            return cls(pc.utf8_trim_whitespace(text), lines)
+        return cls(pc.ascii_trim_whitespace(text), lines)
+
+    def lower(self) -> "Cells":
+        return Cells(pc.ascii_lower(self.text), self.lines)
+
+    def only(self, rows: Bools) -> "Cells":
+        return Cells(self.text.filter(rows), self.lines[rows])
+
+    def where(self, rows: Bools, other: str | pa.StringArray) -> "Cells":
+        """These cells, with other text in some rows."""
+        return Cells(pc.if_else(rows, other, self.text), self.lines) if rows.any() else self
+
+    def among(self, options: Iterable[str]) -> Bools:
+        return _bools(pc.is_in(self.text, pa.array(list(options), pa.string())))
+
+    def having(self, part: str) -> Bools:
+        return _bools(pc.match_substring(self.text, part))
+
+    def matching(self, pattern: str) -> Bools:
+        return _bools(pc.match_substring_regex(self.text, f"^(?:{pattern})$"))
+
+    def rows_by_text(self) -> dict[str, Ints]:
+        """The rows that have each text, in the order in which the texts first appear."""
+        coded = self.text.dictionary_encode()
+        rows = rows_by_code(coded.indices.to_numpy())
+        return dict(zip(coded.dictionary.to_pylist(), rows, strict=False))
+
+    def quoted(self, row: int) -> str:
+        return quote(self.text[row].as_py())
+
+    def refuse(self, rows: Bools, cause: str) -> None:
+        """Raise an error for the first of these rows, if there is one."""
+        if (row := first(rows)) is not None:
+            raise ScenarioError(f"line {self.lines[row]}: {self.quoted(row)} {cause}")
 
 
 class Numbers:
     """Reads one file's numbers, and holds them to one decimal mark."""
 
-    def __init__(self, delimiter: str) -> None:
-        self._mark = ""
-        self._first = ""  # the cell that set the mark
+    def __init__(self, delimiter: str, missing: Iterable[str] = ()) -> None:
         self._semicolons = delimiter == ";"
+        own = pc.ascii_lower(pa.array([word.strip() for word in missing], pa.string()))
+        self._missing = _MISSING.union(own.to_pylist())
+        self._marks: dict[str, tuple[int, str]] = {}  # the first line and cell with each
         self._sure = False  # whether some cell rules out that the mark stands between thousands
 
-    def read(self, cell: str, line: int) -> float:
-        """A tidied cell's value; nan if it is missing."""
-        if not (match := _NUMBER.fullmatch(cell)):
-            if cell in MISSING:
-                return math.nan
-            if grouped := _GROUPED.fullmatch(cell):
-                self._sure = True
-                return self.read(cell.replace(grouped[1], ""), line)
-            raise ScenarioError(f"line {line}: {quote(cell)} is not a number")
-        if mark := match[1] or match[2]:
-            if mark != self._mark:
-                if self._mark:
-                    raise ScenarioError(
-                        f"line {line}: {quote(cell)} and {self._first} have different decimal "
-                        "marks; use one mark, and no separator between thousands"
-                    )
-                self._mark, self._first = mark, f"{quote(cell)} on line {line}"
-            self._sure = self._sure or not _MAY_BE_THOUSANDS.fullmatch(cell)
-        return float(cell.replace(",", "."))
+    def missing(self, cells: Cells) -> Bools:
+        """Which cells say that there is no sample."""
+        return cells.lower().among(self._missing)
+
+    def read(self, cells: Cells, cause: str = "is not a number") -> Array:
+        """A column's values, real or complex; nan where one is missing."""
+        cells = cells.lower()
+        cells = cells.where(cells.among(self._missing), "nan")
+        try:
+            return self._real(cells)
+        except pa.ArrowInvalid:
+            cells = self._ungrouped(cells)
+        if cells.matching(_NUMBER).all():
+            return self._real(Cells(pc.ascii_ltrim(cells.text, "+"), cells.lines))
+        bare = pc.replace_substring_regex(pc.ascii_trim(cells.text, "() "), r" *([+-]) *", r"\1")
+        parts = pc.extract_regex(pc.binary_join_element_wise("+", bare, ""), _COMPLEX)
+        cells.refuse(_bools(parts.is_null()), cause)
+        real, imag = (Cells(pc.ascii_ltrim(part, "+"), cells.lines) for part in parts.flatten())
+        values = np.empty(len(cells.lines), complex)
+        values.real, values.imag = (self._real(c.where(c.among([""]), "0")) for c in (real, imag))
+        return values
 
     def check(self) -> None:
-        """Refuse a file in which nothing tells a decimal mark from a thousands separator."""
-        if self._mark and not self._sure and (self._mark == "," or self._semicolons):
+        """Refuse a file with both marks, or where nothing tells one from a thousands separator."""
+        if len(self._marks) > 1:
+            (early, one), (late, other) = sorted(self._marks.values())
             raise ScenarioError(
-                f"the {self._mark!r} in {self._first} may be a decimal mark or stand between "
-                "thousands; add a decimal place, or remove the separator"
+                f"line {late}: {other} and {one} on line {early} have different decimal marks; "
+                "use one mark, and no separator between thousands"
             )
+        for mark, (line, cell) in self._marks.items():
+            if not self._sure and self._in_doubt(mark):
+                raise ScenarioError(
+                    f"the {mark!r} in {cell} on line {line} may be a decimal mark or stand between "
+                    "thousands; add a decimal place, or remove the separator"
+                )
+
+    def _in_doubt(self, mark: str) -> bool:
+        return mark == "," or self._semicolons
+
+    def _real(self, cells: Cells) -> Floats:
+        marked = {mark: cells.having(mark) for mark in ".,"}
+        text = pc.replace_substring(cells.text, ",", ".") if marked[","].any() else cells.text
+        values: Floats = text.cast(pa.float64()).to_numpy()
+        for mark, rows in marked.items():
+            if (row := first(rows)) is not None:
+                found = int(cells.lines[row]), cells.quoted(row)
+                self._marks[mark] = min(self._marks.get(mark, found), found)
+                if self._in_doubt(mark) and not self._sure:
+                    self._sure = bool((rows & ~cells.matching(_MAY_BE_THOUSANDS)).any())
+        return values
+
+    def _ungrouped(self, cells: Cells) -> Cells:
+        """Without the separators of numbers such as `1,234.5`, which leave no doubt."""
+        for between, pattern in _GROUPED.items():
+            if (rows := cells.matching(pattern)).any():
+                self._sure = True
+                cells = cells.where(rows, pc.replace_substring(cells.text, between, ""))
+        return cells
 
 
-class Stamps:
-    """Reads a time column: seconds, or times of day with or without a date."""
-
-    def __init__(self, numbers: Numbers) -> None:
-        self._numbers = numbers
-        self._form: tuple[bool, ...] | None = None
-        self._seconds = array("d")  # whole ones for a time of day
-        self._fractions = array("d")
-        self._dates: list[tuple[int, int, str]] = []  # (row, line, date) where the date changes
-
-    def add(self, cell: str, line: int) -> None:
-        """Take the next row's tidied cell."""
-        stamp = _STAMP.fullmatch(cell) if ":" in cell else None
-        if stamp:
-            day, hours, minutes, seconds, fraction, half, zone = stamp.groups()
-            hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)
-            if day and (not self._dates or day != self._dates[-1][2]):
-                self._dates.append((len(self._seconds), line, day))
-            self._seconds.append(3600 * hour + 60 * int(minutes) + int(seconds) - _offset(zone))
-            self._fractions.append(float(f"0.{fraction or 0}"))
-        elif cell in MISSING:
-            raise ScenarioError(f"line {line}: the time is missing")
-        elif is_data(cell):
-            self._seconds.append(self._numbers.read(cell, line))
-        else:
-            raise ScenarioError(
-                f"line {line}: {quote(cell)} is not a time; "
-                "give seconds, or a stamp like 2024-03-01 14:05:09.250"
-            )
-        form = (bool(stamp[1]), bool(stamp[7])) if stamp else ()
-        if self._form not in (None, form):
-            raise ScenarioError(
-                f"line {line}: the time {quote(cell)} is not written like the ones before it"
-            )
-        self._form = form
-
-    def seconds(self) -> Floats:
-        """Every row's time, from any origin."""
-        seconds = np.array(self._seconds)
-        if not self._form:
-            return seconds
-        if self._dates:
-            rows = [row for row, _, _ in self._dates]
-            seconds += 86400 * np.repeat(self._days(), np.diff([*rows, len(seconds)]))
-        exact: Floats = seconds - seconds[0] + np.array(self._fractions)
-        return exact
-
-    def _days(self) -> list[int]:
-        """Days since the first date. Day and month may come in either order, if only one fits."""
-        readings: dict[bool, list[int]] = {True: [], False: []}
-        for _, line, text in self._dates:
-            for day_first in list(readings):
-                try:
-                    readings[day_first].append(_ordinal(text, day_first))
-                except ValueError:
-                    del readings[day_first]
-            if not readings:
-                raise ScenarioError(f"line {line}: {quote(text)} is not a date")
-        days, *other = ([day - each[0] for day in each] for each in readings.values())
-        if other and other != [days]:
-            _, line, text = self._dates[int(np.argmax(np.not_equal(days, other[0])))]
-            raise ScenarioError(
-                f"line {line}: {quote(text)} may have the day or the month first; "
-                "write dates as year-month-day"
-            )
-        return days
-
-
-def _ordinal(text: str, day_first: bool) -> int:
-    parts = re.split(r"[-/.]", text)
-    a, b, c = map(int, parts)
-    if len(parts[0]) == 4:
-        return date(a, b, c).toordinal()
-    day, month = (a, b) if day_first or "." in text else (b, a)
-    return date(c + 2000 * (c < 100), month, day).toordinal()
-
-
-@lru_cache(maxsize=16)
-def _offset(zone: str | None) -> int:
-    """Seconds ahead of UTC."""
-    if not zone or zone[0] not in "+-":
-        return 0
-    digits = zone[1:].replace(":", "")
-    return int(f"{zone[0]}1") * (3600 * int(digits[:2]) + 60 * int(digits[2:] or 0))
+def _bools(array: pa.BooleanArray) -> Bools:
+    return np.asarray(array.to_numpy(zero_copy_only=False))

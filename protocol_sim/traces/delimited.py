@@ -1,134 +1,173 @@
-"""Trace files in delimited text: where the table starts, and its rows."""
+"""Tables of delimited text.
+
+PyArrow splits a regular table into cells. Python's `csv` module takes over where that fails: it
+copes with ragged rows, and it can name the line that is at fault.
+"""
 
 import csv
+import io
 import re
-from array import array
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.csv
 
+from protocol_sim.arrays import Ints
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.traces.cells import MISSING, Numbers, Stamps, is_data, tidy
-from protocol_sim.traces.table import Column, Table, check_rows, find, fold
+from protocol_sim.traces.cells import Cells, Numbers
+from protocol_sim.traces.header import HEAD, Header, check_line, find_header, split
+from protocol_sim.traces.stamps import read_times
+from protocol_sim.traces.table import Table, Wanted, check_rows, excerpt_runs, find, first
 
-_DELIMITERS = "\t;|, "  # one that a cell may also hold comes later
-_HEAD = 200  # lines in which the table must start
-_MAX_LINE = 100_000
-_LINE = re.compile(r".+\n?|\n")
-
-
-@dataclass(frozen=True)
-class _Layout:
-    delimiter: str
-    skip: int  # lines above the first row of data
-    header: list[str]  # or the first row, where there is none
+_MAYBE_COMMENT = re.compile(r"\n *([#%].*)")
+_SPREADSHEET_ERROR = re.compile(r"#(?:[\w/]+[!?]|n/[adb]|nv|#{2,7})", re.IGNORECASE)
+_BATCH = 65_536
 
 
-def read_delimited(text: str, wanted: Sequence[Column]) -> Table:
-    """The wanted columns, of which the first is the time. Lines end in LF."""
-    check_rows(text.count("\n") - _HEAD)
-    head = list(islice(_lines(text), _HEAD))
-    if not any(line.strip() for line in head):
-        raise ScenarioError("it is empty")
-    named = any(isinstance(column, str) for column in wanted)
-    layout = _below_names(head, wanted) if named else _at_first_number(head, wanted)
-    time, *places = (find(column, layout.header) for column in wanted)
-    width = len(layout.header)
-    least = 1 + max(time, *places, *(n for n, name in enumerate(layout.header) if name.strip()))
+def read_delimited(text: str, wanted: Wanted) -> Table:
+    """The wanted columns. Lines end in LF."""
+    check_rows(text.count("\n") - HEAD)
+    header = find_header(text, wanted.columns)
+    places = {column: find(column, header.names) for column in wanted.columns}
+    numeric = {places[column] for column in (wanted.time, *wanted.values) if column is not None}
+    rows = _Rows(text, header, sorted(set(places.values())), numeric_first=0 in numeric)
+    found = rows.cells()
+    numbers = Numbers(header.delimiter, wanted.missing)
+    columns = {column: found[place] for column, place in places.items()}
 
-    numbers = Numbers(layout.delimiter)
-    stamps = Stamps(numbers)
-    values, lines = array("d"), array("q")
-    for line, row in _rows(text, layout):
-        if len(row) != width and (len(row) < least or "".join(row[width:]).strip()):
-            hint = "write '-' for a missing sample"
-            if len(row) > width:
-                hint = "name every column, and put semicolons between decimal commas"
-            raise ScenarioError(f"line {line}: expected {least} cells, found {len(row)}; {hint}")
-        stamp, cells = tidy(row[time]), [tidy(row[place]) for place in places]
-        if stamp not in MISSING or not MISSING.issuperset(cells):
-            stamps.add(stamp, line)
-            values.extend([numbers.read(cell, line) for cell in cells])
-            lines.append(line)
+    if wanted.time is not None:  # A row without a time or a value is no sample.
+        used = ~np.logical_and.reduce([numbers.missing(found[place]) for place in numeric])
+    else:
+        used = _counted(list(found.values()), lone_column=len(header.names) == 1)
+    if not used.all():
+        columns = {column: cells.only(used) for column, cells in columns.items()}
+    table = Table(
+        times=None if wanted.time is None else read_times(columns[wanted.time], numbers),
+        time_name="" if wanted.time is None else header.names[places[wanted.time]],
+        values=[numbers.read(columns[column]) for column in wanted.values],
+        devices={} if wanted.device is None else columns[wanted.device].rows_by_text(),
+        lines=columns[wanted.values[0]].lines,
+        excerpt=rows.excerpt(),
+        places=places,
+    )
     numbers.check()
-    columns = np.frombuffer(values).reshape(-1, len(places)).T
-    return Table(stamps.seconds(), list(columns), np.frombuffer(lines, np.int64))
+    return table
 
 
-def _below_names(head: list[str], wanted: Sequence[Column]) -> _Layout:
-    """The header is the first line with the most of the wanted names."""
-    names = {fold(column) for column in wanted if isinstance(column, str)}
-    layouts = [
-        _Layout(delimiter, number, _cells(line, delimiter))
-        for number, line in enumerate(head, 1)
-        for delimiter in _DELIMITERS
-    ]
-
-    def fit(layout: _Layout) -> tuple[int, bool]:
-        found = len(names.intersection(map(fold, layout.header)))
-        return found, len(layout.header) > 1 and layout.delimiter == likely
-
-    likely = _delimiter(head)
-    return max(layouts, key=fit)
+def _counted(columns: list[Cells], *, lone_column: bool) -> np.ndarray:
+    """Without times a row's place is its time, so only empty rows at either end can be skipped."""
+    filled = np.logical_or.reduce([~cells.among([""]) for cells in columns])
+    used = np.maximum.accumulate(filled) & np.maximum.accumulate(filled[::-1])[::-1]
+    lines = columns[0].lines[used]
+    if lone_column and (row := first(np.diff(lines) > 1)) is not None:
+        raise ScenarioError(
+            f"line {lines[row] + 1} has no sample, and the rows are counted; "
+            "remove the line, or write '-' for a missing sample"
+        )
+    return used
 
 
-def _at_first_number(head: list[str], wanted: Sequence[Column]) -> _Layout:
-    """The data start at the first line with a number in a wanted column."""
-    delimiter = _delimiter(head)
-    last = max(map(int, wanted))
-    header: list[str] = []
-    for skip, line in enumerate(head):
-        cells = _cells(line, delimiter)
-        if _is_blank(cells) or line.startswith("# "):
-            continue
-        if any(is_data(tidy(cell)) for n, cell in enumerate(cells, 1) if n in wanted):
-            return _Layout(delimiter, skip, header if len(header) >= last else cells)
-        header = cells
-    raise ScenarioError(f"its first {_HEAD} lines have no number in columns {list(wanted)}")
+class _Rows:
+    """The lines below the header, with comments made empty."""
 
+    def __init__(
+        self, text: str, header: Header, places: list[int], *, numeric_first: bool
+    ) -> None:
+        self._header, self._places, self._numeric_first = header, places, numeric_first
+        named = (place for place, name in enumerate(header.names) if name.strip())
+        self._least = 1 + max([*places, *named])
+        body = "\n" + "".join(text.split("\n", header.skip)[header.skip :]) + "\n"
+        if "#" in body or "%" in body:
+            body = _MAYBE_COMMENT.sub(lambda m: "\n" if self._is_comment(m[1]) else m[0], body)
+        if header.delimiter == " ":
+            while "  " in body:
+                body = body.replace("  ", " ")
+            body = body.replace("\n ", "\n").replace(" \n", "\n")
+        self._data = body.encode()
+        breaks = np.flatnonzero(np.frombuffer(self._data, np.uint8) == ord("\n"))
+        lengths = np.diff(breaks) - 1
+        check_line(header.skip + 1 + int(lengths.argmax()), lengths.max())
+        filled = np.flatnonzero(lengths)
+        self._starts, self._lines = breaks[filled] + 1, filled + header.skip + 1
 
-def _delimiter(head: list[str]) -> str:
-    """The first delimiter that most of the last lines have; titles are least likely there."""
-    lines = [line for line in head if line.strip()]
-    sample = lines[len(lines) // 2 :]
-    for delimiter in _DELIMITERS:
-        if 2 * sum(len(_cells(line, delimiter)) > 1 for line in sample) > len(sample):
-            return delimiter
-    return ","
+    def cells(self) -> dict[int, Cells]:
+        """The wanted columns, by their places."""
+        columns, lines = self._split_quickly() or self._split_carefully()
+        return {p: Cells.of(column, lines) for p, column in zip(self._places, columns, strict=True)}
 
+    def excerpt(self) -> list[tuple[str, list[str]]]:
+        """Every column's name, and its cells in some runs of rows."""
+        names, delimiter = self._header.names, self._header.delimiter
+        starts = (start for run in excerpt_runs(len(self._starts)) for start in self._starts[run])
+        rows = [row for start in starts if len(row := split(self._line(start), delimiter))]
+        rows = [row for row in rows if len(row) >= self._least]
+        return [(names[p].strip(), [row[p].strip() for row in rows]) for p in range(self._least)]
 
-def _lines(text: str) -> Iterator[str]:
-    for number, match in enumerate(_LINE.finditer(text), 1):
-        if match.end() - match.start() > _MAX_LINE:
-            raise ScenarioError(f"line {number} has over {_MAX_LINE:,} characters")
-        yield match[0]
+    def _line(self, start: int) -> str:
+        return self._data[start : self._data.index(b"\n", start)].decode()
 
+    def _is_comment(self, line: str) -> bool:
+        """A spreadsheet's `#DIV/0!` is no comment, and nor is a row that starts with a label."""
+        if not line[1:2].strip():
+            return True
+        cells = split(line[:10_000], self._header.delimiter)
+        if not self._numeric_first:
+            return len(cells) < self._least
+        return not _SPREADSHEET_ERROR.fullmatch(cells[0].strip())
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    """A line that may be the header, which `numpy.savetxt` writes as a comment."""
-    if delimiter == " ":
-        line = line.strip().removeprefix("# ")
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    def _split_quickly(self) -> tuple[Sequence[pa.ChunkedArray], Ints] | None:
+        """None unless each line is one row, and all have the same cells."""
+        delimiter = self._header.delimiter
+        if not len(self._lines) or (delimiter != " " and f'{delimiter} "'.encode() in self._data):
+            return None
+        names = list(map(str, range(len(split(self._line(self._starts[0]), delimiter)))))
+        if len(names) < self._least:
+            return None
+        wanted, spare = [names[p] for p in self._places], names[len(self._header.names) :]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(self._data),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+                pyarrow.csv.ParseOptions(delimiter=delimiter),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()), include_columns=wanted + spare
+                ),
+            )
+        except pa.ArrowException:
+            return None
+        unnamed = any(cell.strip() for name in spare for cell in table[name].unique().to_pylist())
+        if unnamed or table.num_rows != len(self._lines) or self._data.count(b'"') % 2:
+            return None
+        return [table[name] for name in wanted], self._lines
 
+    def _split_carefully(self) -> tuple[Sequence[pa.ChunkedArray], Ints]:
+        rows = self._checked()
+        chunks: list[list[pa.Array]] = [[] for _ in self._places]
+        lines = [np.empty(0, np.int64)]
+        while batch := list(islice(rows, _BATCH)):
+            lines.append(np.array([line for line, _ in batch]))
+            for place, column in zip(self._places, chunks, strict=True):
+                column.append(pa.array([row[place] for _, row in batch], pa.string()))
+        return [pa.chunked_array(column, pa.string()) for column in chunks], np.concatenate(lines)
 
-def _rows(text: str, layout: _Layout) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is neither empty nor a comment, with its line number."""
-    lines: Iterable[str] = islice(_lines(text), layout.skip, None)
-    if layout.delimiter == " ":
-        lines = map(str.strip, lines)
-    reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
-    line = layout.skip + 1
-    try:
-        for row in reader:
-            if not _is_blank(row):
-                yield line, row
-            line = layout.skip + reader.line_num + 1
-    except csv.Error as error:
-        raise ScenarioError(f"line {line}: a quoted cell is not closed ({error})") from None
-
-
-def _is_blank(row: list[str]) -> bool:
-    """Whether a row is empty or a comment; a spreadsheet's `#DIV/0!` is neither."""
-    return not "".join(row).strip() or row[0][:2].strip() == "#"
+    def _checked(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row with its line number."""
+        header, least, width = self._header, self._least, len(self._header.names)
+        text = io.TextIOWrapper(io.BytesIO(self._data), "utf-8", newline="\n")
+        reader = csv.reader(text, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+        line = header.skip
+        try:
+            for row in reader:
+                if len(row) >= least and not "".join(row[width:]).strip():
+                    yield line, row
+                elif "".join(row).strip():
+                    hint = "write '-' for a missing sample"
+                    if len(row) > width:
+                        hint = "name every column, and put semicolons between decimal commas"
+                    cause = f"expected {least} cells, found {len(row)}; {hint}"
+                    raise ScenarioError(f"line {line}: {cause}")
+                line = header.skip + reader.line_num
+        except csv.Error as error:
+            raise ScenarioError(f"line {line}: a quoted cell is not closed ({error})") from None

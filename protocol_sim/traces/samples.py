@@ -1,133 +1,160 @@
-"""From a trace file's columns to times in nanoseconds and linear powers."""
+"""From one file's columns to the samples of the links that it holds."""
 
-import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Bools, Floats, Ints
-from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.text import decode
-from protocol_sim.traces.binary import read_mat, read_npy
-from protocol_sim.traces.delimited import read_delimited
-from protocol_sim.traces.table import MAX_BYTES, Column, Table
+from protocol_sim.arrays import Array, Floats, Ints
+from protocol_sim.scenario.errors import ScenarioError, within
+from protocol_sim.scenario.model.fields import to_ns
+from protocol_sim.scenario.model.sections.trace import Source, TraceKeys
+from protocol_sim.traces.cache import load
+from protocol_sim.traces.clock import nanoseconds
+from protocol_sim.traces.doubts import Doubt, interleaved_devices, stray_reading
+from protocol_sim.traces.formats import read_table
+from protocol_sim.traces.packing import unpack
+from protocol_sim.traces.table import Column, Table, Wanted, find_id, first
 
-Source = Column | tuple[Column, Column]  # where one link is read: a column, or (real, imaginary)
-
-_MAX_STAMP_S = 4e9  # the year 2096 in Unix time; any span then fits 64 bits of nanoseconds
 _MAX_POWER = 1e30
-_YEAR_2000 = 36526, 730486  # as a spreadsheet's day, and as a MATLAB datenum
 
 
-def read_samples(
-    path: Path, time_column: Column, sources: Sequence[Source], unit: str
-) -> tuple[Ints, Floats]:
-    """Increasing times from 0, and [links, times] powers; `dbm` gives milliwatts.
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """One link's measurements. Each holds until the next."""
 
-    Of samples with the same stamp the last counts. Over a missing one the last sample holds.
-    """
-    groups = [source if isinstance(source, tuple) else (source,) for source in sources]
-    wanted = [time_column, *(column for group in groups for column in group)]
-    reader = {".npy": read_npy, ".mat": read_mat}.get(path.suffix.lower())
-    if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
-        raise ScenarioError(f"{path}: a spreadsheet cannot be read; save it as CSV")
-    text = "" if reader else decode(path, MAX_BYTES)
-    with _naming(path), np.errstate(all="ignore"):
-        if path.stat().st_size > MAX_BYTES:
-            raise ScenarioError(f"is larger than the limit of {MAX_BYTES >> 20} MiB")
-        table = reader(path, wanted) if reader else read_delimited(text, wanted)
-        times = _times_ns(table)
-        last = np.append(times[1:] != times[:-1], True)
-        columns = iter(table.values)
-        power = np.empty((len(groups), last.sum()))
-        for link, (source, group) in enumerate(zip(sources, groups, strict=True)):
-            parts = [next(columns) for _ in group]
-            power[link] = _held(_power(parts, unit, table, source), source)[last]
-    return times[last], power
+    name: str  # for messages
+    origin_ns: int  # on its file's clock
+    times_ns: Ints  # rising, from the origin
+    power: Floats  # linear; milliwatts for `dbm`
+    doubts: tuple[Doubt, ...]
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except ScenarioError as error:
-        raise ScenarioError(f"{path}: {error}") from None
+@dataclass(frozen=True)
+class _Columns:
+    file: str
+    wanted: Wanted
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.file,)
+
+    def read(self) -> Table:
+        return read_table(unpack(self.file), self.wanted)
 
 
-def _times_ns(table: Table) -> Ints:
-    seconds = table.seconds.astype(np.float64)
-    if (row := _first(~(np.abs(seconds) <= _MAX_STAMP_S))) is not None:
-        raise ScenarioError(f"{table.place(row)}: {seconds[row]:g} is not a time in seconds")
-    if (row := _first(seconds[1:] < seconds[:-1])) is not None:
-        raise ScenarioError(
-            f"{table.place(row + 1)}: time runs backwards, by {seconds[row] - seconds[row + 1]:g} s"
-            "; sort the rows, or keep one recording in a file"
-        )
-    if _may_be_days(seconds):
-        raise ScenarioError(
-            f"{table.place(0)}: the time {seconds[0]:.5f} may be a date counted in days, as by a "
-            "spreadsheet or datenum; give seconds from the first sample"
-        )
-    # A large stamp is not exact to the nanosecond. Its rounding error must not put a sample
-    # just after a frame that starts at the same time.
-    precision = 2.0**-23 if table.seconds.dtype.char == "f" else 2.0**-52
-    blur_ns = 1e9 * np.abs(seconds).max(initial=0) * precision
-    gaps_ns = 1e9 * np.diff(seconds)
-    least_ns = gaps_ns.min(where=gaps_ns > 0, initial=np.inf)
-    if precision > 2.0**-52 and least_ns <= blur_ns and (row := _first(gaps_ns == 0)) is not None:
-        raise ScenarioError(
-            f"{table.place(row + 1)}: the time {seconds[row]:g} repeats, and single precision is "
-            "too coarse to tell these samples apart; save the times as double, or count from 0"
-        )
-    # Nor may the rounding make two stamps one.
-    step = 10 ** math.ceil(math.log10(max(blur_ns, 1)))
-    while step > 1 and step > least_ns + blur_ns / 2:
-        step //= 10
-    times: Ints = np.rint((seconds - seconds[:1]) * (1e9 / step)).astype(np.int64) * step
-    if not times.any():
-        raise ScenarioError("it needs samples at two different times at least")
-    return times
+def read_links(
+    file: str, keys: TraceKeys, links: Sequence[tuple[Source, str | int | None]]
+) -> list[Samples]:
+    """The samples of each link, given by its column and, in a log of packets, its device."""
+    columns = tuple(dict.fromkeys(column for source, _ in links for column in _parts(source)))
+    words = tuple(each for each in keys.missing or () if isinstance(each, str))
+    wanted = Wanted(columns, keys.time_column, keys.id_column, words)
+    with within(file), np.errstate(all="ignore"):
+        log = _Log(load(_Columns(file, wanted)), wanted, keys)
+        return [log.samples(source, device) for source, device in links]
 
 
-def _may_be_days(seconds: Floats) -> bool:
-    """Whether the stamps are dates of this century in days, and implausibly dense as seconds."""
-    if len(seconds) < 2 or not any(0 <= seconds[0] - day < 36525 for day in _YEAR_2000):
-        return False
-    return bool(seconds[-1] - seconds[0] < 5e-5 * (len(seconds) - 1))
+def _parts(source: Source) -> tuple[Column, ...]:
+    return source if isinstance(source, tuple) else (source,)
 
 
-def _power(parts: list[Array], unit: str, table: Table, source: Source) -> Floats:
-    is_complex = any(part.dtype.kind == "c" for part in parts)
-    if unit == "complex":
-        if is_complex != (len(parts) == 1):
+class _Log:
+    def __init__(self, table: Table, wanted: Wanted, keys: TraceKeys) -> None:
+        self._table, self._keys = table, keys
+        self._values = dict(zip(wanted.values, table.values, strict=True))
+        self._origin_ns, self._times_ns = 0, None
+        if table.times is not None:
+            self._origin_ns, self._times_ns = nanoseconds(table, keys.time_unit)
+        self._doubts = [] if keys.id_column else list(interleaved_devices(table, wanted))
+        if keys.time_unit and table.times is not None and table.times.dtype.kind in "Mm":
+            self._doubts.append(Doubt("its times are stamps, so time_unit changes nothing", ""))
+        self._clocks: dict[str | None, tuple[Ints, Ints, Array]] = {}
+
+    def samples(self, source: Source, device: str | int | None) -> Samples:
+        """Of samples with the same stamp the last counts. Over a missing one the last holds."""
+        name, found = f"column {source!r}", None
+        if device is not None:
+            found = find_id(device, list(self._table.devices), "id")
+            name += f" for id {found!r}"
+        if found not in self._clocks:
+            self._clocks[found] = self._clock(found)
+        rows, times_ns, last = self._clocks[found]
+        parts = self._without_missing([self._values[column][rows] for column in _parts(source)])
+        power = _held(self._power(parts, rows, source), name)[last]
+        doubts = (*self._doubts, *self._strays(parts, source))
+        return Samples(name, self._origin_ns, times_ns, power, doubts)
+
+    def _clock(self, device: str | None) -> tuple[Ints, Ints, Array]:
+        """A device's rows, its distinct times, and which row is the last at each."""
+        table = self._table
+        rows = np.arange(len(table.values[0])) if device is None else table.devices[device]
+        if self._times_ns is None:
+            step_ns = to_ns(self._keys.sample_ms or 0)
+            if step_ns * len(rows) > 2**62:
+                raise ScenarioError("with this sample_ms it would last over 146 years")
+            times_ns = np.rint(np.arange(len(rows)) * (1e6 * (self._keys.sample_ms or 0)))
+            times_ns = times_ns.astype(np.int64)
+        else:
+            times_ns = self._times_ns[rows]
+        steps_ns = np.diff(times_ns)
+        if (row := first(steps_ns < 0)) is not None:
+            advice = "sort the rows, or keep one recording in a file"
+            if device is None:
+                advice += ", or choose the rows of one with id_column and ids"
             raise ScenarioError(
-                f"column {source!r}: a complex gain is one complex column, or a [re, im] pair "
-                "of real ones"
+                f"{table.place(rows[row + 1])}: time runs backwards, "
+                f"by {-steps_ns[row] / 1e9:g} s; {advice}"
             )
-        real, imag = (parts[0].real, parts[0].imag) if is_complex else parts
-        power = real.astype(np.float64) ** 2 + imag.astype(np.float64) ** 2
-    elif len(parts) > 1 or (is_complex and parts[0].imag.any()):
-        raise ScenarioError(f'column {source!r} is complex, so the unit must be "complex"')
-    else:
-        values = parts[0].real.astype(np.float64)
-        power = values if unit == "power" else 10 ** (values / 10)
-    if (row := _first((power < 0) | (power > _MAX_POWER))) is not None:
-        cause = "negative" if power[row] < 0 else "above 300 dB"
-        raise ScenarioError(
-            f"{table.place(row)}: the power in column {source!r} is {cause}; is its unit {unit!r}?"
-        )
-    return np.asarray(power + 0.0)  # never -0.0
+        if not steps_ns.any():
+            whose = "it" if device is None else f"id {device!r}"
+            raise ScenarioError(f"{whose} needs samples at two different times at least")
+        last = np.append(steps_ns > 0, True)
+        return rows, times_ns[last], last
+
+    def _without_missing(self, parts: list[Array]) -> list[Array]:
+        """A pair of columns means "no reading" only where both parts say so."""
+        for code in self._keys.missing or ():
+            if not isinstance(code, str):
+                absent = np.logical_and.reduce([part == code for part in parts])
+                parts = [np.where(absent, np.nan, part) for part in parts]
+        return parts
+
+    def _power(self, parts: list[Array], rows: Ints, source: Source) -> Floats:
+        unit, is_complex = self._keys.unit, any(part.dtype.kind == "c" for part in parts)
+        if unit == "complex":
+            if is_complex != (len(parts) == 1):
+                raise ScenarioError(
+                    f"column {source!r}: a complex gain is one complex column, or a [re, im] pair "
+                    'of real ones; for its magnitude alone, the unit is "amplitude"'
+                )
+            real, imag = (parts[0].real, parts[0].imag) if is_complex else parts
+            power = real.astype(np.float64) ** 2 + imag.astype(np.float64) ** 2
+        elif len(parts) > 1 or (is_complex and parts[0].imag.any()):
+            raise ScenarioError(f'column {source!r} is complex, so the unit must be "complex"')
+        else:
+            power = parts[0].real.astype(np.float64)
+            if unit != "power":
+                power = power * np.abs(power) if unit == "amplitude" else 10 ** (power / 10)
+        if (row := first((power < 0) | (power > _MAX_POWER))) is not None:
+            what = "amplitude" if unit == "amplitude" else "power"
+            cause = "negative" if power[row] < 0 else "above 300 dB"
+            raise ScenarioError(
+                f"{self._table.place(rows[row])}: the {what} in column {source!r} is {cause}; is "
+                f"its unit {unit!r}? If {parts[0][row]:.12g} means 'no reading', list it in missing"
+            )
+        return np.asarray(power + 0.0)  # never -0.0
+
+    def _strays(self, parts: list[Array], source: Source) -> Iterator[Doubt]:
+        values = parts[0] if len(parts) == 1 else np.hypot(*parts)
+        return stray_reading(values, source, decibels=self._keys.unit in ("db", "dbm"))
 
 
-def _held(power: Floats, source: Source) -> Floats:
+def _held(power: Floats, name: str) -> Floats:
     """Each nan replaced by the sample before it, or by the first one."""
     present = ~np.isnan(power)
-    if (first := _first(present)) is None:
-        raise ScenarioError(f"column {source!r} has no samples")
-    return power[np.maximum.accumulate(np.where(present, np.arange(len(power)), first))]
-
-
-def _first(rows: Bools) -> int | None:
-    return int(rows.argmax()) if rows.any() else None
+    if (start := first(present)) is None:
+        raise ScenarioError(f"{name} has no samples")
+    if present.all():
+        return power
+    return power[np.maximum.accumulate(np.where(present, np.arange(len(power)), start))]

@@ -1,11 +1,15 @@
-"""What every reader of a trace file returns, and how it finds a column."""
+"""What every reader of a measured file is asked for and returns, and how it finds a column."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from warnings import catch_warnings
 
-from protocol_sim.arrays import Array, Floats, Ints
+import numpy as np
+
+from protocol_sim.arrays import Array, Bools, Ints
 from protocol_sim.scenario.errors import ScenarioError
 
 MAX_BYTES = 256 * 2**20
@@ -15,12 +19,30 @@ Column = str | int  # a name, or a number counted from 1
 
 
 @dataclass(frozen=True)
-class Table:
-    """The wanted columns of a file, all of one length. A missing sample is nan."""
+class Wanted:
+    """The columns to read: numbers, and perhaps each row's time and the device that it is from."""
 
-    seconds: Floats
+    values: tuple[Column, ...]
+    time: Column | None = None
+    device: Column | None = None
+    missing: tuple[str, ...] = ()  # further words for a missing number
+
+    @property
+    def columns(self) -> list[Column]:
+        return [each for each in (self.time, *self.values, self.device) if each is not None]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The wanted columns of a file, all of one length. A missing number is nan."""
+
     values: list[Array]
+    times: Array | None = None  # numbers in the file's own unit, or datetime64
+    time_name: str = ""  # as the file spells it
+    devices: Mapping[str, Ints] = field(default_factory=dict)  # the rows of each, as they appear
     lines: Ints | None = None  # where each row stands in a text file
+    excerpt: Sequence[tuple[str, list[str]]] = ()  # runs of rows: each column's name and cells
+    places: Mapping[Column, int] = field(default_factory=dict)  # of the wanted ones, in `excerpt`
 
     def place(self, row: int) -> str:
         """Where a zero-based row is, as a message says it."""
@@ -33,12 +55,26 @@ def check_rows(count: int) -> None:
         raise ScenarioError(f"it has over {MAX_ROWS:,} rows; cut it, or lower its sample rate")
 
 
+def check_unpacked(size: int) -> None:
+    """Refuse packed content that would fill the memory."""
+    if size > MAX_BYTES:
+        raise ScenarioError(
+            f"unpacked, it would take over {MAX_BYTES >> 20} MiB; save the trace in a smaller file"
+        )
+
+
 def fold(name: str) -> str:
-    """A name without its letter case, spaces, underscores or a comment's `#`."""
-    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold()).lstrip("#")
+    """A name without its letter case, spaces, underscores or a comment's `#` or `%`."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold()).lstrip("#%")
 
 
-def find(column: Column, names: Sequence[str]) -> int:
+def words(name: str) -> list[str]:
+    """The words of a name such as `Time (ms)`, `time_ms` or `timeMs`, in lower case."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def find(column: Column, names: Sequence[str], noun: str = "column") -> int:
     """The zero-based place of a column. A name that matches exactly wins over a folded one."""
     if isinstance(column, int):
         if not 1 <= column <= len(names):
@@ -47,13 +83,40 @@ def find(column: Column, names: Sequence[str]) -> int:
     places = [place for place, name in enumerate(names) if name.strip() == column]
     places = places or [place for place, name in enumerate(names) if fold(name) == fold(column)]
     if not places:
-        raise ScenarioError(f"there is no column {column!r} among {listing(names)}")
+        raise ScenarioError(f"there is no {noun} {column!r} among {listing(names)}")
     if len(places) > 1:
-        first, second = (place + 1 for place in places[:2])
+        one, other = (place + 1 for place in places[:2])
         raise ScenarioError(
-            f"columns {first} and {second} are both called {column!r}; choose one by its number"
+            f"{noun}s {one} and {other} are both called {column!r}; "
+            + ("choose one by its number" if noun == "column" else "spell it as the file does")
         )
     return places[0]
+
+
+def find_id(wish: str | int, ids: Sequence[str], noun: str) -> str:
+    """A device or node as the file spells it. The number 7 also finds `007` and `7.0`."""
+    if str(wish) not in ids and isinstance(wish, int):
+        alike = [each for each in ids if re.fullmatch(rf"0*{wish}([.,]0*)?", each)]
+        if len(alike) == 1:
+            return alike[0]
+    return ids[find(str(wish), ids, noun)]
+
+
+def rows_by_code(codes: Array) -> list[Ints]:
+    """The rows that have each of the codes 0, 1, .."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+def excerpt_runs(count: int) -> list[slice]:
+    """All of a short table, or runs of rows from all over a long one."""
+    runs, length = 8, 500
+    step = max(count // runs, length)
+    return [slice(start, start + length) for start in range(0, count, step)]
+
+
+def first(rows: Bools) -> int | None:
+    """The first row that is true, if any is."""
+    return int(rows.argmax()) if rows.any() else None
 
 
 def quote(text: str) -> str:
@@ -64,3 +127,23 @@ def quote(text: str) -> str:
 def listing(names: Sequence[str]) -> str:
     """The first few names, for a message."""
     return ", ".join(map(quote, names[:12])) + (", ..." if len(names) > 12 else "")
+
+
+def lacking(library: str, kind: str) -> ScenarioError:
+    """The error for an optional library that is not installed."""
+    return ScenarioError(
+        f'reading {kind} needs {library}; install it with `pip install ".[files]"` in the '
+        f"simulator's folder, or with `pip install {library}`"
+    )
+
+
+@contextmanager
+def refusing(expected: str) -> Iterator[None]:
+    """A damaged file can make a parser of bytes raise almost anything."""
+    try:
+        with catch_warnings(action="ignore"):
+            yield
+    except ScenarioError:
+        raise
+    except Exception as error:
+        raise ScenarioError(f"it is not {expected}: {str(error)[:100]!r}") from None

@@ -1,34 +1,20 @@
 """What a user must know about the stretch of channel that a run meets."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
-from protocol_sim.execution.jobs import Job
 from protocol_sim.frame.layout import Layout
 from protocol_sim.frame.timetable import Timetable, links_used
 from protocol_sim.radio.fading.catalogue import coherence_ns
-from protocol_sim.radio.fading.trace import load_trace, noise_power
+from protocol_sim.radio.fading.trace import noise_power
 from protocol_sim.radio.sinr import to_db
 from protocol_sim.scenario.model.sections.channel import Channel
-from protocol_sim.scenario.model.settings import has_trace
 from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.traces.channel import load_trace
 
 _FEW_COHERENCE_TIMES = 200
 _FEW_SAMPLES = 20
 _HOPELESS_DB = -30
-
-
-def unequal_spans(jobs: Sequence[Job]) -> Iterator[str]:
-    """Schemes whose frames differ in length do not meet the same part of a timeline."""
-    scenario = jobs[0].scenario
-    spans_ns = {j.scheme: j.layout.longest_timeline * j.timetable.longest_cycle_ns for j in jobs}
-    short, long = (pick(spans_ns, key=spans_ns.__getitem__) for pick in (min, max))
-    if (scenario.events or has_trace(scenario)) and spans_ns[short] < 0.99 * spans_ns[long]:
-        yield (
-            f"the summaries average over different spans of the timeline: {spans_ns[short] / 1e6:g}"
-            f" ms for {short}, and up to {spans_ns[long] / 1e6:g} ms for {long}; to end all at one"
-            " time, set duration_ms and enough frames to reach it"
-        )
 
 
 def of_channels(scenario: Scenario, layout: Layout, timetable: Timetable) -> Iterator[str]:
@@ -49,7 +35,7 @@ def _too_slow(families: Mapping[str, Channel], layout: Layout, cycle_ns: int) ->
                 "of it, one per replication"
             )
             return
-        spans = layout.frames * cycle_ns / coherence if coherence else math.inf
+        spans = layout.usual_frames * cycle_ns / coherence if coherence else math.inf
         if max(spans, layout.parts) < _FEW_COHERENCE_TIMES:
             yield (
                 f"the run spans only {spans:.3g} coherence times of the {table} "
@@ -62,13 +48,18 @@ def _too_slow(families: Mapping[str, Channel], layout: Layout, cycle_ns: int) ->
 def _misread(
     scenario: Scenario, table: str, settings: Channel, layout: Layout, cycle_ns: int
 ) -> Iterator[str]:
-    """Signs that a trace's times or powers are in other units than it was read in."""
-    trace, frames = load_trace(settings), layout.longest_timeline
-    samples = int(trace.times_ns.searchsorted(frames * cycle_ns))
-    if samples < min(_FEW_SAMPLES, frames / _FEW_SAMPLES, len(trace.times_ns)):
+    """Signs that a trace's file means something other than what was read from it."""
+    trace, frames = load_trace(settings), layout.span_ns(cycle_ns) // cycle_ns
+    for finding, setting in trace.doubts:
+        yield f"{finding}, set {table}.{setting}" if setting else finding
+    times_ns = max(trace.times_ns, key=len)
+    samples = int(times_ns.searchsorted(layout.span_ns(cycle_ns)))
+    if samples < min(_FEW_SAMPLES, frames / _FEW_SAMPLES, len(times_ns)):
+        key = "time_unit" if settings.sample_ms is None else "sample_ms"
         yield (
-            f"the run meets only {samples} of the {len(trace.times_ns)} samples in {table}.file, "
-            f"which lasts {trace.duration_ns / 1e9:g} s; are its times in seconds?"
+            f"the run meets only {samples} of the {len(times_ns)} samples in {table}.file, "
+            f"which lasts {trace.duration_ns / 1e9:g} s; are its times in seconds? If not, "
+            f"check {table}.{key}"
         )
     if settings.absolute:
         best_db = float(to_db(trace.mean.max() / noise_power(scenario, settings)))

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import struct
 import tracemalloc
 import zlib
@@ -13,8 +14,9 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.model.sections.trace import TraceKeys
 from protocol_sim.traces import table
-from protocol_sim.traces.samples import read_samples
+from protocol_sim.traces.channel import load_trace
 
 CLEAN = "time_s,near,far\n0,1.5,20\n0.001,2.25,20\n1.25,2.25,0\n"
 TIMES = [0, 1_000_000, 1_250_000_000]
@@ -25,14 +27,20 @@ NUMBERS = 1, [2, 3]
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
+def read_samples(path, time_column, columns, unit, **keys):
+    keys |= {"time_column": time_column, "columns": columns, "unit": unit}
+    trace = load_trace(TraceKeys(file=str(path), **keys))
+    return trace.times_ns[0], np.array(trace.power)
+
+
 @pytest.fixture(scope="module")
 def read(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("traces")
+    folder, numbers = tmp_path_factory.mktemp("traces"), itertools.count()
 
-    def read(content, columns=NAMES, unit="power", suffix=".csv"):
-        path = folder / f"trace{suffix}"
+    def read(content, columns=NAMES, unit="power", suffix=".csv", **keys):
+        path = folder / f"{next(numbers)}-trace{suffix}"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        times, power = read_samples(path, *columns, unit)
+        times, power = read_samples(path, *columns, unit, **keys)
         return times.tolist(), power.tolist()
 
     return read
@@ -135,7 +143,7 @@ def test_half_a_complex_sample_is_a_missing_one(read):
             "line 3: .* date",
         ),
         (stamped("1:00:00", "1:00:01Z", "1:00:02"), "line 3: .* not written like"),
-        (stamped("0", "1", "1:00:02"), "line 4: .* not written like"),
+        (stamped("0", "1", "1:00:02"), "line 4: .* write all times alike"),
         (stamped("23:59:58", "23:59:59", "0:00:00"), "line 4: time runs backwards"),
         (stamped("10:00.1", "10:00.2", "10:00.3"), "line 2: '10:00.1' is not a time"),
     ],
@@ -200,7 +208,7 @@ def test_a_complex_column_is_a_gain(read, save, suffix):
         (mat(**VECTORS), NUMBERS, ".mat", "it holds 'time_s', 'near', 'far'; name one"),
         (mat(**VECTORS | {"far": [1, 2]}), NAMES, ".mat", "'far' has 2 samples for 3 times"),
         (mat(**VECTORS | {"far": MATRIX}), NAMES, ".mat", r"as in 'far\(:,1\)'"),
-        (mat(setup=VECTORS), NAMES, ".mat", "no numeric matrix"),
+        (mat(note="text"), NAMES, ".mat", "no array of numbers"),
         (b"MATLAB 7.3".ljust(124) + b"\x00\x02IM", NAMES, ".mat", "-v7"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -266,5 +274,5 @@ def test_single_precision_times_lose_no_sample(read):
 
 def test_a_workbook_and_its_missing_values(read):
     assert read(GERMAN.replace("1,25;2,25", "1,25;#NV")) == (TIMES, POWER)
-    with pytest.raises(ScenarioError, match="save it as CSV"):
-        read(b"PK\x03\x04", suffix=".xlsx")
+    with pytest.raises(ScenarioError, match=r"save it as \.xlsx or CSV"):
+        read(b"PK\x03\x04", suffix=".ods")

@@ -11,6 +11,8 @@ from protocol_sim.radio.fading import trace
 from protocol_sim.radio.fading.model import Link
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.settings import sidelink_channel
+from protocol_sim.traces import cache, inputs
+from protocol_sim.traces.channel import load_trace
 
 TEXT = "t,a,b,c\n5.000,1,0,7\n5.001,9,9,9\n5.001,2,3,7\n5.002,3,0,7\n5.006,4,0,7\n"
 
@@ -80,23 +82,25 @@ def test_sidelinks_read_columns_in_the_order_of_their_pairs(file):
     given = scenario({"users": users, "sidelink": {"model": "trace", **keys}})
     links = [Link(given, sidelink_channel(given), ends, 0) for ends in ((1, 2), (1, 3), (2, 3))]
     assert [trace.Replay(link).power(np.array([0]))[0] for link in links] == [1, 0, 7]
-    assert len(trace.needed(given)) == 1
+    assert len(inputs.contents(given)) == 1
 
 
 def test_a_file_is_read_once_and_again_when_it_changes(file):
     given = replaying(file)
-    first = trace.load_trace(given.channel)
-    assert first is trace.load_trace(given.channel)
-    assert (first.duration_ns, first.sha256) == (7e6, hashlib.sha256(file.read_bytes()).hexdigest())
+    first = load_trace(given.channel)
+    assert first is load_trace(given.channel)
+    assert first.duration_ns == 7e6
+    sha256 = hashlib.sha256(file.read_bytes()).hexdigest()
+    assert inputs.digests(given) == {"channel.file": [(str(file), sha256)]}
     file.write_text("t,a,b\n0,5,5\n1,6,6\n")
     assert power(given, [0]) == [5]
 
 
 def test_a_worker_without_the_file_is_handed_the_trace(file):
     given = replaying(file)
-    parcel = pickle.dumps(trace.needed(given))
+    parcel = pickle.dumps(inputs.contents(given))
     file.unlink()
     with pytest.raises(ScenarioError, match="no such file"):
         power(given, [0])
-    trace.provide(pickle.loads(parcel))
+    cache.provide(pickle.loads(parcel))
     assert power(given, [0, 1]) == [1, 2]

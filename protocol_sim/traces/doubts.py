@@ -1,0 +1,116 @@
+"""Signs that a log was read as something that it is not."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from protocol_sim.arrays import Array, Floats
+from protocol_sim.traces.table import Column, Table, Wanted, listing, words
+
+_NO_READING = (0, -1, 99, -99, 127, -127, -128, 255, -200, -255, -999, -9999, -32768)
+_DEVICE = re.compile(
+    r"(tx|rx|src|source|end|dev|device|sender)?"
+    r"(|ue|user|dev|device|node|mote|tag|sensor|beacon|anchor|gateway|gw|station|sta|client|phone"
+    r"|link|vehicle|sender|transmitter|receiver|mac|bssid|ssid|imei|imsi|c?rnti|eui|uuid)"
+    r"(id|no|nr|num|number|name|addr|address|index|idx)?"
+)
+_ADDRESS = re.compile(r"([0-9a-f]{2}[:-]){5,7}[0-9a-f]{2}|(\d+\.){3}\d+|[0-9a-f]{16}", re.I)
+_FOLLOWS_THE_SIGNAL = re.compile(r"mod|mcs|qual|stat|rate|crc|ack|result|level|tech|mode|los")
+
+
+class Doubt(NamedTuple):
+    """A finding that ends with a condition, and the setting that it then calls for."""
+
+    finding: str
+    setting: str
+
+
+def interleaved_devices(table: Table, wanted: Wanted) -> Iterator[Doubt]:
+    """A column that is not read, and seems to say which device each row is from."""
+    read = set(table.places.values())
+    levels = _numbers(table.excerpt[table.places[wanted.values[0]]][1])
+    times = [] if wanted.time is None else table.excerpt[table.places[wanted.time]][1]
+    for place, (name, cells) in enumerate(table.excerpt):
+        if place not in read and _tells_devices(name, cells, levels, times):
+            column: Column = place + 1 if name in cells or not name else name
+            yield Doubt(
+                f"column {column!r} keeps changing between {listing(sorted(set(cells)))}, and all "
+                "rows are read as one link; if those are devices",
+                f"id_column = {column!r} and choose them with ids",
+            )
+            return
+
+
+def stray_reading(values: Array, column: object, *, decibels: bool) -> Iterator[Doubt]:
+    """A value that stands out as modems' codes for "no reading" do."""
+    if values.dtype.kind == "c":
+        values = np.abs(values)
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    for place in np.flatnonzero(np.isin(levels, _NO_READING)):
+        level = float(levels[place])
+        if (decibels and _lies_apart(level, levels, counts)) or _piles_up(place, levels, counts):
+            yield Doubt(
+                f"{counts[place]:,} of the {len(values):,} samples in column {column!r} are "
+                f"exactly {level:g}, which stands out from the others; if that means 'no reading'",
+                f"missing = [{level:g}]",
+            )
+
+
+def _lies_apart(level_db: float, levels: Array, counts: Array) -> bool:
+    """Whether a level is far outside all readings that are no such code."""
+    others = ~np.isin(levels, _NO_READING)
+    if not others.any():
+        return False
+    rest, weights = levels[others].astype(float), counts[others]
+    gap_db = max(rest[0] - level_db, level_db - rest[-1])
+    spread_db = np.sqrt(np.cov(rest, fweights=weights, ddof=0)) if len(rest) > 1 else 0
+    return bool(gap_db > 30 or (len(rest) > 3 and gap_db > max(8, 2 * spread_db)))
+
+
+def _piles_up(place: int, levels: Array, counts: Array) -> bool:
+    """Whether, among many levels, 0 is far more common than its neighbours."""
+    if levels[place] != 0 or len(levels) < 10:
+        return False
+    around = np.delete(counts, place)[max(place - 3, 0) : place + 3]
+    return bool(counts[place] >= max(5 * around.max() + 5, counts.sum() / 200))
+
+
+def _tells_devices(name: str, cells: Sequence[str], levels: Floats, times: Sequence[str]) -> bool:
+    labels, codes, counts = np.unique(cells, return_inverse=True, return_counts=True)
+    if not 2 <= len(labels) <= len(cells) / 2:
+        return False
+    changes = codes[1:] != codes[:-1]
+    if changes.sum() < max(1.5 * len(labels), len(cells) / 50):
+        return False
+    bare = "".join(words(name))
+    if (bare and _DEVICE.fullmatch(bare)) or all(map(_ADDRESS.fullmatch, labels)):
+        return True
+    # Other measurements linger or vary at random, whereas devices tend to take turns.
+    by_chance = np.sum((counts / len(cells)) ** 2) * len(changes)
+    in_turn = by_chance >= 3 and (~changes).sum() <= by_chance / 4
+    if in_turn and len(set(times)) <= 0.75 * len(times) and times:
+        return True
+    worded = np.isnan(_numbers(labels)).all() and not _FOLLOWS_THE_SIGNAL.search(bare)
+    return bool((in_turn or worded) and len(cells) >= 10 * len(labels)) and _explains(codes, levels)
+
+
+def _explains(codes: Array, levels: Floats) -> bool:
+    """Whether the labels account for a good part of the variance of what is read."""
+    known = np.isfinite(levels)
+    if not known.any():
+        return False
+    codes, levels = codes[known], levels[known] - levels[known].mean()
+    between = np.sum(np.bincount(codes, levels) ** 2 / np.bincount(codes).clip(1))
+    return bool(between > 0.3 * np.sum(levels**2))
+
+
+def _numbers(cells: Sequence[str] | Array) -> Floats:
+    def number(cell: str) -> float:
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            return np.nan
+
+    return np.array([number(cell) for cell in cells])

@@ -1,0 +1,50 @@
+"""Which reader serves which file. Each is imported when it is needed, so workers start quickly."""
+
+from collections.abc import Sequence
+
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.text import decode_table
+from protocol_sim.traces.packing import WORKBOOKS, Content
+from protocol_sim.traces.table import Column, Table, Wanted
+from protocol_sim.traces.variables import Variable, numpy_variables, read_variables
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_MATLAB_HEADER = 512  # what version 7.3 puts in front of an HDF5 file
+
+
+def read_table(content: Content, wanted: Wanted) -> Table:
+    """The wanted columns of a file in any format."""
+    if (variables := variables_of(content)) is not None:
+        return read_variables(variables, wanted)
+    from protocol_sim.traces.delimited import read_delimited
+
+    return read_delimited(text_of(content, wanted.columns), wanted)
+
+
+def variables_of(content: Content) -> dict[str, Variable] | None:
+    """The arrays in a file by name; None if it is a table of text or a workbook."""
+    data = content.data
+    matlab = data.startswith(_HDF5, _MATLAB_HEADER) and data.startswith(b"MATLAB")
+    if matlab or data.startswith(_HDF5) or content.suffix in (".h5", ".hdf5"):
+        from protocol_sim.traces.hdf5 import hdf5_variables
+
+        return hdf5_variables(data, matlab=matlab)
+    if content.suffix == ".mat":
+        from protocol_sim.traces.matfile import mat_variables
+
+        return mat_variables(data)
+    if content.suffix in (".npy", ".npz"):
+        return numpy_variables(data, content.suffix)
+    return None
+
+
+def text_of(content: Content, columns: Sequence[Column] = ()) -> str:
+    """A text file, or a workbook's sheet as text. `columns` tell which code page or sheet."""
+    names = [column for column in columns if isinstance(column, str)]
+    if content.suffix in (".xls", ".xlsb", ".ods"):
+        raise ScenarioError(f"a {content.suffix} workbook cannot be read; save it as .xlsx or CSV")
+    if content.suffix in WORKBOOKS:
+        from protocol_sim.traces.workbook import sheet_as_text
+
+        return sheet_as_text(content.data, content.sheet, names)
+    return decode_table(content.data, names)
