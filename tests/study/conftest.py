@@ -4,14 +4,13 @@ import sys
 import pandas as pd
 import pytest
 
-from protocol_sim.execution import worker
-from protocol_sim.study import run
+from protocol_sim.execution import local, worker
 
 
 @pytest.fixture
 def pooled(monkeypatch):
     """Start workers even for a small run."""
-    monkeypatch.setattr(run, "_SECONDS_PER_WORKER", 1e-9)
+    monkeypatch.setattr(local, "_SECONDS_PER_WORKER", 1e-9)
 
 
 @pytest.fixture
