@@ -29,7 +29,6 @@ def check_ranks(scenario: Settings) -> None:
         {
             "[groups]": scenario.groups,
             "queues or retries, as a packet waits for a user and not a rank": has_queues(scenario),
-            "users who leave or join": any(event.leave or event.join for event in scenario.events),
             "power.objective; give power.split by rank": scenario.power.objective,
             "a csit scheme on a time-varying channel, as the BS knows the order already": stale,
         },

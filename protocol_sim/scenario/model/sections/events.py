@@ -1,5 +1,6 @@
 """The tables `[[events]]`."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -38,7 +39,7 @@ class Event(Section):
     def describe(self) -> str:
         """A few words for a log or a plot."""
         if self.set:
-            return ", ".join(f"{key} = {value}" for key, value in self.set.items())
+            return describe_set(self.set)
         if self.block:
             return "link {}-{} blocked".format(*self.block)
         if self.move:
@@ -46,3 +47,8 @@ class Event(Section):
         if self.refuse:
             return f"user {self.refuse} refuses to relay"
         return f"user {self.leave} leaves" if self.leave else f"user {self.join} joins"
+
+
+def describe_set(changes: Mapping[str, Any]) -> str:
+    """The words for a `set`."""
+    return ", ".join([f"{key} = {value}" for key, value in changes.items()])
