@@ -1,19 +1,41 @@
 """What is fixed within a drop: positions, mean SNRs and the power that the BS gives each user."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from protocol_sim.arrays import Floats, Ints, stacked
 from protocol_sim.frame.layout import Layout
-from protocol_sim.radio.geometry import MeanSnr, Placement, mean_snr, place
+from protocol_sim.radio.geometry import MeanSnr, Placement, direct_snr, mean_snr, place, side_snr
+from protocol_sim.radio.streams import Purpose
+from protocol_sim.scenario.model.settings import target_rates
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.theory.power import allocate
+
+Rates = tuple[float, ...]
+DropBias = Callable[[int, int], tuple[Mapping[tuple[Purpose, int], Floats], Floats]]
+"""For the first of some drops and their number: the draws to place them with, and their weights."""
+
+
+class Allocation(NamedTuple):
+    """The BS's choice for one drop or group, by seat."""
+
+    power: tuple[float, ...]
+    band: tuple[float, ...]
+    targets: Rates
+    infeasible: float
+    best_min_rate: float
 
 
 @dataclass(frozen=True)
 class Drop:
-    """Consecutive drops, along the last axis. The allocation has one column if all share it."""
+    """Consecutive drops, along the last axis. The allocation has one column if all share it.
+
+    With groups, the rows are seats, each drop has a column for each of its groups, and `placement`
+    is that of the first drop.
+    """
 
     placement: Placement
     mean: MeanSnr
@@ -21,49 +43,101 @@ class Drop:
     band: Floats  # each user's share: all ones unless the band is divided
     infeasible: Floats  # [1, drops]: 1 where the rate floor cannot be met
     best_min_rate: Floats
+    targets: Floats
+    weight: Floats | None = None  # [1, drops]: likelihood ratios, where the drops are biased
+    members: Ints | None = None  # with groups, who sits in each seat; 0 if nobody
+
+    def allocations(self) -> list[Allocation]:
+        """The allocation of each column, as plain numbers."""
+        best_min_rate = np.nan_to_num(self.best_min_rate)
+        table = stacked(self.power, self.band, self.targets, self.infeasible, best_min_rate)
+        size = len(self.power)
+        found = [
+            Allocation(row[:size], row[size : 2 * size], row[2 * size : -2], *row[-2:])
+            for row in map(tuple, table.T.tolist())
+        ]
+        return found * (self.mean.direct.shape[1] // len(found))
 
 
 class Drops:
     """Finds the drops under consecutive blocks of frames, solving each drop only once."""
 
-    def __init__(self, scenario: Scenario, scheme: str, orthogonal: bool, layout: Layout) -> None:
-        self._scenario, self._layout = scenario, layout
+    grouped = False  # whether the engine must count copies frame by frame, for a map of the groups
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        scheme: str,
+        orthogonal: bool,
+        layout: Layout,
+        bias: DropBias | None = None,
+    ) -> None:
+        self.scenario, self._layout, self._bias = scenario, layout, bias
         self.orthogonal, self._scheme = orthogonal, "oma" if orthogonal else scheme
         self._span: tuple[int, int] | None = None
         self._solved: dict[int, Floats] = {}
 
     def under(self, first: int, count: int) -> tuple[Drop, Ints | None]:
-        """The drops of `count` frames, and each frame's column there (None: a single drop)."""
+        """The drops of `count` frames, and each frame's column there (None: a single column)."""
         low, high = self._layout.drop_of(np.array([first, first + count - 1])).tolist()
         if self._span != (low, high):
-            placement = place(self._scenario, low, high - low + 1)
-            self._span, self._drop = (low, high), self.settle(self._scenario, placement, low)
+            self._span, self._drop = (low, high), self._draw(low, high - low + 1)
         if low == high:
             return self._drop, None
         return self._drop, self._layout.drop_of(first + np.arange(count)) - low
 
     def anew(self) -> "Drops":
         """A copy that has solved nothing yet, for settings that have changed."""
-        return Drops(self._scenario, self._scheme, self.orthogonal, self._layout)
+        return Drops(self.scenario, self._scheme, self.orthogonal, self._layout, self._bias)
 
     def settle(self, scenario: Scenario, placement: Placement, first_drop: int = 0) -> Drop:
         """The mean SNRs and the allocation for these drops."""
         mean = mean_snr(scenario, placement)
         if scenario.power.objective is None:
-            table = self._solve(scenario, mean)
+            table = self.solve(scenario, mean)
         else:
             numbers = range(first_drop, first_drop + mean.direct.shape[1])
             solved = {n: self._solved[n] for n in numbers if n in self._solved}
             if new := [n - first_drop for n in numbers if n not in solved]:
-                found = self._solve(scenario, MeanSnr(mean.direct[:, new], mean.side[:, new]))
+                found = self.solve(scenario, MeanSnr(mean.direct[:, new], mean.side[:, new]))
                 found = np.broadcast_to(found, (len(found), len(new)))
                 solved |= {first_drop + n: found[:, i] for i, n in enumerate(new)}
             self._solved = solved
             table = np.stack([solved[n] for n in numbers], axis=1)
-        users = scenario.users.count
-        return Drop(placement, mean, *np.split(table, [users, 2 * users, 2 * users + 1]))
+        targets = np.array(target_rates(scenario))[:, None]
+        return Drop(placement, mean, *unstacked(table), targets)
 
-    def _solve(self, scenario: Scenario, mean: MeanSnr) -> Floats:
+    def solve(self, scenario: Scenario, mean: MeanSnr) -> Floats:
+        """The rows of `power`, `band`, `infeasible` and `best_min_rate`, one below the other."""
         found = allocate(scenario, self._scheme, mean)
         band = np.ones_like(found.split) if found.share is None else found.share
         return stacked(found.split, band, ~found.feasible[None], found.best_floor[None])
+
+    def allocation(self, scenario: Scenario, mean: MeanSnr, targets: Rates) -> Allocation:
+        """The allocation of one drop or group, for settings that have changed in mid-run."""
+        found = allocate(scenario, self._scheme, mean)
+        power = tuple(found.split[:, 0].tolist())
+        band = (1.0,) * len(power) if found.share is None else tuple(found.share[:, 0].tolist())
+        floor = float(found.best_floor[0]) if scenario.power.objective else 0.0
+        return Allocation(power, band, targets, float(not found.feasible[0]), floor)
+
+    def _draw(self, first: int, count: int) -> Drop:
+        scenario = self.scenario
+        if self._bias is None:
+            return self.settle(scenario, place(scenario, first, count), first)
+        given, weight = self._bias(first, count)
+        drop = self.settle(scenario, place(scenario, first, count, given), first)
+        return replace(drop, weight=weight)
+
+
+def unstacked(table: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The four parts of what `Drops.solve` gives."""
+    size = len(table) // 2 - 1
+    return table[:size], table[size:-2], table[-2:-1], table[-1:]
+
+
+def mean_among(scenario: Scenario, placement: Placement, members: Ints) -> MeanSnr:
+    """The mean SNRs inside groups, by seat, for user numbers [seats, groups] in one drop."""
+    a, b = (members[seat].ravel() - 1 for seat in np.triu_indices(len(members), 1))
+    side = side_snr(scenario, placement, a, b).reshape(-1, members.shape[1])
+    return MeanSnr(direct_snr(scenario, placement)[members - 1, 0], side)
