@@ -5,19 +5,27 @@ values say nothing about a run that has one.
 """
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from protocol_sim.radio.geometry import has_drops, mean_snr, place
+from protocol_sim.arrays import Floats
+from protocol_sim.radio.geometry import MeanSnr, mean_snr, place
 from protocol_sim.scenario.model.durations import durations
-from protocol_sim.scenario.model.settings import COOPERATIVE, SCHEMES, target_rates
+from protocol_sim.scenario.model.propagation import has_drops
+from protocol_sim.scenario.model.settings import CSIT, RESCUE, SCHEMES, target_rates
 from protocol_sim.scenario.scenario import Scenario
-from protocol_sim.theory.links import RANKED, Links
-from protocol_sim.theory.outage import Fate, noma_fates, oma_fates
+from protocol_sim.theory.frame_time import FrameTime, fixed_frame, rescue_frame
+from protocol_sim.theory.links import Links
+from protocol_sim.theory.order_statistics import Ranks
+from protocol_sim.theory.outage import Fate, chain_levels, noma_fates, oma_fates, oma_levels
 from protocol_sim.theory.power import Allocation, allocate
 from protocol_sim.theory.quadrature import rayleigh_gains
 from protocol_sim.theory.rates import RayleighRate, has_formula, oma_rates, user_rates
+from protocol_sim.theory.rescue import Rescue, rescue
+from protocol_sim.theory.scope import obstacle
 
 Values = dict[tuple[str, str], float]
 
@@ -26,18 +34,8 @@ _MS = 1e6  # nanoseconds
 
 def exact_values(scenario: Scenario, scheme: str) -> Values:
     """The value of each (user, metric) that a formula describes; user is "1".."K" or "all"."""
-    if scheme not in SCHEMES[:6] or scenario.events:
-        return {}
-    values = _schedule(scenario, scheme)
-    if not (setting := _setting(scenario, scheme)):
-        return values
-    links, allocation = setting
-    values |= _power(scenario, allocation)
-    if _decoding_is_known(scenario, links):
-        values |= _rates(links, allocation)
-        fates = _fates(scenario, links, allocation)
-        values |= _delivery(scenario, links, fates, values["all", "cycle_ms"])
-    return values
+    group = _whole_cell(scenario, scheme)
+    return group.values() if group else {}
 
 
 def asymptotic_values(scenario: Scenario, scheme: str) -> Values:
@@ -46,115 +44,178 @@ def asymptotic_values(scenario: Scenario, scheme: str) -> Values:
     They describe a rising cell SNR at the split in force. Sidelinks rise with it unless they
     have an SNR of their own. The high-SNR form is no probability: at low SNR it exceeds 1.
     """
-    if scheme not in SCHEMES or scenario.events or not (setting := _setting(scenario, scheme)):
-        return {}
-    links, allocation = setting
-    if not _decoding_is_known(scenario, links):
-        return {}
-    values: Values = {}
-    sidelink_stays = links.side_fading and scenario.sidelink.snr_db is not None
-    for user, fate in _fates(scenario, links, allocation, linear=True).items():
-        order = min(fate.diversity, 1) if sidelink_stays else fate.diversity
-        values[str(user + 1), "outage_high_snr"] = fate.outage
-        values[str(user + 1), "diversity"] = float(order)
-    return values
+    group = _whole_cell(scenario, scheme)
+    return group.asymptotes() if group else {}
 
 
-def _setting(scenario: Scenario, scheme: str) -> tuple[Links, Allocation] | None:
-    """The links and the split, unless a user's power depends on a drop, a frame or a sample."""
-    if scheme in RANKED:
+def _whole_cell(scenario: Scenario, scheme: str) -> "Formulas | None":
+    if scheme not in SCHEMES or scenario.events or scenario.groups:
         return None
-    mean = mean_snr(scenario, place(scenario))
-    links = Links.of(scenario, scheme, mean)
-    if scenario.power.objective and (has_drops(scenario) or not has_formula(links)):
-        return None
-    return links, allocate(scenario, scheme, mean)
+    return Formulas(scenario, scheme, mean_snr(scenario, place(scenario)), target_rates(scenario))
 
 
-def _decoding_is_known(scenario: Scenario, links: Links) -> bool:
-    exchange = scenario.exchange
-    ideal_election = (
-        _every_frame_exchanges(scenario)
-        and not exchange.loss
-        and exchange.bits is None
-        and exchange.threshold_db is None
-        and scenario.relay.rule == "strongest"
-    )
-    return (
-        has_formula(links)
-        and not has_drops(scenario)
-        and not scenario.traffic.queued
-        and (links.scheme != "bi" or ideal_election)
-    )
+@dataclass(frozen=True)
+class Formulas:
+    """The formulas for the users who share a frame: the whole cell, or one of its groups."""
+
+    scenario: Scenario
+    scheme: str
+    mean: MeanSnr
+    targets: Sequence[float]
+
+    def values(self) -> Values:
+        """As for `exact_values`, if these users had all the time to themselves."""
+        values = self._power() | self._rates()
+        if frame := self.frame:
+            values["all", "cycle_ms"] = frame.cycle_ns / _MS
+            values["all", "overhead"] = frame.overhead_ns / frame.cycle_ns
+        fates = self.fates()
+        values |= self._delivery(fates)
+        return values | over_users(values, len(self.targets))
+
+    def asymptotes(self) -> Values:
+        scenario = self.scenario
+        if scenario.channel.csi_error or scenario.sidelink.csi_error:  # the outage has a floor
+            return {}
+        own_snr = scenario.sidelink.snr_db is not None or scenario.sidelink.tx_power_dbm is not None
+        stays = own_snr and self._links.side_fading and scenario.users.order != "instant"
+        values: Values = {}
+        for user, fate in self.fates(linear=True, linear_side=not own_snr).items():
+            values[str(user + 1), "outage_high_snr"] = fate.outage
+            values[str(user + 1), "diversity"] = float(
+                min(fate.diversity, 1) if stays else fate.diversity
+            )
+        return values
+
+    def fates(self, *, linear: bool = False, linear_side: bool = False) -> dict[int, Fate]:
+        """What becomes of the messages of those users, from 0, for whom that is known."""
+        if not (found := self._decodable):
+            return {}
+        links, rates, split, share = self._links, np.array(self.targets), *_shares(found)
+        if self._ranks:
+            return self._ranks.fates(rates, split, share, linear=linear, linear_side=linear_side)
+        if self.scheme in RESCUE:
+            rescues = self._rescues(found, linear, linear_side)
+            return {user: each.fate for user, each in enumerate(rescues)}
+        if share is not None:
+            return oma_fates(links, rates, split, share, linear=linear)
+        return noma_fates(links, rates, split, linear=linear, linear_side=linear_side)
+
+    @cached_property
+    def frame(self) -> FrameTime | None:
+        """The mean frame, if that is known."""
+        if self.scheme not in RESCUE:
+            return fixed_frame(self.scenario, self.scheme)
+        found = self._decodable
+        return rescue_frame(self.scenario, self._rescues(found)) if found else None
+
+    @cached_property
+    def _links(self) -> Links:
+        return Links.of(self.scenario, self.scheme, self.mean)
+
+    @cached_property
+    def _ranks(self) -> Ranks | None:
+        users = self.scenario.users
+        if users.order != "instant":
+            return None
+        return Ranks(self._links, users.pick or range(1, users.count + 1))
+
+    @cached_property
+    def _allocation(self) -> Allocation | None:
+        """The split, unless a user's power depends on a drop, a frame or a sample."""
+        scenario = self.scenario
+        sampled = has_drops(scenario) or not has_formula(self._links)
+        if self.scheme in CSIT or (scenario.power.objective and sampled):
+            return None
+        return allocate(scenario, self.scheme, self.mean)
+
+    @cached_property
+    def _decodable(self) -> Allocation | None:
+        """The split again, if the formulas for decoding hold."""
+        if obstacle(self.scenario, self.scheme) or (self._ranks and not self._ranks.known):
+            return None
+        return self._allocation
+
+    def _rescues(
+        self, found: Allocation, linear: bool = False, linear_side: bool = False
+    ) -> list[Rescue]:
+        links, rates, (split, share) = self._links, np.array(self.targets), _shares(found)
+        levels = (
+            chain_levels(links, rates, split)
+            if share is None
+            else oma_levels(links, rates, split, share)
+        )
+        return [
+            rescue(links, user, rate, levels, linear=linear, linear_side=linear_side)
+            for user, rate in enumerate(self.targets)
+        ]
+
+    def _power(self) -> Values:
+        if not (found := self._allocation):
+            return {}
+        split, share = _shares(found)
+        values = _per_user("power", split) | ({} if share is None else _per_user("share", share))
+        if self.scenario.power.objective and self.scenario.power.min_rate is not None:
+            values["all", "infeasible"] = float(not found.feasible[0])
+            values["all", "best_min_rate"] = float(found.best_floor[0])
+        return values
+
+    def _rates(self) -> Values:
+        links, found = self._links, self._decodable
+        if not found or self.scheme in RESCUE or links.side_distortion:
+            return {}
+        split, share = _shares(found)
+        if self._ranks:
+            rates = self._ranks.rates(split, share)
+        elif share is not None:
+            rates = oma_rates(links.direct, split, share, rayleigh_gains(), links.distortion)
+        elif has_formula(links):
+            rates = user_rates(RayleighRate(links), split, links.residual)
+        else:
+            return {}
+        return _per_user("rate", rates) | {("all", "rate"): float(rates.sum())}
+
+    def _delivery(self, fates: Mapping[int, Fate]) -> Values:
+        """Outage, and what follows from it."""
+        links, lengths, frame = self._links, durations(self.scenario), self.frame
+        reports = len(self.targets) * lengths.exchange_slot * (self.scheme == "bi")
+        independent = all(f.per_frame for f in (links.direct_fading, links.side_fading) if f)
+        values: Values = {}
+        for index, fate in fates.items():
+            user, worth = str(index + 1), self.targets[index] * fate.delivered * lengths.direct
+            values[user, "outage"] = min(fate.outage, 1.0)
+            if frame:
+                values[user, "goodput"] = worth / frame.cycle_ns
+            if frame and frame.held_ns:
+                values[user, "efficiency"] = worth / frame.held_ns
+            if fate.delivered < sys.float_info.min:
+                continue
+            if self.scheme not in RESCUE:  # there the wait depends on the other users' turns
+                late = fate.rescued / fate.delivered
+                values[user, "delay_ms"] = (lengths.direct + late * (reports + lengths.phase)) / _MS
+            if independent:
+                values[user, "burst_frames"] = 1 / fate.delivered
+        return values
 
 
-def _every_frame_exchanges(scenario: Scenario) -> bool:
-    return scenario.exchange.method == "round-robin" and scenario.exchange.period == 1
-
-
-def _schedule(scenario: Scenario, scheme: str) -> Values:
-    """The cycle and the overhead, where every frame has the same parts."""
-    if scheme == "bi" and not _every_frame_exchanges(scenario):
-        return {}
-    if scheme in RANKED and scenario.feedback.period > 1:
-        return {}
-    lengths, count = durations(scenario), scenario.users.count
-    feedback = count * lengths.feedback_slot if scheme in RANKED else 0
-    exchange = count * lengths.exchange_slot if scheme == "bi" else 0
-    phases = (count - 1) * lengths.phase if scheme in COOPERATIVE else 0
-    parts = feedback + lengths.direct, exchange + phases
-    cycle = sum(parts) if scenario.sidelink.band == "shared" else max(parts)
-    return {("all", "cycle_ms"): cycle / _MS, ("all", "overhead"): (feedback + exchange) / cycle}
-
-
-def _power(scenario: Scenario, allocation: Allocation) -> Values:
-    values = _per_user("power", allocation.split[:, 0])
-    if allocation.share is not None:
-        values |= _per_user("share", allocation.share[:, 0])
-    if scenario.power.objective and scenario.power.min_rate is not None:
-        values["all", "infeasible"] = float(not allocation.feasible[0])
-        values["all", "best_min_rate"] = float(allocation.best_floor[0])
-    return values
-
-
-def _rates(links: Links, allocation: Allocation) -> Values:
-    split = allocation.split[:, 0]
-    if allocation.share is None:
-        rates = user_rates(RayleighRate(links), split, links.residual)
-    else:
-        rates = oma_rates(links.direct, split, allocation.share[:, 0], rayleigh_gains())
-    return _per_user("rate", rates) | {("all", "rate"): float(rates.sum())}
-
-
-def _fates(
-    scenario: Scenario, links: Links, allocation: Allocation, *, linear: bool = False
-) -> dict[int, Fate]:
-    rates, split = np.array(target_rates(scenario)), allocation.split[:, 0]
-    if allocation.share is not None:
-        return oma_fates(links, rates, split, allocation.share[:, 0], linear=linear)
-    linear_side = linear and scenario.sidelink.snr_db is None
-    return noma_fates(links, rates, split, linear=linear, linear_side=linear_side)
-
-
-def _delivery(scenario: Scenario, links: Links, fates: dict[int, Fate], cycle_ms: float) -> Values:
-    """Outage, and what follows from it."""
-    lengths, rates = durations(scenario), target_rates(scenario)
-    first_copy = lengths.phase + (links.count * lengths.exchange_slot) * (links.scheme == "bi")
-    independent = all(f.per_frame for f in (links.direct_fading, links.side_fading) if f)
-    values: Values = {}
-    for index, fate in fates.items():
-        user = str(index + 1)
-        values[user, "outage"] = min(fate.outage, 1.0)
-        values[user, "goodput"] = rates[index] * fate.delivered * lengths.direct / _MS / cycle_ms
-        if fate.delivered < sys.float_info.min:
+def over_users(values: Values, count: int) -> Values:
+    """The metrics of `all` that follow from every user's."""
+    found: Values = {}
+    for metric in "goodput", "efficiency", "outage":
+        each = [values.get((str(user), metric)) for user in range(1, count + 1)]
+        known = [value for value in each if value is not None]
+        if len(known) < count:
             continue
-        late = fate.rescued / fate.delivered
-        values[user, "delay_ms"] = (lengths.direct + late * first_copy) / _MS
-        if independent:
-            values[user, "burst_frames"] = 1 / fate.delivered
-    if len(fates) == links.count:
-        values["all", "goodput"] = sum(values[str(index + 1), "goodput"] for index in fates)
-    return values
+        if metric == "outage":
+            found["all", "mean_outage"] = sum(known) / count
+            found["all", "worst_outage"] = max(known)
+        else:
+            found["all", metric] = sum(known)
+    return found
+
+
+def _shares(found: Allocation) -> tuple[Floats, Floats | None]:
+    return found.split[:, 0], None if found.share is None else found.share[:, 0]
 
 
 def _per_user(metric: str, numbers: Iterable[float]) -> Values:

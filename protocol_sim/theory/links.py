@@ -7,19 +7,20 @@ import numpy as np
 
 from protocol_sim.arrays import Floats
 from protocol_sim.radio.geometry import MeanSnr, pair_index
-from protocol_sim.radio.sinr import PERFECT
+from protocol_sim.radio.sinr import PERFECT, estimated_mean
 from protocol_sim.scenario.model.sections.channel import Channel
-from protocol_sim.scenario.model.settings import COOPERATIVE, perfect_sidelinks, sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.theory.scope import fading_sidelinks
 
-RANKED = ("csit-noma", "csit-coop")
-KNOWN_FADING = ("block", "jakes", "gauss-markov")
 _FAINTEST = 1e-140  # a blocked link's mean SNR of 0 would divide
 
 
 @dataclass(frozen=True)
 class Links:
-    """Linear mean SNRs, fading and receivers, as one scheme sees them. Users count from 0."""
+    """Linear mean SNRs, fading and receivers, as one scheme sees them. Users count from 0.
+
+    An error in the channel estimate only lowers a link's mean, and is already in it.
+    """
 
     scheme: str
     direct_snr: tuple[float, ...]
@@ -32,19 +33,17 @@ class Links:
     @classmethod
     def of(cls, scenario: Scenario, scheme: str, mean: MeanSnr, drop: int = 0) -> "Links":
         """The links of one of the drops in `mean`."""
+        means = (scenario.channel, mean.direct), (scenario.sidelink, mean.side)
         direct, side = (
-            tuple(np.clip(snr[:, drop], _FAINTEST, PERFECT).tolist())
-            for snr in (mean.direct, mean.side)
+            tuple(np.clip(estimated_mean(family, snr[:, drop]), _FAINTEST, PERFECT).tolist())
+            for family, snr in means
         )
-        fading = sidelink_channel(scenario)
-        perfect = perfect_sidelinks(scenario) and fading.model in KNOWN_FADING
-        matters = scheme in COOPERATIVE and bool(side) and not perfect
         return cls(
             scheme,
             direct,
             side,
             scenario.channel,
-            fading if matters else None,
+            fading_sidelinks(scenario, scheme),
             scenario.sidelink.combining == "mrc",
             scenario.receiver.sic_residual,
         )
@@ -53,6 +52,16 @@ class Links:
     def count(self) -> int:
         """K, the number of users."""
         return len(self.direct_snr)
+
+    @property
+    def distortion(self) -> float:
+        """The square of the BS links' impairment. It acts as so much more interfering power."""
+        return self.direct_fading.impairment**2
+
+    @property
+    def side_distortion(self) -> float:
+        """The same for the sidelinks."""
+        return self.side_fading.impairment**2 if self.side_fading else 0
 
     @property
     def rayleigh(self) -> bool:

@@ -30,30 +30,56 @@ class Fate:
 
 
 @dataclass(frozen=True)
-class _Fading:
+class Rayleigh:
     """An exponential SNR. `linear` keeps only the leading term in 1 / mean of each probability."""
 
     mean: float
     linear: bool
+    distortion: float = 0  # the square of an impairment, which caps the SNR at its inverse
 
     def below(self, snr: float | Floats) -> Floats:
-        scaled = np.divide(snr, self.mean)
-        return scaled if self.linear else -np.expm1(-scaled)
+        scaled = self._scaled(snr)
+        return np.where(np.isinf(scaled), 1, scaled) if self.linear else -np.expm1(-scaled)
 
     def above(self, snr: float | Floats) -> Floats:
-        return np.ones_like(snr) if self.linear else np.exp(np.divide(snr, -self.mean))
+        return np.ones_like(snr, float) if self.linear else np.exp(-self._scaled(snr))
+
+    def _scaled(self, snr: float | Floats) -> Floats:
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.divide(_undistorted(snr, self.distortion), self.mean)
 
 
-_HOPELESS = Fate(outage=1.0, direct=0.0, diversity=0)
+HOPELESS = Fate(outage=1.0, direct=0.0, diversity=0)
+
+
+def oma_levels(links: Links, rates: Floats, power: Floats, share: Floats) -> Floats:
+    """The SNR that each message needs on a divided band: `(2^(rate / share) - 1) share / power`."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return _undistorted(threshold(rates / share) * share / power, links.distortion)
+
+
+def signal_levels(links: Links, rates: Floats, split: Floats) -> Floats:
+    """The SNR at which each superposed signal can be read: `e_j / (p_j - e_j I_j)`.
+
+    Here `e_j = 2^rate_j - 1`, and distortion counts as interference. If the divisor is not
+    positive, no SNR is enough.
+    """
+    targets, noise_like = threshold(rates), interference(split, links.residual) + links.distortion
+    with np.errstate(divide="ignore", over="ignore"):
+        return targets / np.maximum(split - targets * noise_like, 0)
+
+
+def chain_levels(links: Links, rates: Floats, split: Floats) -> Floats:
+    """The SNR at which each signal and all those before it can be read."""
+    return np.maximum.accumulate(signal_levels(links, rates, split))
 
 
 def oma_fates(
     links: Links, rates: Floats, power: Floats, share: Floats, *, linear: bool = False
 ) -> dict[int, Fate]:
-    """Each user's fate: it needs an SNR of `(2^(rate / share) - 1) share / power`."""
-    with np.errstate(divide="ignore", over="ignore"):
-        needed = threshold(rates / share) * share / power
-    return {k: _alone(_Fading(links.direct_snr[k], linear), x) for k, x in enumerate(needed)}
+    """Each user's fate on a divided band."""
+    needed = oma_levels(links, rates, power, share)
+    return {k: _alone(Rayleigh(links.direct_snr[k], linear), x) for k, x in enumerate(needed)}
 
 
 def noma_fates(
@@ -61,14 +87,10 @@ def noma_fates(
 ) -> dict[int, Fate]:
     """The fates that are known, by user from 0: all for `noma` or two users, user K's for `uni`.
 
-    Signal j can be read from the BS's transmission at an SNR of `e_j / (p_j - e_j I_j)`, where
-    `e_j = 2^rate_j - 1`; never, if that is not positive. `linear` and `linear_side` give the
-    high-SNR form in the BS links and in the sidelink.
+    `linear` and `linear_side` give the high-SNR form in the BS links and in the sidelink.
     """
-    targets, noise_like = threshold(rates), interference(split, links.residual)
-    with np.errstate(divide="ignore", over="ignore"):
-        needed = targets / np.maximum(split - targets * noise_like, 0)
-    users = [_Fading(mean, linear) for mean in links.direct_snr]
+    needed = signal_levels(links, rates, split)
+    users = [Rayleigh(mean, linear) for mean in links.direct_snr]
     alone = dict(enumerate(map(_alone, users, np.maximum.accumulate(needed))))
     last = links.count - 1
     if links.scheme == "noma" or links.count == 1:
@@ -77,17 +99,31 @@ def noma_fates(
         return {last: alone[last]} if links.scheme == "uni" else {}
     if math.isinf(needed[0]):  # nobody can hold signal 1, so nobody relays it
         return alone
-    side = _Fading(links.side_snr[0], linear_side) if links.side_fading else None
-    copy = _Copy(side, links.mrc, targets[0], needed[0], noise_like[0])
+    side = (
+        Rayleigh(links.side_snr[0], linear_side, links.side_distortion)
+        if links.side_fading
+        else None
+    )
+    copy = _Copy(
+        side, links.mrc, float(threshold(rates[0])), needed[0], split[1] + links.distortion
+    )
     fates = {0: copy.fate(users[0], users[1], 0.0), 1: alone[1]}
     if links.scheme == "bi" and needed[1] < needed[0]:
         fates[1] = copy.fate(users[1], users[0], needed[1])
     return fates
 
 
-def _alone(user: _Fading, needed: float) -> Fate:
+def _undistorted(snr: float | Floats, distortion: float) -> Floats:
+    """The SNR that a link needs in order to act with `snr` despite its distortion."""
+    if not distortion:
+        return np.asarray(snr)
+    with np.errstate(divide="ignore"):
+        return np.divide(snr, np.maximum(1 - distortion * snr, 0))
+
+
+def _alone(user: Rayleigh, needed: float) -> Fate:
     if math.isinf(needed):
-        return _HOPELESS
+        return HOPELESS
     with np.errstate(over="ignore"):
         return Fate(float(user.below(needed)), float(user.above(needed)))
 
@@ -96,13 +132,13 @@ def _alone(user: _Fading, needed: float) -> Fate:
 class _Copy:
     """Signal 1 on its way between two users."""
 
-    side: _Fading | None  # None: perfect
+    side: Rayleigh | None  # None: perfect
     mrc: bool
     target: float  # the SINR that signal 1 needs
     needed: float  # the SNR at which the direct phase gives that
     noise_like: float
 
-    def fate(self, listener: _Fading, relay: _Fading, least: float) -> Fate:
+    def fate(self, listener: Rayleigh, relay: Rayleigh, least: float) -> Fate:
         """For a listener that, once it holds signal 1, needs an SNR of `least` < `needed`."""
         in_need = listener.above(least) * listener.below(self.needed - least)
         missed, lifted = self._reception(listener, least, float(in_need))
@@ -116,7 +152,7 @@ class _Copy:
             diversity=1 if least else 2,
         )
 
-    def _reception(self, listener: _Fading, least: float, in_need: float) -> tuple[float, float]:
+    def _reception(self, listener: Rayleigh, least: float, in_need: float) -> tuple[float, float]:
         """P(least <= g < needed and a copy is not enough), and the same where it is."""
         if self.side is None:
             return 0.0, in_need

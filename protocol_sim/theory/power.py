@@ -10,15 +10,25 @@ from protocol_sim.arrays import Bools, Floats
 from protocol_sim.radio.geometry import MeanSnr
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.sections.power import Oma, Power
-from protocol_sim.scenario.model.settings import SCHEMES, given_split
+from protocol_sim.scenario.model.settings import (
+    CSIT,
+    ORTHOGONAL,
+    RESCUE,
+    SCHEMES,
+    given_split,
+    seats,
+)
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.theory.bisection import fair_power, sum_rate_power
 from protocol_sim.theory.chain import Chain
-from protocol_sim.theory.links import KNOWN_FADING, RANKED, Links
+from protocol_sim.theory.links import Links
 from protocol_sim.theory.orthogonal import Orthogonal
 from protocol_sim.theory.ranked import Ranked
 from protocol_sim.theory.rates import RayleighRate, SignalRate, has_formula
 from protocol_sim.theory.sampled import SampledRate, fading_gains
+from protocol_sim.theory.scope import KNOWN_FADING
+
+_SAME_FOR_ALL = ("rician_k", "nakagami_m")  # in the sample that stands for the fading
 
 
 @dataclass(frozen=True)
@@ -37,7 +47,7 @@ def allocate(scenario: Scenario, scheme: str, mean: MeanSnr) -> Allocation:
     The objective is on the ergodic `rate`, with an ideal exchange and fresh feedback. A drop that
     cannot meet the floor gets the max-min split. No drop's answer depends on the others.
     """
-    if not scenario.power.objective:
+    if not scenario.power.objective or scheme == "csit-power":  # which sets its own in each frame
         return _given(scenario, scheme)
     drops = [Links.of(scenario, scheme, mean, drop) for drop in range(mean.direct.shape[1])]
     _check(drops[0])
@@ -49,8 +59,8 @@ def allocate(scenario: Scenario, scheme: str, mean: MeanSnr) -> Allocation:
 
 def _given(scenario: Scenario, scheme: str) -> Allocation:
     split, share = np.array(given_split(scenario))[:, None], None
-    if scheme == "oma":
-        equal = (1 / scenario.users.count,) * scenario.users.count
+    if scheme in ORTHOGONAL:
+        equal = (1 / seats(scenario),) * seats(scenario)
         split = np.array(scenario.oma.power or equal)[:, None]
         share = np.array(scenario.oma.share or equal)[:, None]
     return Allocation(split, share, np.array([True]), np.array([np.nan]))
@@ -62,7 +72,18 @@ def _check(links: Links) -> None:
             f"power.objective: the rates of scheme {links.scheme!r} are not known before it runs; "
             "give power.split instead"
         )
+    if links.scheme in RESCUE:
+        raise ScenarioError(
+            f"power.objective: it is about `rate`, which {links.scheme} does not have; give the "
+            "shares instead"
+        )
     for table, fading in (("channel", links.direct_fading), ("sidelink", links.side_fading)):
+        unmodelled = [key for key in _SAME_FOR_ALL if isinstance(getattr(fading, key, 0), tuple)]
+        if fading and (unmodelled or fading.impairment):
+            what = f"{unmodelled[0]} link by link" if unmodelled else "impairment"
+            raise ScenarioError(
+                f"power.objective is not modelled with {table}.{what}; give power.split instead"
+            )
         if fading and fading.model not in KNOWN_FADING:
             raise ScenarioError(
                 f"power.objective needs to know the fading distribution, and {table}.model = "
@@ -85,7 +106,7 @@ def _optimum(links: Links, power: Power, oma: Oma, seed: int) -> tuple[Floats, b
     search: Chain | Orthogonal | Ranked
     if links.scheme == "oma":
         search = Orthogonal(links, oma, fading_gains(links.direct_fading, seed))
-    elif links.scheme in RANKED:
+    elif links.scheme in CSIT:
         search = Ranked(links, seed)
     else:
         search = Chain(links, _signal_rate(links, seed))

@@ -7,7 +7,8 @@ import numpy as np
 
 from protocol_sim.arrays import Floats
 from protocol_sim.radio.sinr import interference, sinr
-from protocol_sim.theory.links import RANKED, Links
+from protocol_sim.scenario.model.settings import CSIT
+from protocol_sim.theory.links import Links
 from protocol_sim.theory.quadrature import Rule, half_line, unit_interval
 
 SignalRate = Callable[[int, Floats, Floats], Floats]
@@ -21,7 +22,7 @@ _, (_QUANTILES, _QUANTILE_WEIGHTS) = unit_interval(0.125, 21, sparse_ends=True)
 def has_formula(links: Links) -> bool:
     """Whether the rates are known without sampling."""
     too_many = links.scheme == "bi" and links.side_fading and links.count > MOST_ELECTED
-    return links.rayleigh and links.scheme not in RANKED and not too_many
+    return links.rayleigh and links.scheme not in CSIT and not too_many
 
 
 def user_rates(signal_rate: SignalRate, split: Floats, residual: float) -> Floats:
@@ -32,10 +33,15 @@ def user_rates(signal_rate: SignalRate, split: Floats, residual: float) -> Float
     )
 
 
-def oma_rates(mean_snr: Floats, power: Floats, share: Floats, gains: Rule) -> Floats:
+def oma_rates(
+    mean_snr: Floats, power: Floats, share: Floats, gains: Rule, distortion: float = 0
+) -> Floats:
     """[K]: `share E[log2(1 + X mean_snr power / share)]`, with X distributed as `gains`."""
     nodes, weights = gains
-    nats: Floats = np.vecdot(np.log1p(np.outer(mean_snr * power / share, nodes)), weights)
+    snr = np.outer(mean_snr * power / share, nodes)
+    if distortion:
+        snr /= np.outer(mean_snr * distortion, nodes) + 1
+    nats: Floats = np.vecdot(np.log1p(snr), weights)
     return share * nats / math.log(2)
 
 
@@ -69,7 +75,7 @@ class RayleighRate:
         if len(power) > _BATCH:
             parts = (slice(n, n + _BATCH) for n in range(0, len(power), _BATCH))
             return np.concatenate([self(signal, power[n], noise_like[n]) for n in parts])
-        p, i = power[:, None], noise_like[:, None]
+        p, i = power[:, None], noise_like[:, None] + self._links.distortion
         density = p / (1 + (p + i) * self._x) / (1 + i * self._x)
         nats: Floats = np.vecdot(self._survival(signal, p, i) * density, self._weights)
         return nats / math.log(2)

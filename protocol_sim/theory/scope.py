@@ -1,0 +1,81 @@
+"""What keeps the formulas from describing a scenario, in words that name the key."""
+
+from collections.abc import Iterator
+
+from protocol_sim.scenario.model.propagation import has_drops, moves
+from protocol_sim.scenario.model.sections.channel import Channel
+from protocol_sim.scenario.model.settings import (
+    COOPERATIVE,
+    CSIT,
+    RESCUE,
+    perfect_sidelinks,
+    sidelink_channel,
+)
+from protocol_sim.scenario.scenario import Scenario
+
+KNOWN_FADING = ("block", "jakes", "gauss-markov", "double-ring")
+
+
+def fading_sidelinks(scenario: Scenario, scheme: str) -> Channel | None:
+    """How the sidelinks fade; None if they are perfect or the scheme does not use them."""
+    fading = sidelink_channel(scenario)
+    perfect = perfect_sidelinks(scenario) and fading.model in KNOWN_FADING
+    return fading if scheme in COOPERATIVE and scenario.users.count > 1 and not perfect else None
+
+
+def slots_repeat(scenario: Scenario) -> bool:
+    """Whether every frame of `bi` has a report slot for each user, and all its phases."""
+    exchange = scenario.exchange
+    return (exchange.method, exchange.access, exchange.period) == ("round-robin", "scheduled", 1)
+
+
+def other_model(scenario: Scenario, scheme: str) -> str | None:
+    """The model of receivers, motion or access that no formula is about, if there is one."""
+    families = {"channel": scenario.channel, "sidelink": fading_sidelinks(scenario, scheme)}
+    if scenario.receiver.model != "threshold":
+        return f'receiver.model = "{scenario.receiver.model}"'
+    if moves(scenario):
+        return "users who move (users.velocity_mps, users.waypoint or users.tracks)"
+    if scheme == "bi" and scenario.exchange.access != "scheduled":
+        return f'exchange.access = "{scenario.exchange.access}"'
+    for table, fading in families.items():
+        for key in "rician_k", "nakagami_m":
+            if fading and not fading.rayleigh and isinstance(getattr(fading, key), tuple):
+                return f"{table}.{key} link by link"
+    return None
+
+
+def obstacle(scenario: Scenario, scheme: str) -> str | None:
+    """Why no rate or outage of the scheme is known, if that is so."""
+    return other_model(scenario, scheme) or next(_obstacles(scenario, scheme), None)
+
+
+def _obstacles(scenario: Scenario, scheme: str) -> Iterator[str]:
+    side = fading_sidelinks(scenario, scheme)
+    if scheme in CSIT:
+        yield "a BS that ranks the users by their feedback"
+    if scenario.events:
+        yield "timed events"
+    if scenario.traffic.queued:
+        yield "queues"
+    if has_drops(scenario):
+        yield "random positions, order, groups, shadowing or line of sight"
+    for table, fading in ("channel", scenario.channel), ("sidelink", side):
+        if fading and not fading.rayleigh:
+            keys = (key for key in ("rician_k", "nakagami_m") if getattr(fading, key))
+            yield f"fading other than Rayleigh's ({table}.{next(keys, 'model')})"
+    if side and side.impairment and scenario.sidelink.combining == "mrc" and scheme not in RESCUE:
+        yield 'sidelink.impairment with sidelink.combining = "mrc"'
+    if side and scheme in RESCUE and not side.per_frame:
+        yield "sidelinks that change between a request and its answer"
+    if scheme == "bi":
+        exchange = scenario.exchange
+        imperfect = {
+            "exchange.method": exchange.method != "round-robin",
+            "exchange.period": exchange.period > 1,
+            "exchange.loss": exchange.loss > 0,
+            "exchange.bits": exchange.bits is not None,
+            "exchange.threshold_db": exchange.threshold_db is not None,
+            "relay.rule": scenario.relay.rule != "strongest",
+        }
+        yield from (f"a relay chosen with {key}" for key, used in imperfect.items() if used)
