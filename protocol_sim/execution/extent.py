@@ -13,6 +13,7 @@ from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.states import states
 
 MOST_WINDOWS = 2000
+MOST_USER_WINDOWS = 100_000
 _USUAL_WINDOWS = 50
 _LONGEST_NS = 2**62
 
@@ -48,18 +49,20 @@ def window_ns(scenario: Scenario, own_code: bool, longest_cycle_ns: int) -> int:
     frames = lay_out(scenario, own_code).longest_timeline
     end_ns = to_ns(scenario.duration_ms) if scenario.duration_ms else _LONGEST_NS
     span_ns = min(frames * longest_cycle_ns, end_ns)
+    users = scenario.users.count
+    most = min(MOST_WINDOWS, MOST_USER_WINDOWS // users)
     if scenario.window_ms is None:
         direct_ns = to_ns(scenario.timing.direct_ms)
         rough = max(min(frames, end_ns // direct_ns) // _USUAL_WINDOWS, 1) * direct_ns
         decade = 10 ** (len(str(rough)) - 1)
         length_ns = min(step * decade for step in (1, 2, 5, 10) if step * decade >= rough)
-        while span_ns > MOST_WINDOWS * length_ns:
+        while span_ns > most * length_ns:
             length_ns *= 10
         return int(length_ns)
-    if (windows := span_ns // to_ns(scenario.window_ms)) > MOST_WINDOWS:
+    if (windows := span_ns // to_ns(scenario.window_ms)) > most:
         raise ScenarioError(
             f"window_ms = {scenario.window_ms:g}: that makes {windows} windows, "
-            f"and the limit is {MOST_WINDOWS}"
+            f"and the limit is {most}" + f" for {users} users" * (most < MOST_WINDOWS)
         )
     return to_ns(scenario.window_ms)
 

@@ -18,7 +18,7 @@ from protocol_sim.protocol.engine import run_events
 from protocol_sim.protocol.plugins import BUILT_IN, Plugins, Protocol
 from protocol_sim.radio.faults import blame
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.scenario.model.settings import warmup_frames
+from protocol_sim.scenario.model.settings import seats, warmup_frames
 from protocol_sim.scenario.scenario import Scenario
 
 ENGINES = ("auto", "event", "batch")
@@ -44,7 +44,7 @@ class Job:
     @property
     def seconds_per_frame(self) -> float:
         """A rough cost, good enough to decide whether workers are worth starting."""
-        scenario, users = self.scenario, self.scenario.users.count
+        scenario, users = self.scenario, seats(self.scenario)
         seconds = 3e-8 * users + 8e-9 * users**2
         if self.engine == "event":
             seconds *= 200

@@ -10,13 +10,15 @@ from typing import Literal
 import numpy as np
 
 from protocol_sim.arrays import Floats, Ints
-from protocol_sim.radio.geometry import has_drops
+from protocol_sim.scenario.model.propagation import has_drops, moves, shadowed
+from protocol_sim.scenario.model.seating import turns
 from protocol_sim.scenario.model.settings import has_queues, has_trace, sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 
 CHUNK_FRAMES = 65_536
 _FADING_REPLICATION = 2_000
 _QUEUE_REPLICATION = 5_000
+_FADING_ROUNDS, _QUEUE_ROUNDS = 100, 500  # the least in a replication with groups
 _DEFAULT_DROPS = 200
 _BIASED_DROP_FRAMES = 32
 _BATCHES = 20
@@ -73,6 +75,7 @@ class Layout:
     end_ns: int | None = None  # where frames vary in length, the time that ends each timeline
     usual: int = 0  # if that comes before `size` frames, how many of the usual length fit
     window_ns: int | None = None
+    turns: int = 1  # the frames in a round, which serves every group once
     counted: bool = False  # the number of parts is given, and their size follows from it
 
     @property
@@ -204,6 +207,8 @@ def memoryless(scenario: Scenario) -> bool:
         and sidelink_channel(scenario).per_frame
         and report_period(scenario) == 1
         and not has_queues(scenario)
+        and not moves(scenario)
+        and not (scenario.sidelink.neighbours and scenario.exchange.access != "scheduled")
     )
 
 
@@ -219,19 +224,18 @@ def drops_asked(scenario: Scenario) -> int | None:
 
 def lay_out(scenario: Scenario, own_code: bool = False) -> Layout:
     """Divide the frames. `own_code` says that a script or plug-in may keep state."""
-    frames = scenario.frames
+    return replace(_divided(scenario, own_code), turns=turns(scenario))
+
+
+def _divided(scenario: Scenario, own_code: bool) -> Layout:
+    frames, round_frames = scenario.frames, turns(scenario)
     timed = scenario.events or scenario.window_ms or scenario.duration_ms
-    timeline = bool(timed or has_trace(scenario) or own_code)
+    regrouped = scenario.groups and scenario.groups.period_ms
+    timeline = bool(timed or regrouped or has_trace(scenario) or moves(scenario) or own_code)
     independent = memoryless(scenario) and not own_code
     joined = independent and not timeline
-
     if has_drops(scenario):
-        shadowed = scenario.channel.shadowing_db or scenario.sidelink.shadowing_db
-        cheap = joined and not shadowed and not scenario.power.objective
-        parts = frames if cheap else _DEFAULT_DROPS
-        if shadowed and scenario.sampling == "importance" and not scenario.power.objective:
-            parts = max(parts, frames // _BIASED_DROP_FRAMES)  # the error goes by the drops
-        parts = min(drops_asked(scenario) or parts, frames)
+        parts = min(drops_asked(scenario) or _default_drops(scenario, joined), frames)
         unit: Unit = "frame" if joined and parts == frames else "drop"
         return Layout(frames, *divmod(frames, parts), unit, drops=True, joined=joined, counted=True)
     parts = scenario.replications or (1 if timeline else 0)
@@ -239,9 +243,19 @@ def lay_out(scenario: Scenario, own_code: bool = False) -> Layout:
         unit = "replication" if parts > 1 else "frame" if independent else "batch"
         return Layout(frames, *divmod(frames, parts), unit, drops=False, joined=False, counted=True)
     if independent:
-        return Layout(frames, CHUNK_FRAMES, 0, "frame", drops=False, joined=True)
-
+        size = CHUNK_FRAMES // round_frames * round_frames
+        return Layout(frames, size, 0, "frame", drops=False, joined=True)
     size = _QUEUE_REPLICATION if scenario.traffic.queued else _FADING_REPLICATION
-    period = report_period(scenario)
-    size = -(-size // period) * period
-    return Layout(frames, size, 0, "replication", drops=False, joined=False)
+    size = max(size, round_frames * (_QUEUE_ROUNDS if scenario.traffic.queued else _FADING_ROUNDS))
+    period = math.lcm(report_period(scenario), round_frames)
+    return Layout(frames, -(-size // period) * period, 0, "replication", drops=False, joined=False)
+
+
+def _default_drops(scenario: Scenario, joined: bool) -> int:
+    frames = scenario.frames
+    if scenario.groups or scenario.power.objective:  # each drop takes work to set up
+        return max(min(_DEFAULT_DROPS, frames // turns(scenario)), 1)
+    if not shadowed(scenario):
+        return frames if joined else _DEFAULT_DROPS
+    biased = scenario.sampling == "importance"  # the error then goes by the number of drops
+    return max(_DEFAULT_DROPS, biased * frames // _BIASED_DROP_FRAMES)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from protocol_sim.scenario.axes import expanded, point_label
-from protocol_sim.scenario.edits import Data, assigned, edited, lookup, tidied
+from protocol_sim.scenario.edits import COUNTING_KEYS, Data, assigned, edited, lookup, tidied
 from protocol_sim.scenario.errors import ScenarioError, within
 from protocol_sim.scenario.events import check_events
 from protocol_sim.scenario.model.checks import check
@@ -13,8 +13,6 @@ from protocol_sim.scenario.model.settings import S
 from protocol_sim.scenario.model.values import given, plain
 from protocol_sim.scenario.spelling import respelt
 from protocol_sim.scenario.validation import typed
-
-_PLACES = ("users.positions_m", "users.distances_m", "users.ring.count")
 
 
 def built(
@@ -66,6 +64,6 @@ def _validated(kind: type[S], data: Data, source: str) -> S:
 def _with_users(data: Data, first: Data) -> Data:
     """No Scenario exists without users, so what only the sweep says of them is filled in."""
     needed = [key for key in ("users", "users.target_rates") if lookup(data, key) is None]
-    if all(lookup(data, key) is None for key in _PLACES):
-        needed += [*_PLACES, "users.ring"]
+    if all(lookup(data, key) is None for key in COUNTING_KEYS):
+        needed += [*COUNTING_KEYS, "users.ring", "users.waypoint", "users.tracks"]
     return assigned(data, {key: first[key] for key in needed if key in first})

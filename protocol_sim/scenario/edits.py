@@ -9,18 +9,33 @@ from typing import Any
 from protocol_sim.scenario.axes import groups
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.keys import FIELDS, TABLES, parse, spelt, under
-from protocol_sim.scenario.model.fields import MAX_USERS, Section
+from protocol_sim.scenario.model.fields import MAX_CELL_USERS, Section
 from protocol_sim.scenario.model.sections.channel import FADING_KEYS, MODEL_KEYS
+from protocol_sim.scenario.model.sections.users import PLACEMENTS
 from protocol_sim.scenario.model.settings import PER_USER_KEYS
 from protocol_sim.scenario.model.values import clipped, given, plain
 from protocol_sim.scenario.spelling import TOGETHER, respelt
 
 Data = dict[str, Any]
 
+# The keys that say how many users there are.
+COUNTING_KEYS = (
+    *("users.positions_m", "users.distances_m", "users.gains_db", "users.tracks.ids"),
+    *("users.ring.count", "users.waypoint.count"),
+)
+# The keys of [users] that do not go with a placement.
+_MISFITS = {
+    "positions_m": ("spread_deg",),
+    "ring": ("spread_deg", "drops"),
+    **dict.fromkeys(("gains_db", "waypoint", "tracks"), ("spread_deg", "velocity_mps")),
+}
 _DISPLACES = {
-    "users.positions_m": ("distances_m", "spread_deg", "ring"),
-    "users.distances_m": ("positions_m", "ring"),
-    "users.ring": ("positions_m", "distances_m", "spread_deg", "drops"),
+    **{
+        f"users.{key}": (*(other for other in PLACEMENTS if other != key), *_MISFITS.get(key, ()))
+        for key in PLACEMENTS
+    },
+    "sidelink.snr_db": ("tx_power_dbm",),
+    "sidelink.tx_power_dbm": ("snr_db",),
     "power.split": ("objective", "min_rate", "method"),
     "power.objective": ("split",),
 } | {
@@ -33,7 +48,11 @@ _DISPLACES = {
         "nakagami_m": ("rician_k",),
     }.items()
 }
-_CAUSES_OF_DROPS = ("users.order", "channel.shadowing_db", "sidelink.shadowing_db")
+_CAUSES_OF_DROPS = (
+    *("users.order", "users.waypoint", "groups.rule", "channel.shadowing_db"),
+    *("sidelink.shadowing_db", "cell.path_loss", "sidelink.path_loss"),
+)
+_NOT_RANDOM = (None, 0, "given", "mean-gain", "instant", "power-law", "near-far", "nearest", "best")
 
 
 def tidied(changes: Mapping[str, Any]) -> Data:
@@ -135,11 +154,12 @@ def _put(holder: Any, steps: tuple[str, ...], at: int, value: Any, root: Data) -
 
 
 def _user_count(data: Data) -> int:
-    for name in ("users.positions_m", "users.distances_m"):
-        if isinstance(places := lookup(data, name), list | tuple):
-            return len(places)
-    count = lookup(data, "users.ring.count")
-    return int(count) if count in range(MAX_USERS + 1) else 0
+    for name in COUNTING_KEYS:
+        if isinstance(found := lookup(data, name), list | tuple):
+            return len(found)
+        if found in range(MAX_CELL_USERS + 1):
+            return int(found)
+    return 0
 
 
 def _displaced(data: Data, changes: Data) -> Iterator[str]:
@@ -149,6 +169,8 @@ def _displaced(data: Data, changes: Data) -> Iterator[str]:
         if value is not None:
             others = _DISPLACES.get(".".join(key.split(".")[:2]), ())
             yield from (f"{table}.{other}" for other in others)
+            if table == "users" and others and not under(key, "users.gains_db"):
+                yield "sidelink.gains_db"
         if key == "power.objective" and value != "max-sum-rate":
             yield "power.min_rate"
         elif key == "traffic.model" and value in (None, "saturated"):
@@ -162,7 +184,7 @@ def _displaced(data: Data, changes: Data) -> Iterator[str]:
             else:
                 yield from _of_other_models("sidelink", "block" if model == "trace" else model)
         elif key in _CAUSES_OF_DROPS and not any(
-            lookup(data, cause) not in (None, 0, "given", "mean-gain") for cause in _CAUSES_OF_DROPS
+            lookup(data, cause) not in _NOT_RANDOM for cause in _CAUSES_OF_DROPS
         ):
             yield "users.drops"
 

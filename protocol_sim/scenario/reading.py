@@ -75,13 +75,6 @@ def _read(path_or_name: str | os.PathLike[str], typed: bool = False) -> tuple[st
         return path, parsed(text)
 
 
-def load_changed(path_or_name: str | os.PathLike[str], changes: dict[str, Any]) -> Scenario:
-    """As `load` and then `replace`, except that the changes may supply what the file lacks."""
-    path, data = _read(path_or_name)
-    with within(clipped(path, 500)):
-        return built(Scenario, data, path, changes)
-
-
 def parse_setting(setting: str) -> tuple[str, Any]:
     """`KEY=VALUE` as a change for `Scenario.replace`.
 

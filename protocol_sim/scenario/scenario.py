@@ -5,6 +5,7 @@ from typing import Any
 
 from protocol_sim.scenario.building import built, replaced
 from protocol_sim.scenario.model.settings import Settings
+from protocol_sim.scenario.notebook import settings_html
 
 
 class Scenario(Settings):
@@ -21,3 +22,6 @@ class Scenario(Settings):
         removes a key. A key drops the alternatives it displaces, and its own axis if it is swept.
         """
         return replaced(self, changes)
+
+    def _repr_html_(self) -> str:
+        return settings_html(self)

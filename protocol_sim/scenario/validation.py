@@ -68,6 +68,8 @@ def _located(detail: dict[str, Any], data: Any) -> tuple[list[str], Any]:
 
 def _cause(detail: dict[str, Any], key: str, value: Any) -> str:
     kind, context = detail["type"], detail.get("ctx", {})
+    if kind == "too_long" and context["max_length"] > 2:
+        return f"must have at most {context['max_length']} entries"
     if kind in ("missing", "too_long"):
         return "must have exactly 2 entries"
     if kind == "finite_number":

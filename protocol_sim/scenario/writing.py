@@ -1,31 +1,32 @@
 """A scenario with its defaults spelt out, and a scenario as TOML."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from protocol_sim.scenario.axes import groups
-from protocol_sim.scenario.edits import assigned, lookup
+from protocol_sim.scenario.edits import COUNTING_KEYS, assigned, lookup
 from protocol_sim.scenario.events import MUTABLE_KEYS
-from protocol_sim.scenario.keys import under
+from protocol_sim.scenario.keys import FIELDS, under
 from protocol_sim.scenario.model.durations import durations
 from protocol_sim.scenario.model.fields import Section
-from protocol_sim.scenario.model.settings import given_split, queue_warmup
+from protocol_sim.scenario.model.settings import given_split, queue_warmup, seats
 from protocol_sim.scenario.model.values import given, toml_key, toml_text
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.validation import typed
 
 # What each derived default is derived from.
-_SHARES_FROM = ("users.positions_m", "users.distances_m", "users.ring.count", "power.objective")
+_SHARES_FROM = (*COUNTING_KEYS, "users.pick", "groups.size", "power.objective")
 _SIDELINK_FROM = (
     "cell.snr_db",
-    "cell.tx_power_dbm",
-    "cell.bandwidth_hz",
-    "cell.noise_dbm_per_hz",
-    "cell.noise_figure_db",
-    "cell.reference_loss_db",
     "sidelink.model",
     "sidelink.normalise",
 )
+_WARMUP_FROM = (*_SHARES_FROM, "channel.model", "sidelink.model", "users.velocity_mps")
+_DERIVED = {
+    *("power.split", "oma.power", "oma.share", "traffic.warmup_frames", "sidelink.snr_db"),
+    *("timing.exchange_slot_ms", "timing.cooperative_ms"),
+    *("exchange.request_ms", "exchange.timer_ms", "exchange.sensing_ms"),
+}
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -70,16 +71,31 @@ def resolved(scenario: Scenario, *, scripted: bool = False) -> Scenario:
     return result
 
 
+def chosen_keys(scenario: Scenario, within: Iterable[str]) -> list[str]:
+    """Those of these keys, and of the keys in these tables, that differ from their defaults."""
+    found: dict[str, Any] = {}
+    for name in within:
+        table, _, key = name.partition(".")
+        if section := getattr(scenario, table, None):
+            for word in section.model_fields_set.intersection([key] if key else vars(section)):
+                if (value := getattr(section, word)) != FIELDS[f"{table}.{word}"].default:
+                    found[f"{table}.{word}"] = value
+    if not found:
+        return []
+    bare = typed(Scenario, assigned(given(scenario), dict.fromkeys(found.keys() & _DERIVED)))
+    usual = {key: value for key, value, _ in _derived(bare)}
+    return sorted(key for key, value in found.items() if value != usual.get(key))
+
+
 def _derived(scenario: Scenario) -> Iterator[tuple[str, Any, tuple[str, ...]]]:
     """Each derived default's key and value, and the keys it follows."""
-    count, cell = scenario.users.count, scenario.cell
+    count, cell = seats(scenario), scenario.cell
     if count and not scenario.power.objective:
         yield "power.split", given_split(scenario), _SHARES_FROM
-        yield "oma.power", [1 / count] * count, _SHARES_FROM
-        yield "oma.share", [1 / count] * count, _SHARES_FROM
-    yield "traffic.warmup_frames", queue_warmup(scenario), ("channel.model", "sidelink.model")
-    has_snr = cell.snr_db is not None or cell.tx_power_dbm is not None
-    if has_snr and not scenario.sidelink.absolute:
+        yield "oma.power", (1 / count,) * count, _SHARES_FROM
+        yield "oma.share", (1 / count,) * count, _SHARES_FROM
+    yield "traffic.warmup_frames", queue_warmup(scenario), _WARMUP_FROM
+    if cell.snr_db is not None and not scenario.sidelink.absolute:
         yield "sidelink.snr_db", cell.reference_snr_db, _SIDELINK_FROM
     if not scenario.timing.radio:
         lengths = durations(scenario)

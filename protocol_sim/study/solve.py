@@ -26,6 +26,7 @@ from protocol_sim.scenario.sweep import points
 from protocol_sim.study.crossing import Curve, Estimate, at_low_end
 from protocol_sim.study.run import run
 from protocol_sim.study.warnings.condense import condense
+from protocol_sim.study.warnings.idle import UNUSED
 
 _EXACT_SCAN, _SAMPLED_SCAN = 17, 7  # values tried evenly before the search narrows
 _ENOUGH_OUTAGES = 1000  # at the target, for plain sampling to place it well
@@ -183,7 +184,7 @@ class _Probe:
         with warnings.catch_warnings(action="ignore", category=SimulationWarning):
             scenario = self.scenario.replace(changes)
             result = run(scenario, jobs=self.jobs, plugins=own.classes, script=own.script)
-        self.warnings = list(result.warnings)
+        self.warnings = [text for text in result.warnings if UNUSED not in text]
         rows = self._rows(result.summary).reindex(values)
         for value, estimate in zip(values, rows.to_numpy().tolist(), strict=True):
             if any(map(math.isnan, estimate)):

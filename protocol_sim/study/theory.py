@@ -4,27 +4,33 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from protocol_sim.execution.cases import cases
+from protocol_sim.execution.exact import known_for
 from protocol_sim.execution.identity import describe
 from protocol_sim.protocol.plugins import Plugins, Protocol
 from protocol_sim.results.result import Result
 from protocol_sim.results.tables import TableBuilder
-from protocol_sim.scenario.model.settings import given_split
+from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.reading import as_scenario
 from protocol_sim.scenario.scenario import Scenario
-from protocol_sim.scenario.sweep import points
+from protocol_sim.scenario.states import states
+from protocol_sim.scenario.sweep import Point, points
 from protocol_sim.scenario.writing import resolved
 from protocol_sim.study.warnings.condense import announced, condense
-from protocol_sim.study.warnings.jobs import impossible_rates, missed_floor
-from protocol_sim.theory.exact import Values, asymptotic_values, exact_values
+from protocol_sim.study.warnings.targets import impossible_rates, missed_floor, uncarried
+from protocol_sim.theory.ceilings import count_uncarried
+from protocol_sim.theory.exact import Values, asymptotic_values
+from protocol_sim.theory.scope import obstacle, other_model
 
 
 def theory(scenario: Scenario | str | Path) -> Result:
     """The exact values of every scheme at every sweep point, in `value`, with no sampling."""
     scenario = as_scenario(scenario)
     grid = points(scenario)
+    _refuse_other_models(grid)
     tables = TableBuilder([point.values for point in grid])
     warned = []
     for case in cases(grid):
@@ -51,12 +57,24 @@ def _theory_rows(known: Values) -> dict[str, Any]:
 def closed_forms(scenario: Scenario, scheme: str) -> tuple[Values, list[str]]:
     """All that theory knows of a built-in scheme, and the warnings that go with it."""
     protocol = Protocol.of(scenario, scheme, Plugins())
-    values = exact_values(scenario, scheme) | asymptotic_values(scenario, scheme)
-    notes: list[str] = []
-    if not scenario.power.objective:
-        notes += impossible_rates(scenario, protocol, given_split(scenario))
+    values = known_for(scenario, protocol) | asymptotic_values(scenario, scheme)
+    notes = list(impossible_rates(next(states(scenario)), protocol))
+    split = [value for (_, metric), value in values.items() if metric == "power"]
+    optimised = scenario.power.objective and not (protocol.scheme.orthogonal or scenario.groups)
+    if optimised and split and count_uncarried(scenario, [np.array(split)[:, None]], False)[1]:
+        notes.append(uncarried(scenario))
     if values.get(("all", "infeasible")):
         notes.append(missed_floor(scenario, values["all", "best_min_rate"]))
     if not any(metric in ("outage", "rate") for _, metric in values):
-        notes.append("no exact outage or rate is known for this scenario; simulate it instead")
+        cause = obstacle(scenario, scheme) or "this scenario"
+        notes.append(f"no exact outage or rate is known for {cause}; simulate it instead")
     return values, notes
+
+
+def _refuse_other_models(grid: list[Point]) -> None:
+    """Where the formulas are about another model throughout, there is nothing to give."""
+    causes = [
+        other_model(point.scenario, name) for point in grid for name in point.scenario.schemes
+    ]
+    if all(causes):
+        raise ScenarioError(f"exact values do not apply to {causes[0]}; simulate it with run")

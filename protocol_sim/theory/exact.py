@@ -49,7 +49,7 @@ def asymptotic_values(scenario: Scenario, scheme: str) -> Values:
 
 
 def _whole_cell(scenario: Scenario, scheme: str) -> "Formulas | None":
-    if scheme not in SCHEMES or scenario.events or scenario.groups:
+    if scheme not in SCHEMES or scenario.events or scenario.groups or scenario.relay.dedicated:
         return None
     return Formulas(scenario, scheme, mean_snr(scenario, place(scenario)), target_rates(scenario))
 

@@ -36,6 +36,8 @@ def other_model(scenario: Scenario, scheme: str) -> str | None:
         return f'receiver.model = "{scenario.receiver.model}"'
     if moves(scenario):
         return "users who move (users.velocity_mps, users.waypoint or users.tracks)"
+    if scenario.relay.dedicated:
+        return "relay.dedicated"
     if scheme == "bi" and scenario.exchange.access != "scheduled":
         return f'exchange.access = "{scenario.exchange.access}"'
     for table, fading in families.items():

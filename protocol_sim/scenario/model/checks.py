@@ -4,6 +4,9 @@ import math
 from operator import attrgetter
 
 from protocol_sim.scenario.model.fields import per_user
+from protocol_sim.scenario.model.settings import seats
+from protocol_sim.scenario.model.propagation import has_drops
+from protocol_sim.scenario.model.rules.medium import check_medium
 from protocol_sim.scenario.model.rules.faults import bad
 from protocol_sim.scenario.model.rules.links import check_links
 from protocol_sim.scenario.model.rules.users import check_users
@@ -25,6 +28,7 @@ def check(scenario: Settings) -> None:
     _lists(scenario)
     _power(scenario)
     check_links(scenario)
+    check_medium(scenario)
     _traffic(scenario)
     _sampling(scenario)
 
@@ -38,13 +42,20 @@ def _schemes(scenario: Settings) -> None:
 
 
 def _lists(scenario: Settings) -> None:
-    count = scenario.users.count
+    users = scenario.users
     for key in PER_USER_KEYS:
-        value = attrgetter(key)(scenario)
-        if isinstance(value, tuple) and len(value) != count:
-            shares = key.partition(".")[0] in ("power", "oma")
-            other = f"remove it (--set {key}=) for the default" if shares else "give one for all"
-            cause = f"needs one entry per user: {count}, not {len(value)}; or {other}"
+        if not isinstance(value := attrgetter(key)(scenario), tuple):
+            continue
+        table = key.partition(".")[0]
+        count, each, other = users.count, "user", "give one for all"
+        if table in ("power", "oma"):
+            count, each = seats(scenario), "member of a group" if scenario.groups else each
+            other = f"remove it (--set {key}=) for the default"
+        elif table in ("channel", "sidelink"):
+            count = users.placed
+        by_seat = key == "users.target_rates" and len(value) == seats(scenario)
+        if len(value) != count and not by_seat:
+            cause = f"needs one entry per {each}: {count}, not {len(value)}; or {other}"
             raise fault(key, value, cause)
     for key in ("power.split", "oma.power", "oma.share"):
         shares = attrgetter(key)(scenario)
@@ -57,7 +68,7 @@ def _lists(scenario: Settings) -> None:
 
 
 def _power(scenario: Settings) -> None:
-    power, count = scenario.power, scenario.users.count
+    power, count = scenario.power, seats(scenario)
     if power.split and power.objective:
         raise bad(scenario, "power.objective", "chooses the split, so leave out power.split")
     if power.objective == "max-sum-rate" and power.min_rate is None:
@@ -82,15 +93,14 @@ def _traffic(scenario: Settings) -> None:
 
 
 def _sampling(scenario: Settings) -> None:
-    users, links = scenario.users, (scenario.channel, scenario.sidelink)
-    random = users.order == "random" or any(link.shadowing_db for link in links)
+    users, random = scenario.users, has_drops(scenario)
     if users.drops is not None and users.ring:
         raise bad(scenario, "users.drops", "a ring has its own; set users.ring.drops")
     if users.drops is not None and not random:
-        raise bad(scenario, "users.drops", 'applies only with shadowing or order = "random"')
+        raise bad(scenario, "users.drops", 'applies only with shadowing, order = "random" or something else that is drawn per drop')
     if scenario.replications is None:
         return
-    if users.ring or random:
+    if random:
         key = "users.ring.drops" if users.ring else "users.drops"
         raise bad(scenario, "replications", f"each drop is a replication here; set {key}")
     if has_trace(scenario):

@@ -31,10 +31,15 @@ PER_USER_KEYS = (
     "oma.share",
     "channel.doppler_hz",
     "channel.speed_mps",
+    "channel.rician_k",
+    "channel.nakagami_m",
     "sidelink.doppler_hz",
     "sidelink.speed_mps",
     "traffic.rate_hz",
 )
+
+
+_Percent = Annotated[Real, Field(gt=0, lt=100)]
 
 
 class Settings(Section):
@@ -49,7 +54,7 @@ class Settings(Section):
     precision: Annotated[Real, Field(gt=0, lt=1)] | None = None
     replications: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
     window_ms: PositiveTime | None = None
-    percentiles: tuple[Annotated[Real, Field(gt=0, lt=100)], ...] = ()
+    percentiles: Annotated[tuple[_Percent, ...], Field(max_length=20)] = ()
     cell: Cell = Cell()
     users: Users
     groups: Groups | None = None
@@ -94,7 +99,7 @@ def target_rates(scenario: Settings) -> tuple[float, ...]:
 
 def given_split(scenario: Settings) -> tuple[float, ...]:
     """The power split without an objective: by default each user gets twice the next one's."""
-    count = scenario.users.count
+    count = seats(scenario)
     return scenario.power.split or tuple(2**k / (2**count - 1) for k in reversed(range(count)))
 
 
@@ -110,9 +115,13 @@ def has_trace(scenario: Settings) -> bool:
 
 
 def queue_warmup(scenario: Settings) -> int:
-    """`traffic.warmup_frames`. By default a trace gets none, which would use up its start."""
-    given = scenario.traffic.warmup_frames
-    return given if given is not None else 0 if has_trace(scenario) else 500
+    """`traffic.warmup_frames`. By default a trace or a route gets none, which would use it up."""
+    if (given := scenario.traffic.warmup_frames) is not None:
+        return given
+    users = scenario.users
+    if has_trace(scenario) or users.velocity_mps or users.tracks:
+        return 0
+    return max(500, 50 * -(-users.count // max(seats(scenario), 1)))
 
 
 def warmup_frames(scenario: Settings) -> int:

@@ -1,9 +1,6 @@
 """What a user must know before trusting a run's numbers."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
-from operator import attrgetter
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -13,53 +10,55 @@ from protocol_sim.metrics.estimates import Estimator
 from protocol_sim.metrics.intervals import Estimate
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.queue import LONGEST_QUEUE
-from protocol_sim.radio.sinr import interference
-from protocol_sim.scenario.events import apply_set
 from protocol_sim.scenario.model.fields import per_user
-from protocol_sim.scenario.model.settings import given_split, target_rates, warmup_frames
+from protocol_sim.scenario.model.seating import turns
+from protocol_sim.scenario.model.settings import warmup_frames
 from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.scenario.states import states
 from protocol_sim.study.warnings.channels import of_channels
 from protocol_sim.study.warnings.idle import idle_settings
+from protocol_sim.study.warnings.saturation import saturated
+from protocol_sim.study.warnings.targets import impossible_rates
 from protocol_sim.study.warnings.time import extra_frames
 
 Values = Mapping[tuple[str, str], Estimate]
 
 _FEW_UNITS = 10
+_MOST_REPORTS = 0.9
 _ROUNDING = 1e-9
 
 
 def before(job: Job) -> Iterator[str]:
     """What the scenario alone shows."""
     scenario, protocol, layout, timetable = job.scenario, job.protocol, job.layout, job.timetable
-    states = list(_states(scenario))
-    yield from dict.fromkeys(
-        warning
-        for state in states
-        if not state.power.objective
-        for warning in impossible_rates(state, protocol, given_split(state))
-    )
+    met = list(states(scenario))
+    if not protocol.script:  # which may change the users and the split; its results will show
+        yield from dict.fromkeys(
+            text for state in met for text in impossible_rates(state, protocol)
+        )
     if (drops_asked(scenario) or 0) > scenario.frames:
         yield f"there are more drops than frames, so only {scenario.frames} drops are used"
     yield from extra_frames(job)
     yield from _few_units(scenario, layout)
     yield from of_channels(scenario, layout, timetable)
-    yield from idle_settings(scenario, protocol, timetable, states)
+    yield from idle_settings(job, met)
+    yield from saturated(job)
 
 
 def after(
     scenario: Scenario, protocol: Protocol, layout: Layout, values: Values, estimator: Estimator
 ) -> Iterator[str]:
     """What the results show."""
-    users, changed = [str(user) for user in range(1, scenario.users.count + 1)], estimator.changed
-    if scenario.power.objective and not (layout.drops or protocol.scheme.feedback or changed):
-        split = [values[user, "power"].value for user in users]
-        yield from impossible_rates(scenario, protocol, split)
-    if ("all", "infeasible") in values and (share := values["all", "infeasible"].value):
-        best = values["all", "best_min_rate"].value
-        yield missed_floor(scenario, best, share if layout.drops else None)
+    users = [str(user) for user in range(1, scenario.users.count + 1)]
     own_bi = protocol.scheme.name == "bi" and protocol.own_part and not protocol.script
     if own_bi and len(users) > 1 and not estimator.ratio("relay_share").value >= 0:
         yield f"nobody ever relayed under {protocol.own_part}"
+    lost = values.get(("all", "report_loss"))
+    if lost and lost.value > _MOST_REPORTS and scenario.exchange.threshold_db is not None:
+        yield (
+            f"{lost.value:.0%} of the reports are missed; is exchange.threshold_db = "
+            f"{scenario.exchange.threshold_db:g} above the sidelinks' SNR?"
+        )
     outages = (values[user, "outage"] for user in users)
     rough = any(high > 1.25 * value for value, _, high in outages)
     if rough and scenario.sampling == "importance" and layout.unit != "drop":
@@ -77,40 +76,6 @@ def after(
         )
 
 
-def missed_floor(scenario: Scenario, best: float, share_of_drops: float | None = None) -> str:
-    """The warning for a rate floor out of reach."""
-    where = (
-        f" in {share_of_drops:.1%} of the drops, which use"
-        if share_of_drops
-        else ", so the BS uses"
-    )
-    return (
-        f"power.min_rate = {scenario.power.min_rate:g} cannot be met{where} the max-min split;"
-        f" the best floor possible is {best:.4g} bit/s/Hz" + " on average" * bool(share_of_drops)
-    )
-
-
-def impossible_rates(
-    scenario: Scenario, protocol: Protocol, split: Sequence[float]
-) -> Iterator[str]:
-    """Target rates that interference rules out at any SNR."""
-    if protocol.scheme.orthogonal or scenario.traffic.chase:
-        return
-    noise = interference(np.array(split), scenario.receiver.sic_residual)
-    targets = target_rates(scenario)
-    for place, (power, others) in enumerate(zip(split, noise, strict=True), 1):
-        highest = math.log2(1 + power / others) if others else math.inf if power else 0
-        ranked = protocol.scheme.feedback
-        target = max(targets) if ranked else targets[place - 1]
-        if target >= highest:
-            who = f"a user in place {place}" if ranked else f"user {place}"
-            yield (
-                f"the power split can never carry the target rate of {target:g} bit/s/Hz for {who}:"
-                f" the highest rate possible is {highest:.4g}, so it and those who must cancel its"
-                " signal are in outage at any SNR"
-            )
-
-
 def unstable(scenario: Scenario, values: Values, estimator: Estimator) -> list[str]:
     """The users whose queues grow without bound."""
     traffic = scenario.traffic
@@ -124,20 +89,10 @@ def unstable(scenario: Scenario, values: Values, estimator: Estimator) -> list[s
     ]
 
 
-def _states(scenario: Scenario) -> Iterator[Scenario]:
-    """The settings at the start, and after each time at which events change them."""
-    yield scenario
-    events = sorted(scenario.events, key=attrgetter("at_ms"))
-    for _, together in groupby((event for event in events if event.set), attrgetter("at_ms")):
-        for event in together:
-            scenario = apply_set(scenario, event.set or {})
-        yield scenario
-
-
 def _loads(scenario: Scenario, values: Values, estimator: Estimator) -> dict[str, float]:
     """The frames that each user needs per frame, by the rate asked for if that never changes."""
     rates_hz = per_user(scenario.traffic.rate_hz or 0.0, scenario.users.count)
-    cycle_s = values["all", "cycle_ms"].value / 1e3
+    cycle_s = values["all", "cycle_ms"].value * turns(scenario) / 1e3
     return {
         str(row + 1): values[str(row + 1), "load"].value
         if estimator.changed

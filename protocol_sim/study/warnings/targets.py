@@ -1,0 +1,94 @@
+"""Target rates and rate floors that the power split puts out of reach."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from protocol_sim.arrays import Floats
+from protocol_sim.execution.jobs import Job
+from protocol_sim.metrics.intervals import Estimate
+from protocol_sim.metrics.tally import Tally
+from protocol_sim.protocol.plugins import Protocol
+from protocol_sim.radio.sinr import rescaled
+from protocol_sim.scenario.model.seating import seat_targets
+from protocol_sim.scenario.model.settings import given_split, seats
+from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.scenario.states import State
+from protocol_sim.theory.ceilings import highest_rates
+
+Values = Mapping[tuple[str, str], Estimate]
+
+
+def impossible_rates(state: State, protocol: Protocol) -> Iterator[str]:
+    """The first target rate that the given split rules out at any SNR, for those present."""
+    scenario = state.scenario
+    present = tuple(user for user in state.present if user not in scenario.relay.dedicated)
+    if scenario.power.objective or protocol.scheme.name == "csit-power" or not present:
+        return
+    if scenario.groups:  # any user may get any seat
+        present = tuple(range(1, seats(scenario) + 1))
+        rates = np.atleast_1d(scenario.users.target_rates)
+        targets = rates if len(rates) == len(present) else np.full(len(present), rates.max())
+    else:
+        targets = np.array(seat_targets(scenario, range(1, seats(scenario) + 1)))
+    rows = np.array(present) - 1
+    yield from _out_of_reach(scenario, protocol, present, targets[rows])
+
+
+def _out_of_reach(
+    scenario: Scenario, protocol: Protocol, present: Sequence[int], targets: Floats
+) -> Iterator[str]:
+    if protocol.scheme.orthogonal or scenario.traffic.chase:
+        return
+    split = rescaled(np.array(given_split(scenario))[np.array(present) - 1])
+    ranked = protocol.scheme.feedback
+    needed = np.full_like(targets, targets.max()) if ranked else targets
+    highest = highest_rates(scenario, split)
+    if len(places := np.flatnonzero(needed >= highest)):
+        place = int(places[0])
+        anybody = ranked or scenario.groups
+        who = f"a user in place {place + 1}" if anybody else f"user {present[place]}"
+        sure = "are in outage" if scenario.receiver.model == "threshold" else "are likely to fail"
+        yield (
+            f"the power split can never carry the target rate of {needed[place]:g} bit/s/Hz for "
+            f"{who}: the highest rate possible is {highest[place]:.4g}, so it and those who must "
+            f"cancel its signal {sure} at any SNR"
+        )
+
+
+def after_run(job: Job, tally: Tally, values: Values) -> Iterator[str]:
+    """What shows only once a script has had its say, or the objective has been solved."""
+    scenario = job.scenario
+    users = tuple(range(1, scenario.users.count + 1))
+    if job.protocol.script and any(values[str(user), "outage"].value == 1 for user in users):
+        yield from impossible_rates(State(scenario, users), job.protocol)
+    solved, short = tally.totals.get("uncarried", np.zeros(2)).tolist()
+    if short and not (job.protocol.scheme.orthogonal or scenario.traffic.chase):
+        yield uncarried(scenario, short / solved if job.layout.drops else None)
+    if ("all", "infeasible") in values and (share := values["all", "infeasible"].value):
+        best = values["all", "best_min_rate"].value
+        yield missed_floor(scenario, best, share if job.layout.drops else None)
+
+
+def uncarried(scenario: Scenario, share_of_drops: float | None = None) -> str:
+    """The warning for an objective whose split leaves a user in outage at any SNR."""
+    where = f" in {math.ceil(100 * share_of_drops)}% of the drops" if share_of_drops else ""
+    return (
+        f'power.objective = "{scenario.power.objective}" gives a split that can never carry some '
+        f"user's target rate{where}, so that user is in outage at any SNR. The objective is about "
+        "`rate` and ignores users.target_rates; lower those, or give power.split"
+    )
+
+
+def missed_floor(scenario: Scenario, best: float, share_of_drops: float | None = None) -> str:
+    """The warning for a rate floor out of reach."""
+    where = (
+        f" in {share_of_drops:.1%} of the drops, which use"
+        if share_of_drops
+        else ", so the BS uses"
+    )
+    return (
+        f"power.min_rate = {scenario.power.min_rate:g} cannot be met{where} the max-min split;"
+        f" the best floor possible is {best:.4g} bit/s/Hz" + " on average" * bool(share_of_drops)
+    )
