@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from protocol_sim.protocol.script import Simulation as Simulation
     from protocol_sim.radio.fading.model import ChannelModel as ChannelModel
     from protocol_sim.radio.fading.model import Link as Link
-    from protocol_sim.radio.receivers.model import ReceiverModel as ReceiverModel
     from protocol_sim.radio.faults import UserCodeError as UserCodeError
+    from protocol_sim.radio.receivers.model import ReceiverModel as ReceiverModel
     from protocol_sim.results.folder import open_result as open_result
     from protocol_sim.results.result import Result as Result
     from protocol_sim.scenario.errors import ScenarioError as ScenarioError

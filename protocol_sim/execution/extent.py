@@ -5,12 +5,12 @@ from dataclasses import replace
 from protocol_sim.frame.layout import Layout, lay_out, report_period
 from protocol_sim.frame.timetable import Timetable, links_used
 from protocol_sim.protocol.plugins import Protocol
-from protocol_sim.radio.fading.trace import load_trace
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.fields import LONGEST_MS, to_ns
 from protocol_sim.scenario.model.settings import sidelink_channel, warmup_frames
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.states import states
+from protocol_sim.traces.channel import load_trace
 
 MOST_WINDOWS = 2000
 MOST_USER_WINDOWS = 100_000
@@ -73,7 +73,7 @@ def _shortest_cycle_ns(scenario: Scenario, protocol: Protocol, timetable: Timeta
         return 1 if protocol.script else timetable.lengths.direct
     if scenario.events:
         return min(to_ns(state.scenario.timing.direct_ms) for state in states(scenario))
-    return min(*timetable.full.cycle_ns, *timetable.lean.cycle_ns)
+    return timetable.shortest_cycle_ns
 
 
 def _check_length(scenario: Scenario, scheme: str, layout: Layout, cycle_ns: int) -> None:
@@ -91,7 +91,7 @@ def _check_length(scenario: Scenario, scheme: str, layout: Layout, cycle_ns: int
             fit = max(duration_ns // cycle_ns - warmup, 0)
             if frames > fit:
                 raise ScenarioError(
-                    f"frames = {scenario.frames} is longer than the trace {settings.file}: its "
+                    f"frames = {scenario.frames} is longer than the trace {settings.file_names}: its "
                     f"{duration_ns / 1e9:g} s hold {fit * layout.parts} frames of {scheme}"
                     + (f" after {warmup} of warm-up" if warmup else "")
                     + f". Lower frames, end every scheme in time with duration_ms = "

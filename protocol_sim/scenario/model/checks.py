@@ -4,16 +4,16 @@ import math
 from operator import attrgetter
 
 from protocol_sim.scenario.model.fields import per_user
-from protocol_sim.scenario.model.settings import seats
 from protocol_sim.scenario.model.propagation import has_drops
-from protocol_sim.scenario.model.rules.medium import check_medium
 from protocol_sim.scenario.model.rules.faults import bad
 from protocol_sim.scenario.model.rules.links import check_links
+from protocol_sim.scenario.model.rules.medium import check_medium
 from protocol_sim.scenario.model.rules.users import check_users
 from protocol_sim.scenario.model.settings import (
     PER_USER_KEYS,
     Settings,
     has_trace,
+    seats,
 )
 from protocol_sim.scenario.model.values import fault
 
@@ -97,7 +97,11 @@ def _sampling(scenario: Settings) -> None:
     if users.drops is not None and users.ring:
         raise bad(scenario, "users.drops", "a ring has its own; set users.ring.drops")
     if users.drops is not None and not random:
-        raise bad(scenario, "users.drops", 'applies only with shadowing, order = "random" or something else that is drawn per drop')
+        raise bad(
+            scenario,
+            "users.drops",
+            'applies only with shadowing, order = "random" or another cause of drops',
+        )
     if scenario.replications is None:
         return
     if random:
