@@ -91,8 +91,8 @@ def _check_length(scenario: Scenario, scheme: str, layout: Layout, cycle_ns: int
             fit = max(duration_ns // cycle_ns - warmup, 0)
             if frames > fit:
                 raise ScenarioError(
-                    f"frames = {scenario.frames} is longer than the trace {settings.file_names}: its "
-                    f"{duration_ns / 1e9:g} s hold {fit * layout.parts} frames of {scheme}"
+                    f"frames = {scenario.frames} is longer than the trace {settings.file_names}: "
+                    f"its {duration_ns / 1e9:g} s hold {fit * layout.parts} frames of {scheme}"
                     + (f" after {warmup} of warm-up" if warmup else "")
                     + f". Lower frames, end every scheme in time with duration_ms = "
                     f"{max(duration_ns - warmup * cycle_ns, 0) // 10**4 / 100:.12g}, "

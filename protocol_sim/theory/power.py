@@ -13,7 +13,6 @@ from protocol_sim.scenario.model.sections.power import Oma, Power
 from protocol_sim.scenario.model.settings import (
     CSIT,
     ORTHOGONAL,
-    RESCUE,
     SCHEMES,
     given_split,
     seats,
@@ -71,11 +70,6 @@ def _check(links: Links) -> None:
         raise ScenarioError(
             f"power.objective: the rates of scheme {links.scheme!r} are not known before it runs; "
             "give power.split instead"
-        )
-    if links.scheme in RESCUE:
-        raise ScenarioError(
-            f"power.objective: it is about `rate`, which {links.scheme} does not have; give the "
-            "shares instead"
         )
     for table, fading in (("channel", links.direct_fading), ("sidelink", links.side_fading)):
         unmodelled = [key for key in _SAME_FOR_ALL if isinstance(getattr(fading, key, 0), tuple)]

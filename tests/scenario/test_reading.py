@@ -140,3 +140,13 @@ def test_trace_paths_count_from_the_scenario_file(saved):
     grid, folder = load(path), path.parent.resolve()
     assert grid.channel.file == str(folder / "a.csv")
     assert points(grid)[0].scenario.channel.file == str(folder / "data" / "b.csv")
+
+
+@pytest.mark.parametrize(
+    "entries",
+    ["[40,30, # 1,5 m apart\n20]", "[\n40,#1,5\n30,20]", "[40, 30, 20] # [1,5, 2,5]"],
+)
+def test_a_comment_is_no_sign_of_decimal_commas(tmp_path, entries):
+    file = tmp_path / "commented.toml"
+    file.write_text(f"[cell]\nsnr_db = 9\n[users]\ntarget_rates = 1\ndistances_m = {entries}\n")
+    assert load(file).users.distances_m == (40, 30, 20)

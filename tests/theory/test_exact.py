@@ -7,13 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
-from protocol_sim import run
+from protocol_sim import ScenarioError, SimulationWarning, run, theory
 from protocol_sim.scenario.model.settings import SCHEMES
 from protocol_sim.theory.exact import asymptotic_values, exact_values
 
 THREE = {"users.positions_m": [[44, 0], [30, 30], [10, -40]], "users.target_rates": 0.6}
+RESCUES = {**THREE, "schemes": ["rescue", "rescue-oma"], "sidelink.snr_db": 10}
+RANKS = {"users": {"gains_db": [0] * 5, "target_rates": [1, 2], "order": "instant", "pick": [2, 4]}}
 SCHEDULE = {"cycle_ms", "overhead"}
-DECODING = {"rate", "outage", "goodput", "delay_ms", "burst_frames"}
+DECODING = {"rate", "outage", "goodput", "delay_ms", "burst_frames", "efficiency"}
+DECODING |= {"mean_outage", "worst_outage"}
 EVERYTHING = SCHEDULE | DECODING | {"power"}
 
 
@@ -34,6 +37,13 @@ def offered(changes, scheme):
         {"users.positions_m": [[40, 0]], "schemes": SCHEMES},
         {**THREE, "sidelink.snr_db": 8, "schemes": SCHEMES, "timing.radio": "wifi"},
         {**THREE, "sidelink.combining": "mrc", "receiver.sic_residual": 0.02},
+        {**RESCUES, "receiver.sic_residual": 0.02, "users.target_rates": [0.9, 0.3, 0.6]},
+        {**RESCUES, "sidelink.band": "separate", "sidelink.impairment": 0.5},
+        {"channel.csi_error": 0.02, "sidelink.csi_error": 0.1, "sidelink.combining": "mrc"},
+        {"channel.impairment": 0.3, "channel.csi_error": 0.01, "sidelink.combining": "mrc"},
+        {"channel.impairment": 0.2, "sidelink.impairment": 0.8},
+        {**RANKS, "cell.snr_db": 8, "sidelink.snr_db": 3},
+        {**THREE, "users.order": "instant", "channel.impairment": 0.1, "schemes": ["noma", "oma"]},
         {"channel.model": "gauss-markov", "channel.correlation_ms": 0.5, "frames": 40_000},
         {"traffic.model": "poisson", "traffic.rate_hz": 200, "frames": 1000, "replications": 2},
     ],
@@ -87,6 +97,12 @@ def test_the_simulator_agrees_with_every_value_offered(changes):
         ({"users.order": "random", "power.objective": "max-min"}, "noma", SCHEDULE),
         ({"channel.rician_k": 3, "power.objective": "max-min"}, "noma", SCHEDULE),
         ({"traffic.retries": 1}, "noma", SCHEDULE | {"power"}),
+        ({"receiver": {"model": "short-packet", "symbols": 64}}, "noma", SCHEDULE | {"power"}),
+        ({"exchange.access": "aloha"}, "bi", {"power"}),
+        ({"sidelink.impairment": 0.1}, "uni", EVERYTHING - {"rate"}),
+        ({}, "csit-power", SCHEDULE),
+        (THREE, "rescue", EVERYTHING - {"rate", "delay_ms"}),
+        ({"sidelink.model": "jakes", "sidelink.doppler_hz": 5}, "rescue", {"power"}),
         (THREE, "noma", EVERYTHING),
         (THREE, "bi", SCHEDULE | {"power", "rate"}),
     ],
@@ -94,6 +110,38 @@ def test_the_simulator_agrees_with_every_value_offered(changes):
 def test_a_formula_is_offered_only_where_it_applies(changes, scheme, expected):
     assert offered(changes, scheme) == expected
     assert bool(asymptotic_values(scenario(changes), scheme)) == ("outage" in expected)
+
+
+def test_ranks_of_equal_means_follow_the_order_statistics():
+    """The best of ten is below x with probability F^10, and the worst with 1 - (1 - F)^10."""
+    users = {"gains_db": [0] * 10, "target_rates": 1, "order": "instant", "pick": [1, 10]}
+    ranked = scenario({"users": users, "cell": {"snr_db": 10}, "power.split": [0.8, 0.2]})
+    values, first = exact_values(ranked, "noma"), 1 / (0.8 - 0.2) / 10
+    assert values["1", "outage"] == pytest.approx(1 - math.exp(-10 * first))
+    assert values["2", "outage"] == pytest.approx((1 - math.exp(-1 / 0.2 / 10)) ** 10)
+    assert [asymptotic_values(ranked, "noma")[user, "diversity"] for user in "12"] == [1, 10]
+    # The least of ten exponentials is exponential, with a tenth of the mean.
+    alone = scenario({"users": users | {"pick": [1]}, "cell": {"snr_db": 10}})
+    single = scenario({"users": {"gains_db": [0], "target_rates": 1}, "cell": {"snr_db": 0}})
+    rates = [exact_values(each, "noma")["1", "rate"] for each in (alone, single)]
+    assert rates[0] == pytest.approx(rates[1], rel=1e-6)
+
+
+def test_rescue_gives_every_user_diversity_k():
+    low, high = (scenario({**THREE, "cell.snr_db": snr_db}) for snr_db in (70, 80))
+    for user in "123":
+        outages = [exact_values(each, "rescue")[user, "outage"] for each in (low, high)]
+        assert outages[0] / outages[1] == pytest.approx(1000, rel=1e-4)
+        form = asymptotic_values(high, "rescue")
+        assert form[user, "outage_high_snr"] == pytest.approx(outages[1], rel=1e-4)
+        assert form[user, "diversity"] == 3
+
+
+def test_theory_names_what_its_formulas_are_not_about():
+    with pytest.raises(ScenarioError, match=r'do not apply to receiver\.model = "short-packet"'):
+        theory(scenario({"receiver": {"model": "short-packet", "symbols": 64}}))
+    with pytest.warns(SimulationWarning, match=r"channel\.rician_k"):
+        theory(scenario({"channel.rician_k": 3}))
 
 
 def test_uni_with_three_users_knows_only_the_outage_of_the_relay():

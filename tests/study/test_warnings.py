@@ -7,6 +7,8 @@ import pytest
 from scenarios_for_tests import scenario
 
 import protocol_sim as ps
+from protocol_sim.execution.jobs import plan_job
+from protocol_sim.study.warnings.jobs import before
 
 BLOCKED = {"frames": 200, "schemes": ["bi", "noma"], "events": [{"at_ms": 5, "block": [1, 2]}]}
 
@@ -55,7 +57,7 @@ def test_unequal_spans(changes, expected):
 
 @pytest.mark.parametrize(
     ("changes", "expected"),
-    [({}, False), ({"frames": 40}, True), ({"exchange.method": "on-demand"}, True)],
+    [({}, False), ({"frames": 40}, True), ({"exchange.method": "on-demand"}, False)],
 )
 def test_a_duration_that_is_not_met(changes, expected):
     keys = {"schemes": ["bi"], "duration_ms": 70}
@@ -139,3 +141,120 @@ def test_negative_zero_is_zero(tmp_path):
     channel = {"model": "trace", "file": tmp_path / "t.csv", "time_column": "t", "unit": "power"}
     keys = {"frames": 2, "schemes": ["noma"], "channel": channel | {"columns": ["a", "b"]}}
     assert outage(run(keys)) == [0.5]
+
+
+@pytest.mark.parametrize("engine", ["batch", "event"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"exchange.method": "on-demand"},
+        {"exchange.method": "timer", "exchange.early": True, "schemes": ["bi", "rescue"]},
+        {"exchange.period": 7, "replications": 3},
+        {"events": [{"at_ms": 30, "leave": 1}]},
+        {"events": [{"at_ms": 30, "set": {"timing.direct_ms": 3}}]},
+    ],
+)
+def test_a_duration_ends_every_scheme_within_a_frame_of_it(changes, engine):
+    keys = {"schemes": ["bi", "noma"], "frames": 10**9, "duration_ms": 300}
+    result = run(keys | changes, engine=engine)
+    cycles = result.summary.query("metric == 'cycle_ms'")["value"].to_numpy()
+    ends = cycles * result.tables["runs"]["frames_used"] / changes.get("replications", 1)
+    assert ends.between(296.6, 300 + 1e-9).all(), ends
+    assert not [text for text in result.warnings if "duration_ms" in text]
+
+
+def idle(sim):
+    yield sim.wait(1)
+
+
+def test_schemes_share_their_windows():
+    keys = {"schemes": ["bi", "noma"], "duration_ms": 620, "events": [{"at_ms": 5, "refuse": 1}]}
+    windows = run(keys).tables["windows"].groupby("scheme")["start_ms"].unique()
+    assert windows["bi"].tolist() == windows["noma"].tolist()
+
+
+def test_spans_under_a_script_are_compared_too():
+    keys = {"schemes": ["bi", "noma"], "frames": 100}
+    assert "100 ms for noma, and up to 135 ms for bi" in warned(keys, script=idle)
+    assert "spans" not in warned(keys | {"duration_ms": 90}, script=idle)
+
+
+def test_a_period_multiplies_only_the_runs_of_its_own_scheme():
+    keys = {"exchange.period": 100, "feedback.period": 99, "channel.shadowing_db": 4}
+    result = run(keys | {"schemes": ["noma", "bi"]})
+    assert result.tables["runs"]["frames_used"].tolist() == [2000, 20_000]
+    assert any(text.startswith("bi: ") and "exchange.period" in text for text in result.warnings)
+
+
+def foreseen(changes, scheme="bi"):
+    return " ".join(before(plan_job(scenario({"frames": 100_000} | changes), scheme)))
+
+
+JAKES = {"channel.model": "jakes", "channel.doppler_hz": 100}
+
+
+@pytest.mark.parametrize(
+    ("scheme", "key", "value", "remedy"),
+    [
+        ("bi", "exchange.timer_ms", 0.3, {"exchange.method": "timer"}),
+        ("bi", "exchange.sensing_ms", 0.01, {"exchange.method": "timer"}),
+        ("bi", "exchange.early", True, {"exchange.method": "timer"}),
+        ("bi", "exchange.request_ms", 0.01, {"exchange.method": "on-demand"}),
+        ("bi", "exchange.range_db", [-5, 25], {"exchange.bits": 4}),
+        ("csit-noma", "feedback.range_db", [-5, 25], {"feedback.bits": 4}),
+        ("csit-noma", "feedback.delay_ms", 5, JAKES),
+        ("uni", "timing.numerology", 2, {"timing.radio": "nr-sidelink"}),
+        ("bi", "power.method", "bisection", {"power.objective": "max-min"}),
+        ("noma", "traffic.warmup_frames", 10, {"traffic.retries": 1}),
+        ("noma", "traffic.chase", True, {"traffic.retries": 1}),
+    ],
+)
+def test_an_idle_key_is_named_until_it_acts(scheme, key, value, remedy):
+    assert f"{key} has no effect" in foreseen({key: value}, scheme)
+    assert foreseen({key: value} | remedy, scheme) == ""
+
+
+def test_keys_that_no_scheme_reads_are_named_once():
+    keys = {"frames": 10, "exchange.loss": 0.1, "feedback.bits": 3, "oma.share": [0.3, 0.7]}
+    (text,) = [t for t in run(keys | {"schemes": ["noma", "uni"]}).warnings if "no scheme" in t]
+    assert text == "no scheme of this run uses exchange.loss, feedback.bits, oma.share"
+    assert "no scheme" not in warned(keys | {"schemes": ["bi", "oma", "csit-noma"]})
+
+
+def test_the_defaults_that_a_result_spells_out_draw_no_warning():
+    saved = run({"frames": 2000, "schemes": ["noma"]}).scenario
+    assert saved.timing.cooperative_ms == 0.25
+    assert ps.run(saved).warnings == ps.run(saved.replace({"schemes": ["bi"]})).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("scheme", "table", "changes"),
+    [
+        ("bi", "exchange", {"exchange.method": "timer"}),
+        ("bi", "exchange", {"exchange.bits": 4}),
+        ("csit-noma", "feedback", {"feedback.bits": 4}),
+    ],
+)
+def test_a_range_that_most_snrs_leave(scheme, table, changes):
+    for snr_db, range_db in (45, [20, 50]), (-20, [-45, -15]):
+        far = changes | {"cell.snr_db": snr_db}
+        assert f"outside {table}.range_db" in foreseen(far, scheme)
+        assert foreseen(far | {f"{table}.range_db": range_db}, scheme) == ""
+
+
+def test_an_objective_whose_split_cannot_carry_the_targets():
+    objective = {"power.objective": "max-sum-rate", "power.min_rate": 0.8, "cell.snr_db": 30}
+    ring = {"users.ring": {"count": 2, "drops": 10}, "schemes": ["noma"]}
+    assert "target rate in 100% of the drops" in warned(objective | ring)
+    assert "target rate" not in warned(objective | ring | {"users.target_rates": 0.5})
+    assert "target rate" in warned(objective | {"schemes": ["csit-noma"]})
+
+
+def test_a_target_is_judged_for_those_who_are_present():
+    """The split cannot carry 1.2 for three users, but can for two."""
+    three = {"users.distances_m": [30, 30, 30], "users.target_rates": 1.2, "frames": 50}
+    three |= {"power.split": [0.55, 0.33, 0.12], "schemes": ["noma"]}
+    assert warned(three).count("at any SNR") == 1
+    assert "at any SNR" not in warned(three | {"events": [{"at_ms": 0, "leave": 3}]})
+    assert "at any SNR" not in warned(three, script=lambda sim: sim.leave(3))
+    assert "at any SNR" in warned(three, script=idle)
