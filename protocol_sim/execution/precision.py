@@ -4,46 +4,58 @@ import math
 
 import numpy as np
 
-from protocol_sim.batch.rare.importance import LARGEST_WEIGHT
+from protocol_sim.batch.rare.importance import largest_weight
 from protocol_sim.execution.jobs import Job
-from protocol_sim.metrics.estimates import Design, Estimator
+from protocol_sim.metrics.means import Design, Means
+from protocol_sim.metrics.percentiles import USUAL_PERCENTILES
 from protocol_sim.metrics.tally import Tally
 from protocol_sim.radio.fading.catalogue import coherence_ns
-from protocol_sim.scenario.model.settings import sidelink_channel
+from protocol_sim.scenario.model.settings import has_queues, seats, sidelink_channel
 
 
 def design_of(job: Job) -> Design:
     """What the intervals need to know about a job."""
-    scenario, layout = job.scenario, job.layout
-    timetable, weighted = job.timetable, scenario.sampling == "importance"
-    share = 1.0
-    if layout.unit == "drop":
-        share = 1 / layout.size
-    elif layout.unit != "frame":
-        # Frames two coherence times, or one report period, apart count as independent.
-        coherence = np.max(
-            [coherence_ns(scenario.channel), coherence_ns(sidelink_channel(scenario))]
-        )
-        periods = scenario.exchange.period, scenario.feedback.period
-        apart = max(2 * coherence / timetable.longest_cycle_ns, *periods)
-        unit = layout.size if layout.unit == "replication" else layout.batch_frames
-        share = 1 / (unit if math.isnan(apart) else min(apart, unit))
-    full = timetable.full
+    scenario, layout, full = job.scenario, job.layout, job.timetable.full
+    weighted, traffic = scenario.sampling == "importance", scenario.traffic
+    wait_ms = (full.exchange_ns + full.cooperation_ns) / 1e6
+    longest_ms = job.timetable.lengths.direct / 1e6 + wait_ms
+    if has_queues(scenario) and (traffic.model != "saturated" or traffic.retries or job.window_ns):
+        longest_ms = traffic.deadline_ms or math.inf
+    steady = layout.unit in ("drop", "replication") and not job.window_ns
     return Design(
         users=scenario.users.count,
+        seats=seats(scenario),
         binomial=layout.unit == "frame" and not weighted,
         weighted=weighted,
-        independent_share=share / (LARGEST_WEIGHT if weighted else 1),
+        cluster=largest_weight(scenario, job.scheme) if weighted else _cluster(job),
         drops=layout.drops,
         phases=len(full.phase_starts_ns),
-        longest_wait_ms=(full.exchange_ns + full.cooperation_ns) / 1e6,
+        longest_wait_ms=wait_ms,
+        longest_delay_ms=longest_ms,
+        percentiles=tuple(sorted({*USUAL_PERCENTILES, *scenario.percentiles})),
+        overflows=bool(traffic.buffer or traffic.deadline_ms),
+        ageless=float(layout.frames < layout.parts * layout.size) if steady else math.inf,
     )
+
+
+def _cluster(job: Job) -> float:
+    """A user's frames that are two coherence times, or one report period, apart are independent."""
+    scenario, layout = job.scenario, job.layout
+    if layout.unit == "frame" or layout.joined:
+        return 1
+    families = scenario.channel, sidelink_channel(scenario)
+    coherence = np.max([coherence_ns(links, scenario) for links in families])
+    periods = scenario.exchange.period, scenario.feedback.period
+    apart = max(2 * coherence / job.timetable.longest_cycle_ns, *periods)
+    unit = layout.batch_frames if layout.unit == "batch" else layout.usual or layout.size
+    groups = -(-scenario.users.count // seats(scenario))
+    return max(float(unit if math.isnan(apart) else min(apart, unit)) / groups, 1)
 
 
 def precise_enough(job: Job, tally: Tally) -> bool:
     """Whether every user's outage is above 0 and known to within `precision` of itself."""
-    estimator, precision = Estimator(tally, design_of(job)), job.scenario.precision or 0
-    outages = map(estimator.outage, range(job.scenario.users.count))
+    means, precision = Means(tally, design_of(job)), job.scenario.precision or 0
+    outages = map(means.outage, range(job.scenario.users.count))
     return all(
         value > 0 and value - low <= precision * value >= high - value
         for value, low, high in outages

@@ -1,104 +1,254 @@
 """Turns blocks of frames into a tally."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from protocol_sim.arrays import Array, Bools, Floats, Ints
-from protocol_sim.frame.layout import Layout
+from protocol_sim.frame.layout import CHUNK_FRAMES, Layout
 from protocol_sim.frame.record import Frames
-from protocol_sim.metrics import distributions
-from protocol_sim.metrics.bursts import Bursts
-from protocol_sim.metrics.moments import Moments
-from protocol_sim.metrics.ratios import Pieces, ratios
+from protocol_sim.metrics import storage
+from protocol_sim.metrics.ages import Ages, Teeth
+from protocol_sim.metrics.bursts import Bursts, SeatedBursts
+from protocol_sim.metrics.delays import FOLDS, Delays
+from protocol_sim.metrics.distributions import Sinr
+from protocol_sim.metrics.histogram import Histogram
+from protocol_sim.metrics.moments import Moments, Ratios
+from protocol_sim.metrics.pairs import pair_counts
+from protocol_sim.metrics.pieces import Pieces, SeatedPieces
+from protocol_sim.metrics.ratios import age_terms, ratios
 from protocol_sim.metrics.tally import Tally, accumulate
 
 _NONE = np.empty(0, dtype=np.int64)
+
+# Independent frames serve as well in runs as singly, and are then quicker to sum. These are the
+# most rounds of turns in such a run, and the fewest runs that a chunk, or all windows, are left.
+_LONGEST_RUN = 128
+_RUNS, _RUNS_WITH_GROUPS, _RUNS_IN_WINDOWS = 512, 20, 64_000
+
+
+@dataclass
+class _Period:
+    """The sums of the whole chunk, or of one time window."""
+
+    moments: Moments
+    tally: Tally = field(default_factory=Tally)
+    next_frame: int | None = None
+
+    def finish(self) -> Tally:
+        self.tally.moments = self.moments.finish()
+        return self.tally
+
+
+@dataclass
+class _State:
+    """All that a collector remembers."""
+
+    whole: _Period
+    bursts: Bursts | SeatedBursts
+    ages: Ages
+    sinr: Sinr
+    windows: dict[int, _Period] = field(default_factory=dict)
+    window: int | None = None  # of the latest block
+    timeline: int | None = None  # its frames, where it is a cut of a steady state
+    last_weight: float | None = None
+
+
+_STORED = _State, _Period, Moments, Tally, Histogram, Delays, Bursts, SeatedBursts, Ages, Sinr
 
 
 class Collector:
     """Takes the blocks of one chunk in order."""
 
-    def __init__(self, layout: Layout, users: int, detail: bool = True) -> None:
-        self._layout, self._users, self._detail = layout, users, detail
-        self._tally = Tally()
-        self._moments = Moments()
-        self._bursts = Bursts(users)
-        self._sinr, self._delays = distributions.Sinr(users), distributions.Delays()
-        self._windows: dict[int, Collector] = {}
-        self._next_frame: int | None = None
-        self._weighted, self._last_weight = False, 1.0
+    def __init__(self, layout: Layout, users: int) -> None:
+        self._layout, self._users = layout, users
+        self._apart = layout.unit in ("drop", "replication")  # no frame follows one in another unit
+        self._state: _State
 
     def add(self, block: Frames, window: int | None = None) -> None:
         """Count a block, which lies in one time window if there are windows."""
-        follows = block.first == self._next_frame
-        self._next_frame = block.first + block.count
-        starts = self._layout.unit_starts(block.first, block.count)
-        fresh = starts if self._layout.unit in ("drop", "replication") else _NONE
-        if not follows:
-            starts, fresh = _from_zero(starts), _from_zero(fresh)
-        continues = not len(starts) or starts[0] > 0
-        starts = _from_zero(starts)
+        if not hasattr(self, "_state"):
+            self._state = self._begin(block)
+        state, layout = self._state, self._layout
+        starts = self._unit_starts(block, windowed=False)
+        fresh = starts if self._apart else _NONE
+        if block.first != state.whole.next_frame:
+            fresh = _from_zero(fresh)
+        begins = len(fresh) > 0 and fresh[0] == 0
+        if begins or window != state.window:
+            self._close_ages()
+        if begins and window is None and (self._apart or layout.joined):
+            state.timeline = min(layout.usual or layout.size, layout.frames - block.first)
 
-        failed, self._weighted = block.failed, block.weight is not None
-        pieces = Pieces(starts, block.count, block.weight)
+        failed = block.failed
         again, anew = self._steps(block, failed, fresh)
-        self._moments.add(ratios(block, pieces, failed, again, anew), continues)
-        self._tally.frames += block.count
-        accumulate(self._tally.totals, self._totals(block))
-        self._delays.add(block)
-        if self._detail:
-            self._sinr.add(block)
+        teeth = None
+        if not self._independent(block, window) and block.weight is None:
+            teeth = state.ages.add(block, fresh, state.timeline)
+        taper = layout.taper(block.first, block.count) if layout.coherent else None
+        steps = (again, anew) if taper is None else (again * taper, anew * taper)
+        pairs = pair_counts(block, self._users)
+        self._count(state.whole, block, starts, (failed, *steps), teeth, pairs)
+        state.sinr.add(block)
+
+        state.window = window
         if window is not None:
-            if window not in self._windows:
-                self._windows[window] = Collector(self._window_layout, self._users, detail=False)
+            if window not in state.windows:
+                state.windows[window] = _Period(Moments(state.whole.moments.skewed))
                 if block.positions is not None:
-                    self._windows[window]._tally.totals["positions"] = block.positions
-            self._windows[window].add(block)
+                    state.windows[window].tally.totals["positions"] = block.positions
+            period = state.windows[window]
+            if block.first != period.next_frame and block.members is None:
+                again[:, 0] = anew[:, 0] = False
+            starts = self._unit_starts(block, windowed=True)
+            self._count(period, block, starts, (failed, again, anew), teeth, pairs)
 
     def finish(self) -> Tally:
         """The tally of all the blocks."""
-        tally = self._tally
-        tally.moments = self._moments.finish()
-        tally.histograms["delay"] = self._delays.histogram()
-        if self._detail:
-            tally.histograms |= self._sinr.histograms()
-            if not self._weighted:
-                tally.histograms["bursts"] = self._bursts.histogram()
-        tally.windows = {index: window.finish() for index, window in self._windows.items()}
+        self._close_ages()
+        state = self._state
+        tally = state.whole.finish()
+        tally.histograms |= state.sinr.histograms()
+        if state.last_weight is None:
+            tally.histograms["bursts"] = state.bursts.histogram()
+        tally.windows = {index: window.finish() for index, window in state.windows.items()}
         return tally
 
-    @property
-    def _window_layout(self) -> Layout:
-        """A window is too short for groups or batches of frames."""
-        unit = "replication" if self._layout.unit == "batch" else self._layout.unit
-        return replace(self._layout, unit=unit, singly=True, coherent=0)
+    def state(self) -> dict[str, Array]:
+        """What has been counted, as numeric arrays."""
+        return storage.to_arrays(self._state)
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Go on from another collector's `state`, to the same bits."""
+        self._state = storage.from_arrays(state, _STORED)
+
+    def _begin(self, block: Frames) -> _State:
+        users = self._users
+        moments = Moments(skewed=self._layout.unit != "frame" or block.weight is not None)
+        bursts = Bursts.of(users) if block.members is None else SeatedBursts.of(users)
+        return _State(_Period(moments), bursts, Ages.of(users), Sinr.of(users))
+
+    def _independent(self, block: Frames, window: int | None) -> bool:
+        """Whether all users meet frame after frame of one law, so that order does not matter."""
+        if window is not None or block.members is not None:
+            return False
+        if block.weight is not None:
+            return self._layout.unit != "drop"
+        return self._layout.joined or self._layout.unit == "frame"
+
+    def _unit_starts(self, block: Frames, windowed: bool) -> Ints:
+        """Where independent units begin. A window is too short to be cut into batches."""
+        layout, rounds = self._layout, -(-self._users // len(block.delivered))
+        if layout.unit != "frame":
+            whole = windowed and layout.unit == "batch"
+            return _NONE if whole else layout.unit_starts(block.first, block.count)
+        frames, runs = min(layout.frames, CHUNK_FRAMES), _RUNS if rounds == 1 else _RUNS_WITH_GROUPS
+        if windowed:
+            frames, runs = layout.frames, _RUNS_IN_WINDOWS
+        length = rounds * min(max(frames // rounds // runs, 1), _LONGEST_RUN)
+        return np.arange(-block.first % length, block.count, length)
 
     def _steps(self, block: Frames, failed: Bools, fresh: Ints) -> tuple[Array, Array]:
         """The outages that follow an outage, and those that follow a success."""
+        state, bursts = self._state, self._state.bursts
         if block.weight is None:
-            again, anew = self._bursts.add(failed, fresh)
-            if not self._layout.coherent:
-                return again, anew
-            taper = self._layout.taper(block.first, block.count)
-            return again * taper, anew * taper
+            if isinstance(bursts, SeatedBursts):
+                return bursts.add(block, failed, fresh)
+            return bursts.add(failed, fresh)
+        before = np.append(state.last_weight or 0, block.weight[:-1])
+        state.last_weight = float(block.weight[-1])
         if self._layout.unit != "drop":  # a burst goes on with the probability of an outage
             return failed, block.delivered
+        if isinstance(bursts, SeatedBursts):
+            return np.zeros_like(failed), np.zeros_like(failed)
         # That differs between drops, so count pairs of frames, each with the weights of both.
-        again, anew = self._bursts.add(failed, fresh)
-        before = np.append(self._last_weight, block.weight[:-1])
-        self._last_weight = block.weight[-1]
+        again, anew = bursts.add(failed, fresh)
+        if block.drop_weight is not None:
+            before /= block.drop_weight
         return again * before, anew * before
 
-    def _totals(self, block: Frames) -> dict[str, Floats]:
-        rescues = distributions.count_rows(block.rescuer, self._users + 1, block.weight)
-        totals = {"copies": block.copies, "rescues": rescues.T}
-        if packets := block.packets:
-            totals["arrivals"] = packets.arrived.sum(axis=1) + packets.carried_in
-            totals["delivered"] = packets.in_time.sum(axis=1) * 1.0
-            totals["lost"] = packets.lost.sum(axis=(0, 2)) * 1.0
-            totals["queued"] = packets.left_over
-        return totals
+    def _count(
+        self,
+        period: _Period,
+        block: Frames,
+        starts: Ints,
+        outages: tuple[Bools, Array, Array],
+        teeth: Teeth | None,
+        pairs: Mapping[str, Histogram],
+    ) -> None:
+        layout, users, tally = self._layout, self._users, period.tally
+        continues = block.first == period.next_frame and not (len(starts) and starts[0] == 0)
+        period.next_frame = block.first + block.count
+        kind = Pieces if block.members is None else SeatedPieces
+        pieces = kind(_from_zero(starts), block, users)
+        found = ratios(block, pieces, *outages)
+        if teeth is not None:
+            area, span = (pieces.of_entries(teeth.user, teeth.frame, each) for each in teeth[2:])
+            found |= _age(area, span)
+        elif self._independent(block, None):
+            found |= age_terms(block, pieces, outages[0], found, drops=layout.unit == "drop")
+        period.moments.add(found, continues)
+
+        if block.members is not None and block.first < layout.size:
+            _note_groups(tally, block.members, users)
+        tally.merge(
+            Tally(
+                frames=block.count,
+                elapsed_ns=_elapsed_ns(block),
+                histograms=dict(pairs),
+                delays=Delays.of(block, users, self._folds(block, pieces)),
+            )
+        )
+        if block.packets:
+            accumulate(tally.totals, _packet_counts(block, found))
+
+    def _folds(self, block: Frames, pieces: Pieces) -> Ints | None:
+        """The fold of each frame, or of all; None if frames are independent."""
+        layout = self._layout
+        if layout.unit == "frame":
+            return None
+        firsts = block.first + pieces.starts
+        units = layout.part_of(firsts) if self._apart else firsts // layout.batch_frames
+        return units % FOLDS if len(units) == 1 else (units % FOLDS).repeat(pieces.lengths)
+
+    def _close_ages(self) -> None:
+        """Count the age up to the end of a window, or of a timeline that stands for itself."""
+        state = self._state
+        if state.timeline is None and "age_ms" in state.whole.moments.rows:
+            area, span = state.ages.catch_up()
+            window = [] if state.window is None else [state.windows[state.window]]
+            for period in (state.whole, *window):
+                period.moments.add(_age(area[:, None], span[:, None]), continues=True)
+
+
+def _age(area_ns2: Floats, span_ns: Floats) -> Ratios:
+    return {"age_ms": (area_ns2 / 1e12, span_ns / 1e6)}
+
+
+def _elapsed_ns(block: Frames) -> int:
+    cycles = np.asarray(block.cycle_ns, dtype=np.int64)
+    return int(cycles.sum()) * (block.count // cycles.size)
+
+
+def _packet_counts(block: Frames, found: Ratios) -> dict[str, Floats]:
+    assert block.packets
+    return {
+        "arrivals": found["arrivals_per_frame"][0].sum(axis=1) + block.packets.carried_in,
+        "delivered": found["late_ms"][1].sum(axis=1),
+        "lost": found["packet_loss"][0][:-1].sum(axis=1),
+        "queued": block.packets.left_over * 1.0,
+    }
+
+
+def _note_groups(tally: Tally, members: Ints, users: int) -> None:
+    """Each user's group in the first round of turns, named by its lowest member."""
+    first_round = members[:, : max(-(-users // len(members)) - tally.frames, 0)]
+    if first_round.size:
+        groups = np.append(0, tally.totals.get("groups", np.zeros(users)))
+        lowest = first_round.min(axis=0, where=first_round > 0, initial=first_round.max())
+        groups[first_round] = np.where(groups[first_round], groups[first_round], lowest)
+        tally.totals["groups"] = groups[1:]
 
 
 def _from_zero(starts: Ints) -> Ints:

@@ -1,25 +1,36 @@
-"""Histograms of SINR and delay, gathered block by block."""
+"""Logarithmic bins, and the histograms of SINR in them."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.frame.record import Frames
-from protocol_sim.metrics.tally import Histogram
+from protocol_sim.metrics.histogram import Histogram
 
 # A float's exponent and first three mantissa bits are its bin: eight to the octave, no logarithm.
 _SHIFT = 49
 _LOWEST, _HIGHEST = (np.array([2.0**-40, 2.0**60]).view(np.int64) >> _SHIFT).tolist()
+_BINS = _HIGHEST + 1 - _LOWEST
 
 _FEW_CODES = 12
-_MOST_PENDING = 20_000
+_SHORT_BLOCK = 16_384
 
 
-def count_rows(codes: Array, size: int, weight: Array | None) -> Array:
-    """[rows, size - 1]: how often each row holds each code from 1 on, frames weighted."""
+def count_rows(codes: Array, size: int, weight: Array | None) -> Floats:
+    """[rows, size]: how often each row holds each code from 1 on, frames weighted."""
+    counts = np.zeros((len(codes), size))
     if weight is None and size <= _FEW_CODES:
-        counts = [[np.count_nonzero(row) for row in codes == code] for code in range(1, size)]
-        return np.array(counts, dtype=float).reshape(size - 1, len(codes)).T
-    return np.array([np.bincount(row, weight, size)[1:] for row in codes], dtype=float)
+        for code in range(1, size):
+            counts[:, code] = [np.count_nonzero(row) for row in codes == code]
+    else:
+        counts[:, 1:] = [np.bincount(row, weight, size)[1:] for row in codes]
+    return counts
+
+
+def bins_of(values: Floats) -> Ints:
+    """The bin of each value."""
+    return values.view(np.int64) >> _SHIFT
 
 
 def upper_edges(bins: Ints) -> Floats:
@@ -27,53 +38,52 @@ def upper_edges(bins: Ints) -> Floats:
     return np.where(bins == _HIGHEST, np.inf, ((bins + 1) << _SHIFT).view(np.float64))
 
 
+@dataclass
 class Sinr:
     """Each signal's SINR before and after cooperation."""
 
-    def __init__(self, users: int) -> None:
-        self._counts = np.zeros((2, users, _HIGHEST + 1 - _LOWEST))
+    counts: Floats  # [before or after, user, bin]
+
+    @classmethod
+    def of(cls, users: int) -> "Sinr":
+        return cls(np.zeros((2, users, _BINS)))
 
     def add(self, block: Frames) -> None:
+        if block.members is not None or block.count < _SHORT_BLOCK:
+            return self._add_at_once(block)
         for user, (before, after) in enumerate(
             zip(block.sinr_before, block.sinr_after, strict=True)
         ):
             weight = block.weight if block.present is None else block.present[user]
             counts = _binned(before, weight)
-            self._counts[0, user] += counts
+            self.counts[0, user] += counts
             if after[-1] != before[-1] or not np.array_equal(after, before):
                 counts = _binned(after, weight)
-            self._counts[1, user] += counts
+            self.counts[1, user] += counts
+        return None
 
     def histograms(self) -> dict[str, Histogram]:
-        bins = np.arange(_LOWEST, _HIGHEST + 1)
-        before, after = (Histogram.of(bins, counts) for counts in self._counts)
+        before, after = (Histogram.of_table(counts, _LOWEST) for counts in self.counts)
         return {"sinr_before": before, "sinr_after": after}
+
+    def _add_at_once(self, block: Frames) -> None:
+        """All rows together, which is quicker where each has few frames."""
+        weight = None
+        user = np.arange(len(block.delivered))[:, None]
+        if block.members is not None:
+            user, weight = np.maximum(block.members.astype(np.int64) - 1, 0), block.members > 0
+        for factor in (block.present, block.weight):
+            if factor is not None:
+                weight = factor if weight is None else weight * factor
+        amounts = 1.0 if weight is None else np.broadcast_to(weight * 1.0, block.snr.shape).ravel()
+        for counts, sinr in zip(self.counts, (block.sinr_before, block.sinr_after), strict=True):
+            places = np.minimum(np.maximum(bins_of(sinr), _LOWEST), _HIGHEST)
+            places += user * _BINS - _LOWEST
+            np.add.at(counts.reshape(-1), places.ravel(), amounts)
 
 
 def _binned(sinr: Floats, weight: Array | None) -> Array:
-    counts = np.bincount(sinr.view(np.int64) >> _SHIFT, weight, _HIGHEST + 1)
+    counts = np.bincount(bins_of(sinr), weight, _HIGHEST + 1)
     counts[_LOWEST] += counts[:_LOWEST].sum()
     counts[_HIGHEST] = counts[_HIGHEST:].sum()
     return counts[_LOWEST : _HIGHEST + 1]
-
-
-class Delays:
-    """Delays in ns. Queueing makes them all differ, so they are then kept to four digits."""
-
-    def __init__(self) -> None:
-        self._values: list[Ints] = []
-        self._counts: list[Floats] = []
-
-    def add(self, block: Frames) -> None:
-        values = block.stage_ns[1:]
-        if block.packets:
-            step = 10 ** np.maximum(np.log10(values).astype(np.int64) - 3, 0)
-            values = (values + step // 2) // step * step
-        self._values.append(values)
-        self._counts.append(count_rows(block.stage, len(block.stage_ns), block.weight))
-        if sum(map(len, self._values[1:])) + 20 * len(self._values) > _MOST_PENDING:
-            merged = self.histogram()
-            self._values, self._counts = [merged.values], [merged.weights]
-
-    def histogram(self) -> Histogram:
-        return Histogram.of(np.concatenate(self._values), np.concatenate(self._counts, axis=1))

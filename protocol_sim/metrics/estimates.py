@@ -1,180 +1,177 @@
 """The metrics of a tally, each with its interval."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-
-import numpy as np
+from collections.abc import Iterator
+from functools import cached_property, partial
 
 from protocol_sim.frame.record import LOSS_CAUSES
-from protocol_sim.metrics.intervals import (
-    UNKNOWN,
-    Estimate,
-    Ratio,
-    Z,
-    clopper_pearson,
-    non_negative,
-    proportion,
-    symmetric,
-)
-from protocol_sim.metrics.tally import Tally
+from protocol_sim.metrics import over_users
+from protocol_sim.metrics.intervals import UNKNOWN, Estimate, proportion, symmetric, widened
+from protocol_sim.metrics.means import ALL, Means
+from protocol_sim.metrics.moments import PER_UNIT
+from protocol_sim.metrics.percentiles import Percentile, percentile_name, percentiles
 
 Rows = Iterator[tuple[str, str, Estimate]]  # user, metric, estimate
+Named = Iterator[tuple[str, Estimate]]
 
-PERCENTILES = (50, 95, 99)
 METRICS = (
-    *("outage", "rate", "goodput", "delay_ms", *(f"delay_p{p}_ms" for p in PERCENTILES)),
+    *("outage", "rate", "goodput", "delay_ms", "delay_p50_ms", "delay_p95_ms", "delay_p99_ms"),
     *("burst_frames", "power", "share", "airtime_ms", "energy_uj", "relay_share"),
     *("cycle_ms", "overhead", "collisions", "wrong_relays", "silent_phases", "signalling_bits"),
     *("csi_age_ms", "energy_per_bit_nj", "relay_fairness", "infeasible", "best_min_rate"),
     *("packet_loss", *(f"loss_{cause}" for cause in LOSS_CAUSES), "queue_length", "load"),
     *("arrivals", "delivered", "lost", "queued"),
 )
+"""The names that users' code cannot record. Under any other, it displaces the built-in metric."""
+
+COUNTS = ("arrivals", "delivered", "lost", "queued")
+OVER_USERS = ("worst_outage", "outage_p95", "goodput_p5", "goodput_fairness")
+
+FEW_CARRIERS = 10
+_STRONG_SKEW = 2.5
+_HEAVIEST_LOAD = 0.9
 
 
-@dataclass(frozen=True)
-class Design:
-    """What the intervals need to know about how the frames were drawn."""
+class Estimator(Means):
+    """Reads every metric from one tally."""
 
-    users: int
-    binomial: bool  # frames are independent and unweighted
-    weighted: bool
-    independent_share: float  # at least this share of the frames are as good as independent
-    drops: bool
-    phases: int  # the most in a frame
-    longest_wait_ms: float  # from the end of the direct phase to the end of the last phase
+    @property
+    def changed(self) -> bool:
+        """Whether timed events or a script changed anything."""
+        return bool(self.tally.actions)
 
+    @cached_property
+    def percentiles(self) -> list[dict[float, Percentile]]:
+        """For each user, by percent."""
+        return list(percentiles(self))
 
-class Estimator:
-    """Reads estimates from one tally."""
-
-    def __init__(self, tally: Tally, design: Design) -> None:
-        self._tally, self._design = tally, design
-        self.changed = bool(tally.actions)  # by timed events or a script
+    @cached_property
+    def recorded(self) -> dict[tuple[str, str], str]:
+        """The ratio of each user and metric that users' own code recorded."""
+        keys = sorted(key for key in self.tally.moments if key.startswith("recorded/"))
+        return {(key.split("/")[2], key.split("/")[1]): key for key in keys}
 
     def rows(self) -> Rows:
         """Every metric: user by user, then for all."""
-        for row in range(self._design.users):
-            for metric, estimate in self._of_user(row):
-                yield str(row + 1), metric, estimate
-        for metric, estimate in self._of_all():
-            yield "all", metric, estimate
-        for key in sorted(self._tally.moments):
-            if key.startswith("recorded/"):
-                _, metric, user = key.split("/")
-                yield user, metric, symmetric(self.ratio(key))
+        displaced = {metric for _, metric in self.recorded}
+        for row in (*range(self.design.users), ALL):
+            user, found = ("all", self._of_all()) if row == ALL else (str(row + 1), self._of(row))
+            yield from ((user, name, each) for name, each in found if name not in displaced)
+        for (user, metric), key in self.recorded.items():
+            yield user, metric, symmetric(self.ratio(key))
 
-    def ratio(self, name: str, row: int = 0) -> Ratio:
-        return Ratio.of(self._tally.moments[name][:, row])
+    def rests_on_few(self, name: str, row: int) -> bool:
+        """Whether a few units stand so far above the rest that larger ones may well be unseen."""
+        ratio = self.ratio(name, row)
+        return ratio.jump > 0 and ratio.carriers < min(FEW_CARRIERS, ratio.units / _STRONG_SKEW**2)
 
-    def outage(self, row: int) -> Estimate:
-        return self._share("outage", row, self._design.binomial)
-
-    def _of_user(self, row: int) -> Iterator[tuple[str, Estimate]]:
+    def _of(self, row: int) -> Named:
         yield "outage", self.outage(row)
-        yield "rate", self._mean("rate", row)
-        yield "goodput", self._goodput(row)
-        late = self._mean("late_ms", row, self._design.longest_wait_ms)
+        yield from self._of_rates(row)
+        late = self.mean("late_ms", row, self.design.longest_wait_ms)
         yield "delay_ms", late.shifted(self.ratio("direct_ms", row).value)
-        for percent in PERCENTILES:
-            yield f"delay_p{percent}_ms", self._percentile(row, percent / 100)
-        yield "burst_frames", self._mean("burst_tail", row, step=1).shifted(1)
+        for percent, found in self.percentiles[row].items():
+            yield percentile_name(percent), found.estimate
+        yield "age_ms", self._age(row)
+        yield "burst_frames", self.mean("burst_tail", row, step=1).shifted(1)
         for name in ("power", "share", "airtime_ms", "energy_uj"):
-            if name in self._tally.moments:
-                yield name, self._mean(name, row)
-        if self._design.phases:
-            yield "relay_share", self._share("relay_share", row, cap=False)
-        if "packet_loss" in self._tally.moments:
-            yield from self._of_packets(row, lambda totals: totals[row])
-            yield "queue_length", self._mean("queue_length", row)
-            factors = self._mean("arrivals_per_frame", row), self._mean("attempts", row)
+            if self.has(name):
+                yield name, self.mean(name, row)
+        if self.design.phases or self.ratio("relay_share").base:
+            share = self.ratio("relay_share", row)
+            yield "relay_share", self.share(share, self.independent(share.base))
+        if self.has("packet_loss"):
+            yield from self._of_packets(row)
+            yield "queue_length", self.mean("queue_length", row)
+            factors = self.mean("arrivals_per_frame", row), self.mean("attempts", row)
             yield "load", Estimate(*(a * b for a, b in zip(*factors, strict=True)))
 
-    def _of_all(self) -> Iterator[tuple[str, Estimate]]:
-        design = self._design
-        yield "rate", self._mean("rate", -1)
-        yield "goodput", self._goodput(-1)
-        yield "cycle_ms", self._mean("cycle_ms")
-        yield "overhead", self._mean("overhead")
+    def _of_all(self) -> Named:
+        design = self.design
+        yield from self._of_rates(ALL)
+        yield from self._over_users()
+        yield "cycle_ms", self.mean("cycle_ms")
+        yield "overhead", self.mean("overhead")
         for name in ("collisions", "wrong_relays", "silent_phases"):
-            yield name, self._mean(name, step=design.phases)
-        yield "signalling_bits", self._mean("signalling_bits")
+            yield name, self.mean(name, step=design.phases)
+        yield "signalling_bits", self.mean("signalling_bits")
         if self.ratio("csi_age_ms").base:
-            yield "csi_age_ms", self._mean("csi_age_ms")
-        yield "airtime_ms", self._mean("airtime_ms", -1)
-        yield "energy_uj", self._mean("energy_uj", -1)
-        yield "energy_per_bit_nj", self._mean("energy_per_bit_nj")
-        if design.phases:
-            yield "relay_fairness", self._fairness()
-        if "infeasible" in self._tally.moments:
-            share = self._share("infeasible", 0)
-            yield "infeasible", share if design.drops else Estimate(*[share.value] * 3)
-            yield "best_min_rate", self._mean("best_min_rate")
-        if "packet_loss" in self._tally.moments:
-            yield from self._of_packets(-1, np.sum)
+            yield "csi_age_ms", self.mean("csi_age_ms")
+        if (loss := self.ratio("report_loss")).base:
+            exchanges = self.independent(self.ratio("reports_done_ms").base)
+            yield "report_loss", self.share(loss, exchanges)
+        if self.ratio("reports_done_ms").base:
+            yield "reports_done_ms", self.mean("reports_done_ms")
+        yield "airtime_ms", self.mean("airtime_ms", ALL)
+        yield "energy_uj", self.mean("energy_uj", ALL)
+        yield "energy_per_bit_nj", self.mean("energy_per_bit_nj")
+        if design.phases or self.ratio("relay_share").base:
+            shares = [self.ratio("relay_share", row) for row in self._with_any("power")]
+            yield "relay_fairness", over_users.jain_index(shares)
+        if self.has("infeasible"):
+            ratio = self.ratio("infeasible")
+            exact = Estimate(*[min(ratio.value, 1)] * 3)
+            yield (
+                "infeasible",
+                proportion(ratio, ratio.units, ratio.base) if design.drops else exact,
+            )
+            yield "best_min_rate", self.mean("best_min_rate")
+        if self.has("packet_loss"):
+            yield from self._of_packets(ALL)
 
-    def _of_packets(self, row: int, pick: Callable[..., float]) -> Iterator[tuple[str, Estimate]]:
+    def _of_rates(self, row: int) -> Named:
+        yield "rate", self.mean("rate", row)
+        for name in ("goodput", "efficiency"):
+            yield name, self.throughput(name, row)
+
+    def _over_users(self) -> Named:
+        served = self._with_any("outage")
+        yield "mean_outage", over_users.mean_outage(self, served)
+        yield "worst_outage", over_users.ranked(self.outage, served, 1)
+        if self.design.seats < self.design.users:
+            present, goodput = self._with_any("power"), partial(self.throughput, "goodput")
+            yield "outage_p95", over_users.ranked(self.outage, served, 0.95)
+            yield "goodput_p5", over_users.ranked(goodput, present, 0.05)
+            amounts = [self.ratio("goodput", row) for row in present]
+            yield "goodput_fairness", over_users.jain_index(amounts)
+
+    def _of_packets(self, row: int) -> Named:
+        rows = range(self.design.users) if row == ALL else [row]
+        # Losses to a long queue come in episodes, which last longer as the load nears 1.
+        load = max(self._load(each) for each in rows) if self.design.overflows else 0
+        episode = 1 / (1 - min(load, _HEAVIEST_LOAD))
         for name in ("packet_loss", *(f"loss_{cause}" for cause in LOSS_CAUSES)):
-            yield name, self._share(name, row)
-        for name in ("arrivals", "delivered", "lost", "queued"):
-            count = float(pick(self._tally.totals[name]))
+            ratio = self.ratio(name, row)
+            yield name, self.share(ratio, self.independent(ratio.base / episode), ratio.base)
+        for name in COUNTS:
+            count = float(self.tally.totals[name][list(rows)].sum())
             yield name, Estimate(count, count, count)
 
-    def _independent(self, ratio: Ratio) -> float:
-        return max(ratio.base * self._design.independent_share, 1)
+    def _load(self, row: int) -> float:
+        load = self.ratio("arrivals_per_frame", row).value * self.ratio("attempts", row).value
+        return 0 if math.isnan(load) else load
 
-    def _mean(self, name: str, row: int = 0, step: float = 0) -> Estimate:
-        ratio = self.ratio(name, row)
-        return non_negative(ratio, self._independent(ratio), step)
-
-    def _share(self, name: str, row: int, binomial: bool = False, cap: bool = True) -> Estimate:
-        ratio = self.ratio(name, row)
-        if binomial and ratio.base:
-            return clopper_pearson(ratio.value, ratio.base)
-        at_most = ratio.base if cap and not self._design.weighted else math.inf
-        return proportion(ratio, self._independent(ratio), at_most)
-
-    def _goodput(self, row: int) -> Estimate:
-        """Student's interval, widened to what the share of missed messages allows."""
-        plain = symmetric(self.ratio("goodput", row))
-        missed = self.ratio("missed_goodput", row)
-        if math.isnan(missed.error) or math.isnan(plain.low):
-            return plain
-        offered = missed.base / self.ratio("goodput", row).base
-        share = self.outage(row) if row >= 0 and self._design.binomial else None
-        share = share or proportion(missed, max(self._frames_carried(row), 1))
-        low = min(plain.low, offered * (1 - share.high))
-        return Estimate(plain.value, max(low, 0), max(plain.high, offered * (1 - share.low)))
-
-    def _frames_carried(self, row: int) -> float:
-        carried = self._tally.moments["outage"][1]
-        return float(carried[row] if row >= 0 else carried.max()) * self._design.independent_share
-
-    def _percentile(self, row: int, share: float) -> Estimate:
-        """The interval inverts that of the share, at the sample size that the mean delay shows."""
-        histogram = self._tally.histograms["delay"]
-        weights, delays = histogram.weights[row], histogram.values / 1e6
-        if not weights.any():
+    def _age(self, row: int) -> Estimate:
+        names = ("age_ms", "age_wait_ms", PER_UNIT + "age_wait_ms")
+        if not (name := next(filter(self.has, names), None)):
             return UNKNOWN
-        delays, weights = delays[weights > 0], weights[weights > 0]
-        cumulative = np.cumsum(weights) / weights.sum()
+        ratio = self.ratio(name, row)
+        if ratio.units < self.ratio("cycle_ms").units - self.design.ageless:
+            return UNKNOWN  # the age outgrew a whole drop or replication
+        if name == "age_ms":
+            found = widened(symmetric(ratio), ratio, ratio.jump)
+        else:
+            step = self.ratio("cycle_ms").value + self.design.longest_wait_ms
+            wait = self.mean(name, row, step * ratio.base / max(self.frames_carried(row), 1))
+            direct_ms, within = self.ratio("frame_direct_ms").value, self.mean("age_within_ms")
+            found = Estimate(*(direct_ms + a + b for a, b in zip(wait, within, strict=True)))
+        # The age of a user who is seldom reached is very long, and a few drops cannot bound it.
+        unbounded = self.design.drops and self.rests_on_few(name, row)
+        return (
+            found._replace(high=math.inf) if unbounded and found.high > 1.1 * found.value else found
+        )
 
-        def quantile(level: float) -> float:
-            return float(delays[min(np.searchsorted(cumulative, level - 1e-12), len(delays) - 1)])
-
-        late = self.ratio("late_ms", row)
-        if math.isnan(late.error):
-            return Estimate(quantile(share), math.nan, math.nan)
-        variance = np.average((delays - np.average(delays, weights=weights)) ** 2, weights=weights)
-        size = min(variance / late.error**2, late.base) if late.error and variance else late.base
-        bounds = clopper_pearson(share, size)
-        return Estimate(quantile(share), quantile(bounds.low), quantile(bounds.high))
-
-    def _fairness(self) -> Estimate:
-        """Jain's index of the relay shares, `1 / (1 + K d^2)` at distance d from equal shares."""
-        users = self._design.users
-        shares = [self.ratio("relay_share", row) for row in range(users)]
-        distance = math.hypot(*(share.value - 1 / users for share in shares))
-        slack = Z * math.hypot(*(share.error for share in shares))
-        distances = np.array([distance, distance + slack, np.maximum(distance - slack, 0)])
-        return Estimate(*np.maximum(1 / (1 + users * distances**2), 1 / users).tolist())
+    def _with_any(self, name: str) -> list[int]:
+        """The users for whom a ratio has a denominator."""
+        bases = self.tally.moments[name][1, : self.design.users]
+        return [row for row, base in enumerate(bases.tolist()) if base > 0]

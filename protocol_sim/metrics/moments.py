@@ -1,4 +1,6 @@
-"""Sums of x, y, xx, xy and yy over independent units, for ratios x / y."""
+"""Sums of the powers of x and y over independent units, for ratios x / y."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -7,36 +9,55 @@ from protocol_sim.arrays import Floats
 Ratios = dict[str, tuple[Floats, Floats]]
 """By name: x as [rows, pieces], and y as the same or as one row for all."""
 
+PER_UNIT = "per_unit/"
+"""Leads the name of a ratio that is taken in each unit, and then averaged over the units.
 
+There y counts successes, and `x / (y + 1)` stands for the ratio: for failures over successes it
+has no bias. A unit with no success has no value.
+"""
+
+
+@dataclass
 class Moments:
     """A unit may span several blocks, and a ratio may first appear in any of them."""
 
-    def __init__(self) -> None:
-        self._rows: dict[str, slice] = {}
-        self._sums = np.zeros((6, 0))
-        self._open = np.zeros((2, 0))  # x and y of the latest unit, which may go on
+    skewed: bool = False  # whether third powers are summed too
+    rows: dict[str, tuple[int, int]] = field(default_factory=dict)
+    sums: Floats = field(default_factory=lambda: np.zeros((1, 0)))
+    latest: Floats = field(default_factory=lambda: np.zeros((2, 0)))  # a unit that may go on
 
     def add(self, pieces: Ratios, continues: bool) -> None:
         """Take a block's pieces, each a unit; the first one `continues` the latest unit or not."""
-        known = height = self._open.shape[1]
+        known = height = self.latest.shape[1]
         for name, (x, _) in pieces.items():
-            if name not in self._rows:
-                self._rows[name] = slice(height, height := height + len(x))
-        table = np.zeros((2, height, x.shape[1] + 1))
+            if name not in self.rows:
+                self.rows[name] = height, (height := height + len(x))
+        table = np.zeros((2, height, x.shape[1] + (not continues)))
+        xs, ys = table[:, :, int(not continues) :]
         for name, (x, y) in pieces.items():
-            table[0, self._rows[name], 1:], table[1, self._rows[name], 1:] = x, y
-        table[:, :known, int(continues)] += self._open
-        sums = _moments(table[:, :, :-1])
-        sums[:, :known] += self._sums
-        self._sums, self._open = sums, table[:, :, -1]
+            rows = slice(*self.rows[name])
+            xs[rows], ys[rows] = x, y
+        table[:, :known, 0] += self.latest
+        self.latest = table[:, :, -1].copy()
+        if table.shape[2] > 1:
+            self.sums = self._with(table[:, :, :-1])
 
     def finish(self) -> dict[str, Floats]:
-        """By name, [6, rows]: the five sums, then the number of units that had any data."""
-        sums = self._sums + _moments(self._open[:, :, None])
-        return {name: sums[:, rows] for name, rows in self._rows.items()}
+        """By name, [sums, rows]: x, y, xx, xy, yy, if skewed xxx, xxy, xyy, yyy, and the number
+        of units that had any data."""
+        sums = self._with(self.latest[:, :, None].copy())
+        return {name: sums[:, slice(*rows)] for name, rows in self.rows.items()}
 
-
-def _moments(table: Floats) -> Floats:
-    x, y = table
-    products = (np.einsum("ij,ij->i", a, b) for a, b in ((x, x), (x, y), (y, y)))
-    return np.array([*table.sum(axis=2), *products, np.logical_or(x, y).sum(axis=1)])
+    def _with(self, units: Floats) -> Floats:
+        """The sums so far, with those of some whole units."""
+        x, y = units
+        for rows in (slice(*r) for name, r in self.rows.items() if name.startswith(PER_UNIT)):
+            x[rows], y[rows] = x[rows] / (y[rows] + 1) * (y[rows] > 0), y[rows] > 0
+        factors = [(x, x), (x, y), (y, y)]
+        if self.skewed:
+            xx, yy = x * x, y * y
+            factors += [(xx, x), (xx, y), (yy, x), (yy, y)]
+        products = (np.einsum("ij,ij->i", a, b) for a, b in factors)
+        sums = np.array([*units.sum(axis=2), *products, np.logical_or(x, y).sum(axis=1)])
+        sums[:, : self.sums.shape[1]] += self.sums
+        return sums

@@ -1,62 +1,13 @@
 """Every mean as a ratio of two sums over frames, so that one estimator serves them all."""
 
+import math
+
 import numpy as np
 
-from protocol_sim.arrays import Array, Bools, Floats, Ints
-from protocol_sim.frame.record import LOSS_CAUSES, Frames, PerFrame
-from protocol_sim.metrics.moments import Ratios
-
-_FEW_CHOICES = 6
-_BYTE_SUM = 255  # a byte can count this many
-
-
-class Pieces:
-    """Weighted sums over the consecutive pieces of a block that begin at `starts`."""
-
-    def __init__(self, starts: Ints, count: int, weight: Floats | None) -> None:
-        self._starts, self._count, self._weight = starts, count, weight
-        lengths = np.append(starts[1:], count) - starts
-        self._longest = int(lengths.max())
-        frames = lengths if weight is None else np.add.reduceat(weight, starts)
-        self.frames: Floats = frames[None].astype(float)
-
-    def sum(self, values: PerFrame, at_most: int = _BYTE_SUM) -> Floats:
-        """[rows, pieces]. Bytes known to be `at_most` so large are summed as bytes."""
-        if not isinstance(values, np.ndarray):
-            return self.frames * values
-        values = np.atleast_2d(values)
-        if values.shape[1] != self._count:
-            return self.frames * values
-        if self._weight is not None:
-            values = values * self._weight
-        elif values.dtype == np.bool_:
-            values, at_most = values.view(np.uint8), 1
-        kind: type[np.generic] = np.float64
-        if values.dtype == np.uint8:
-            kind = np.uint8 if at_most * self._longest <= _BYTE_SUM else np.uint32
-        sums: Array = np.add.reduceat(values, self._starts, axis=1, dtype=kind)
-        return sums.astype(np.float64, copy=False)
-
-    def sum_of_logs(self, values: Floats) -> Floats:
-        """The sum of `log(values)`: the logarithm of their product, unless that overflows."""
-        if self._weight is None:
-            with np.errstate(over="ignore"):
-                products = np.multiply.reduceat(values, self._starts, axis=1)
-            if products.max() < np.inf:
-                return np.log(products)
-        return self.sum(np.log(values))
-
-    def sum_of_choices(self, choices: Array, values: Floats) -> Floats:
-        """The sum of `values[choices]`."""
-        some = np.flatnonzero(values).tolist()
-        if len(some) > _FEW_CHOICES:
-            return self.sum(values.take(choices))
-        zero = np.zeros((len(choices), len(self._starts)))
-        return sum((values[choice] * self.sum(choices == choice) for choice in some), zero)
-
-    def sum_of_products(self, values: Array, factor: Floats, summed: Floats) -> Floats:
-        """The sum of `values * factor`, given the sum of `values`."""
-        return summed * factor if factor.shape[1] == 1 else self.sum(values * factor)
+from protocol_sim.arrays import Array, Bools, Floats
+from protocol_sim.frame.record import LOSS_CAUSES, Frames, Packets
+from protocol_sim.metrics.moments import PER_UNIT, Ratios
+from protocol_sim.metrics.pieces import Pieces
 
 
 def ratios(
@@ -66,79 +17,142 @@ def ratios(
 
     `failed_again` and `failed_anew` mark the outages that follow an outage and a success.
     """
-    total = pieces.sum
-    frames, users = pieces.frames, len(block.delivered)
-    present = frames if block.present is None else total(block.present)
-    carried = frames if block.carried is None else total(block.carried)
-    outages = total(failed)
-    time_ms = total(block.cycle_ns) / 1e6
-
-    if block.band is None or block.band.shape[1] == 1:
-        rates = pieces.sum_of_logs(block.sinr_after + 1) * (1 if block.band is None else block.band)
-    else:
-        rates = total(np.log1p(block.sinr_after) * block.band)
-    rates /= np.log(2)
-
+    total, by_user, frames = pieces.sum, pieces.by_user, pieces.frames
+    present = by_user(1 if block.present is None else block.present)
+    carried = present if block.carried is None else by_user(block.carried)
+    outages = by_user(failed)
     useful = block.delivered if block.packets is None else block.packets.in_time
-    messages = total(useful)
+    messages = by_user(useful)
     worth = block.targets * (block.direct_ns / 1e6)
-    goodput = pieces.sum_of_products(useful, worth, messages)
+    goodput = _with_sum(pieces.products_by_user(useful, worth, messages))
     if block.packets is None:
-        missed = pieces.sum_of_products(failed, worth, outages)
+        missed = _with_sum(pieces.products_by_user(failed, worth, outages))
     else:
-        missed = total((block.carried & ~useful) * worth)  # type: ignore[operator]
+        unused = ~useful if block.carried is None else block.carried & ~useful
+        missed = _with_sum(pieces.products_by_user(unused, worth, carried - messages))
 
     # Delay is counted from its least value, which keeps the digits of rare late deliveries.
     late_ms = np.maximum(block.stage_ns - block.direct_ns, 0) / 1e6
-    relayed = total(block.relayed, at_most=users)
-    airtime_ms = (relayed * block.copy_air_ns + total(block.signalling_air_ns)) / 1e6
-    energy_uj = airtime_ms * block.power_mw
-
-    found = {
-        "outage": (outages, carried),
-        "rate": (
-            _with_sum(rates),
-            frames if block.present is None else np.vstack([present, frames]),
-        ),
-        "goodput": (_with_sum(goodput), time_ms),
-        "missed_goodput": (_with_sum(missed), _with_sum(missed + goodput)),
-        "late_ms": (pieces.sum_of_choices(block.stage, late_ms), messages),
+    found = _of_frames(block, pieces)
+    time_ms = found["cycle_ms"][0]
+    found |= {
+        "outage": (_with_sum(outages), _with_sum(np.broadcast_to(carried, outages.shape))),
+        "goodput": (goodput, time_ms),
+        "efficiency": (goodput, _held_ms(block, found)),
+        "missed_goodput": (missed, missed + goodput),
+        "late_ms": (pieces.choices_by_user(block.stage, late_ms), messages),
         "direct_ms": (messages * (block.direct_ns / 1e6), messages),
-        "burst_tail": (total(failed_again), total(failed_anew)),
-        "power": (total(block.power), present),
-        "airtime_ms": (_with_sum(airtime_ms), frames),
-        "energy_uj": (_with_sum(energy_uj), frames),
-        "energy_per_bit_nj": (_sum(energy_uj) * 1e3, _sum(messages) * block.payload_bits),
-        "relay_share": (relayed, _sum(relayed)),
+        "burst_tail": (by_user(failed_again), by_user(failed_anew)),
+        "power": (by_user(block.power), present),
+        **_of_sending(block, pieces, messages),
+    }
+    if block.rated:
+        always = block.present is None and block.members is None
+        bases = frames if always else np.concatenate([present, frames])
+        found["rate"] = (_with_sum(_rates(block, pieces)), bases)
+    if block.band is not None:
+        found["share"] = (by_user(block.band), present)
+    if block.packets:
+        found |= _of_packets(block.packets, pieces, messages, time_ms)
+        found["arrivals_per_frame"] = (by_user(block.packets.arrived), present)
+        found["attempts"] = (carried, by_user(block.packets.fresh))
+    for name, (value, times) in block.recorded.items():
+        found[f"recorded/{name}"] = (total(value), total(times))
+    return found
+
+
+def age_terms(block: Frames, pieces: Pieces, failed: Bools, found: Ratios, drops: bool) -> Ratios:
+    """The two parts of the age on independent frames, beyond the direct phase.
+
+    The first is the rest of the delay and the time in failed frames, for each delivery. The
+    second is the mean time since a frame began, which is half a cycle if all are alike. With
+    `drops`, each has an age of its own.
+    """
+    (late_ms, messages), (outages, _) = found["late_ms"], found["outage"]
+    cycle_ms = block.cycle_ns / 1e6
+    lost_ms = pieces.products_by_user(failed, cycle_ms, outages[:-1])
+    within = pieces.sum(cycle_ms * cycle_ms / 2), found["cycle_ms"][0]
+    return {
+        PER_UNIT * drops + "age_wait_ms": (late_ms + lost_ms, messages),
+        "age_within_ms": within,
+    }
+
+
+def _rates(block: Frames, pieces: Pieces) -> Floats:
+    if block.band is None:
+        nats = pieces.logs_by_user(block.sinr_after + 1)
+    elif block.band.shape[1] == 1 and block.members is None:
+        nats = pieces.logs_by_user(block.sinr_after + 1) * block.band
+    else:
+        nats = pieces.by_user(np.log1p(block.sinr_after) * block.band)
+    return nats / math.log(2)
+
+
+def _of_frames(block: Frames, pieces: Pieces) -> Ratios:
+    """What belongs to a frame as a whole."""
+    total, frames = pieces.sum, pieces.frames
+    time_ms, feedback_ms, exchange_ms, cooperation_ms = (
+        total(ns) / 1e6
+        for ns in (block.cycle_ns, block.feedback_ns, block.exchange_ns, block.cooperation_ns)
+    )
+    found = {
         "cycle_ms": (time_ms, frames),
-        "overhead": (total(block.exchange_ns + block.feedback_ns) / 1e6, time_ms),
+        "overhead": (exchange_ms + feedback_ms, time_ms),
         "collisions": (total(block.collisions), frames),
         "wrong_relays": (total(block.wrong_relays), frames),
         "silent_phases": (total(block.silent_phases), frames),
         "signalling_bits": (total(block.signalling_bits), frames),
         "csi_age_ms": (total(block.csi_age_ns) / 1e6, total(block.csi_uses)),
-        "feedback_ms": (total(block.feedback_ns) / 1e6, frames),
+        "report_loss": (total(block.reports_missed), total(block.report_pairs)),
+        "reports_done_ms": (total(block.reports_done_ns) / 1e6, total(block.exchanges)),
+        "feedback_ms": (feedback_ms, frames),
         "frame_direct_ms": (frames * (block.direct_ns / 1e6), frames),
-        "exchange_ms": (total(block.exchange_ns) / 1e6, frames),
-        "cooperation_ms": (total(block.cooperation_ns) / 1e6, frames),
+        "exchange_ms": (exchange_ms, frames),
+        "cooperation_ms": (cooperation_ms, frames),
     }
-    if block.band is not None:
-        found["share"] = (total(block.band), present)
     if block.infeasible is not None:
         found["infeasible"] = (total(block.infeasible), frames)
         found["best_min_rate"] = (total(block.best_min_rate), frames)
-    if packets := block.packets:
-        lost = [total(cause) for cause in packets.lost]
-        finished = _with_sum(messages + sum(lost))
-        found["packet_loss"] = (_with_sum(np.sum(lost, axis=0)), finished)
-        for cause, count in zip(LOSS_CAUSES, lost, strict=True):
-            found[f"loss_{cause}"] = (_with_sum(count), finished)
-        found["queue_length"] = (total(packets.waiting_ns) / 1e6, time_ms)
-        found["arrivals_per_frame"] = (total(packets.arrived), present)
-        found["attempts"] = (carried, total(packets.fresh))
-    for name, (value, times) in block.recorded.items():
-        found[f"recorded/{name}"] = (total(value), total(times))
     return found
+
+
+def _held_ms(block: Frames, found: Ratios) -> Floats:
+    """Time on either band, in units of the BS's bandwidth; NaN if the sidelink has no width."""
+    held_ms = found["feedback_ms"][0] + found["frame_direct_ms"][0]
+    sidelink_ms = found["exchange_ms"][0] + found["cooperation_ms"][0]
+    if block.phase_ns:
+        return held_ms + block.direct_ns / block.phase_ns * sidelink_ms
+    return held_ms if block.phase_ns is None and not sidelink_ms.any() else held_ms * np.nan
+
+
+def _of_sending(block: Frames, pieces: Pieces, messages: Floats) -> Ratios:
+    """What the users spend on the sidelink."""
+    relayed = pieces.by_user(block.relayed, at_most=len(block.relayed))
+    airtime_ns = relayed * block.copy_air_ns + pieces.by_user(block.signalling_air_ns)
+    airtime_ms = _with_sum(airtime_ns / 1e6)
+    if block.energy_uj is None:
+        energy_uj = airtime_ms * block.power_mw
+    else:
+        energy_uj = _with_sum(pieces.by_user(block.energy_uj))
+    return {
+        "airtime_ms": (airtime_ms, pieces.frames),
+        "energy_uj": (energy_uj, pieces.frames),
+        "energy_per_bit_nj": (energy_uj[-1:] * 1e3, _sum(messages) * block.payload_bits),
+        "relay_share": (relayed, _sum(relayed)),
+    }
+
+
+def _of_packets(packets: Packets, pieces: Pieces, delivered: Floats, time_ms: Floats) -> Ratios:
+    lost = [_with_sum(pieces.by_user(cause)) for cause in packets.lost]
+    all_lost = sum(lost[1:], lost[0])
+    finished = _with_sum(delivered) + all_lost
+    return {
+        "packet_loss": (all_lost, finished),
+        **{
+            f"loss_{cause}": (each, finished) for cause, each in zip(LOSS_CAUSES, lost, strict=True)
+        },
+        "queue_length": (pieces.by_user(packets.waiting_ns) / 1e6, time_ms),
+    }
 
 
 def _sum(rows: Floats) -> Floats:

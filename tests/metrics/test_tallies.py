@@ -28,12 +28,12 @@ def test_bursts_do_not_depend_on_the_blocks(runs, data):
         inner = [(flag, len(list(run))) for flag, run in itertools.groupby(part)][1:-1]
         expected.update(length for flag, length in inner if flag)
 
-    bursts = Bursts(1)
+    bursts = Bursts.of(1)
     for start, end in itertools.pairwise([0, *blocks, len(failed)]):
         fresh = np.array([b - start for b in boundaries if start <= b < end], dtype=int)
         bursts.add(failed[None, start:end], fresh)
-    found = bursts.histogram()
-    assert dict(zip(found.values, found.weights[0], strict=True)) == expected
+    _, lengths, counts = bursts.histogram().entries()
+    assert dict(zip(lengths, counts, strict=True)) == expected
 
 
 def test_a_unit_may_span_blocks_and_a_ratio_may_come_late():

@@ -1,0 +1,99 @@
+"""The means and shares of a tally, each with the interval that suits it."""
+
+import math
+from dataclasses import dataclass
+
+from protocol_sim.metrics.intervals import (
+    TAIL,
+    UNKNOWN,
+    Estimate,
+    Ratio,
+    clopper_pearson,
+    non_negative,
+    proportion,
+    symmetric,
+    widened,
+)
+from protocol_sim.metrics.tally import Tally
+
+ALL = -1
+"""The row of a ratio that sums over the users."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """What the intervals need to know about how the frames were drawn."""
+
+    users: int
+    seats: int  # the most users in a frame
+    binomial: bool  # frames are independent and unweighted
+    weighted: bool
+    cluster: float  # so many of a user's frames may fail together; if weighted, the largest weight
+    drops: bool
+    phases: int  # the most in a frame
+    longest_wait_ms: float  # from the end of the direct phase to the end of the last phase
+    longest_delay_ms: float  # inf if queues set no limit
+    percentiles: tuple[float, ...]
+    overflows: bool  # packets are lost when a queue grows long
+    ageless: float  # so many units may lack an age, and the others still stand for all
+
+
+class Means:
+    """Reads single ratios from one tally."""
+
+    def __init__(self, tally: Tally, design: Design) -> None:
+        self.tally, self.design = tally, design
+
+    def has(self, name: str) -> bool:
+        return name in self.tally.moments
+
+    def ratio(self, name: str, row: int = 0, tail: float = TAIL) -> Ratio:
+        return Ratio.of(self.tally.moments[name][:, row], tail)
+
+    def mean(self, name: str, row: int = 0, step: float = 0) -> Estimate:
+        """Of terms that are not negative. If all were 0, one unseen could be `step` large."""
+        if not self.has(name):
+            return UNKNOWN
+        ratio = self.ratio(name, row)
+        found = non_negative(ratio, self.independent(ratio.base), step)
+        return widened(found, ratio, ratio.jump)
+
+    def share(self, ratio: Ratio, independent: float, at_most: float = math.inf) -> Estimate:
+        """Of trials, of which `independent` are known to be so, and `at_most` can be."""
+        design = self.design
+        found = proportion(ratio, independent, math.inf if design.weighted else at_most)
+        if not (design.binomial or design.weighted):
+            # The bound for no event allows for a whole cluster, and so must that for a few.
+            found = widened(found, ratio, math.copysign(1 / independent, 0.5 - ratio.value), 1)
+        return widened(found, ratio, ratio.jump, 1)
+
+    def independent(self, trials: float) -> float:
+        """How many of a user's consecutive trials surely count as independent."""
+        return max(trials / self.design.cluster, 1)
+
+    def outage(self, row: int, tail: float = TAIL) -> Estimate:
+        ratio = self.ratio("outage", row, tail)
+        if self.design.binomial and ratio.base:
+            return clopper_pearson(ratio.value, ratio.base, tail)
+        return self.share(ratio, self.independent(ratio.base), ratio.base)
+
+    def throughput(self, name: str, row: int, tail: float = TAIL) -> Estimate:
+        """Student's interval, widened to what the share of missed messages allows."""
+        ratio, missed = self.ratio(name, row, tail), self.ratio("missed_goodput", row, tail)
+        plain = widened(symmetric(ratio), ratio, ratio.jump)
+        if math.isnan(missed.error) or math.isnan(plain.low):
+            return plain
+        if row != ALL and self.design.binomial:
+            share = self.outage(row, tail)
+        else:
+            share = self.share(missed, self.independent(self.frames_carried(row)))
+        offered = missed.base / ratio.base
+        low = min(plain.low, offered * (1 - share.high))
+        return Estimate(plain.value, max(low, 0), max(plain.high, offered * (1 - share.low)))
+
+    def frames_carried(self, row: int) -> float:
+        """The frames in which a user had a message; for all, the fewest in which anybody can."""
+        carried = self.tally.moments["outage"][1]
+        if row != ALL:
+            return float(carried[row])
+        return float(max(carried[:ALL].max(), carried[ALL] / self.design.seats))

@@ -1,0 +1,102 @@
+"""Estimates that rest on too little for their intervals to be trusted."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from protocol_sim.execution.jobs import Job
+from protocol_sim.metrics.estimates import FEW_CARRIERS, Estimator
+from protocol_sim.metrics.percentiles import percentile_name
+from protocol_sim.scenario.model.settings import has_trace, sidelink_channel
+from protocol_sim.scenario.model.values import first_few
+from protocol_sim.scenario.scenario import Scenario
+
+_FEW_PACKETS = 10
+_FEW_EPISODES = 4
+
+
+def thin_estimates(job: Job, estimator: Estimator, unsteady: Iterable[str]) -> Iterator[str]:
+    """The delays of the `unsteady` users are left empty, and need no caveat."""
+    steady = sorted(set(range(estimator.design.users)) - {int(user) - 1 for user in unsteady})
+    # The batches of one timeline differ wherever something happens on it, and that is no chance.
+    changing = job.layout.unit == "batch" and (job.window_ns or has_trace(job.scenario))
+    if not changing:
+        yield from _few_units(job, estimator, steady)
+    yield from _thin_tails(job, estimator, steady, by_episodes=not changing)
+
+
+def _few_units(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[str]:
+    layout, design = job.layout, estimator.design
+    uneven = layout.unit == "drop" and _drops_differ_widely(job.scenario)
+    units = {"drop": "drops", "replication": "replications"}.get(layout.unit, "stretches of frames")
+    advice = "raise frames"
+    if layout.unit == "drop":
+        advice = f"raise {'users.ring.drops' if job.scenario.users.ring else 'users.drops'}"
+
+    def thin(name: str, row: int) -> bool:
+        ratio = estimator.ratio(name, row)
+        # A few failures of a size that the channel explains are allowed for in the interval.
+        unexplained = uneven or design.weighted or ratio.jump * ratio.base > 2 * design.cluster
+        return unexplained and estimator.rests_on_few(name, row)
+
+    everybody = range(design.users)
+    found = {"outage": [row for row in everybody if thin("outage", row)]}
+    if estimator.has("packet_loss"):
+        found["packet_loss"] = [row for row in everybody if thin("packet_loss", row)]
+        found["delay_ms"] = [row for row in steady if _long_tail(estimator, "late_ms", row)]
+    for metric, rows in found.items():
+        if rows:
+            yield (
+                f"a few {units} carry most of the {metric} of {_users(rows)}, so the estimate "
+                f"tends to be too low and its interval too narrow; {advice}"
+            )
+    unseen = [row for row in everybody if estimator.ratio("outage", row)[:2] == (0, 0)]
+    if uneven and unseen and not design.weighted:
+        yield (
+            f"no drop had an outage for {_users(unseen)}, but drops differ widely here, so a rare "
+            f"bad one could put the outage above its upper bound; {advice}"
+        )
+
+
+def _long_tail(estimator: Estimator, name: str, row: int) -> bool:
+    """Whether a few units skew a mean, and by enough to matter."""
+    ratio = estimator.ratio(name, row)
+    return estimator.rests_on_few(name, row) and ratio.jump * FEW_CARRIERS**2 > ratio.value
+
+
+def _thin_tails(
+    job: Job, estimator: Estimator, steady: list[int], by_episodes: bool
+) -> Iterator[str]:
+    """Every percentile that was asked for needs packets beyond it, and any needs episodes."""
+    for percent in estimator.design.percentiles:
+        tails = {row: estimator.percentiles[row][percent] for row in steady}
+        name = percentile_name(percent)
+        sparse = {row: tail for row, tail in tails.items() if 0 < tail.packets < _FEW_PACKETS}
+        if sparse and percent in job.scenario.percentiles:
+            fewest = min(tail.packets for tail in sparse.values())
+            factor = math.ceil(_FEW_PACKETS / fewest)
+            yield (
+                f"too few packets lie beyond {name} for {_users(sparse)}: {fewest:.2g}, where "
+                f"{_FEW_PACKETS} are needed; run at least {factor:,} times as many frames"
+            )
+        bunched = [
+            row
+            for row, tail in tails.items()
+            if tail.packets >= _FEW_PACKETS and tail.independent < _FEW_EPISODES
+        ]
+        if bunched and by_episodes and estimator.has("packet_loss"):
+            yield (
+                f"the packets beyond {name} come from too few independent episodes for "
+                f"{_users(bunched)}, so it is poorly known; raise frames"
+            )
+
+
+def _drops_differ_widely(scenario: Scenario) -> bool:
+    """Whether a rare drop can fail far more often than a usual one, as seldom on a plain ring."""
+    families = scenario.channel, sidelink_channel(scenario)
+    by_chance = "random" in (scenario.cell.los, scenario.sidelink.los)
+    return by_chance or any(links.shadowing_db or not links.rayleigh for links in families)
+
+
+def _users(rows: Iterable[int]) -> str:
+    numbers = [str(row + 1) for row in rows]
+    return f"user{'s' * (len(numbers) > 1)} {first_few(numbers)}"
