@@ -9,6 +9,7 @@ from protocol_sim import trace
 from protocol_sim.execution.jobs import plan_job, simulate
 from protocol_sim.protocol.plugins import Plugins
 from protocol_sim.study.rows import rows_of
+from protocol_sim.study.warnings.time import Span, missed_times
 
 # Links that do not fade: user 1 (4 dB) needs help, and user 2 (20 dB) can give it.
 STEADY = {
@@ -27,8 +28,10 @@ class Outcome:
     def __init__(self, changes, scheme="bi", plugins=(), script=None):
         job = plan_job(scenario(changes), scheme, plugins=Plugins(tuple(plugins), script))
         tallies = (simulate(job, chunk) for chunk in range(job.layout.chunks))
-        found = rows_of(job, reduce(lambda total, more: total.merge(more) or total, tallies))
-        self.tables, self.warnings = found.tables, found.warnings
+        tally = reduce(lambda total, more: total.merge(more) or total, tallies)
+        found = rows_of(job, tally)
+        self.tables = found.tables
+        self.warnings = [*found.warnings, *missed_times(job, Span.of(job, tally))]
 
     def rows(self, table, **wanted):
         columns = self.tables[table]

@@ -16,7 +16,8 @@ class Packets:
     """The queues' ledger, [K, n], entered when each frame closes.
 
     With groups a row is a seat, and an entry holds all since its user's last turn. `carried_in`
-    and `left_over` still go by user.
+    and `left_over` still go by user. So does `unseated`: the arrivals, the waiting and the losses
+    of users who may never sit again, which count with the block's last frame.
     """
 
     in_time: Bools
@@ -27,6 +28,7 @@ class Packets:
     carried_in: Array  # [K]: in the queue when the warm-up ended
     left_over: Array  # [K]: in the queue when the replication ended
     arrival_ns: Ints | None = None  # of the packet in this frame, on the clock of `start_ns`
+    unseated: Array | None = None  # with groups, [2 + cause, K]: see above
     history: Callable[[], Ints] | None = None  # the rows of the per-packet records, on demand
 
 

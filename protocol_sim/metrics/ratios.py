@@ -53,8 +53,7 @@ def ratios(
     if block.band is not None:
         found["share"] = (by_user(block.band), present)
     if block.packets:
-        found |= _of_packets(block.packets, pieces, messages, time_ms)
-        found["arrivals_per_frame"] = (by_user(block.packets.arrived), present)
+        found |= _of_packets(block.packets, pieces, messages, present, time_ms)
         found["attempts"] = (carried, by_user(block.packets.fresh))
     for name, (value, times) in block.recorded.items():
         found[f"recorded/{name}"] = (total(value), total(times))
@@ -142,16 +141,22 @@ def _of_sending(block: Frames, pieces: Pieces, messages: Floats) -> Ratios:
     }
 
 
-def _of_packets(packets: Packets, pieces: Pieces, delivered: Floats, time_ms: Floats) -> Ratios:
-    lost = [_with_sum(pieces.by_user(cause)) for cause in packets.lost]
+def _of_packets(
+    packets: Packets, pieces: Pieces, delivered: Floats, present: Floats, time_ms: Floats
+) -> Ratios:
+    ledger = np.array(
+        list(map(pieces.by_user, (packets.arrived, packets.waiting_ns, *packets.lost)))
+    )
+    if packets.unseated is not None:
+        ledger[:, :, -1] += packets.unseated
+    arrived, waiting_ns, lost = ledger[0], ledger[1], list(map(_with_sum, ledger[2:]))
     all_lost = sum(lost[1:], lost[0])
     finished = _with_sum(delivered) + all_lost
     return {
         "packet_loss": (all_lost, finished),
-        **{
-            f"loss_{cause}": (each, finished) for cause, each in zip(LOSS_CAUSES, lost, strict=True)
-        },
-        "queue_length": (pieces.by_user(packets.waiting_ns) / 1e6, time_ms),
+        **{f"loss_{cause}": (x, finished) for cause, x in zip(LOSS_CAUSES, lost, strict=True)},
+        "queue_length": (waiting_ns / 1e6, time_ms),
+        "arrivals_per_frame": (arrived, present),
     }
 
 

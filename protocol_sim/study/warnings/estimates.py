@@ -21,7 +21,7 @@ def thin_estimates(job: Job, estimator: Estimator, unsteady: Iterable[str]) -> I
     changing = job.layout.unit == "batch" and (job.window_ns or has_trace(job.scenario))
     if not changing:
         yield from _few_units(job, estimator, steady)
-    yield from _thin_tails(job, estimator, steady, by_episodes=not changing)
+    yield from _thin_tails(job, estimator, steady)
 
 
 def _few_units(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[str]:
@@ -63,30 +63,23 @@ def _long_tail(estimator: Estimator, name: str, row: int) -> bool:
     return estimator.rests_on_few(name, row) and ratio.jump * FEW_CARRIERS**2 > ratio.value
 
 
-def _thin_tails(
-    job: Job, estimator: Estimator, steady: list[int], by_episodes: bool
-) -> Iterator[str]:
-    """Every percentile that was asked for needs packets beyond it, and any needs episodes."""
-    for percent in estimator.design.percentiles:
+def _thin_tails(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[str]:
+    """Each percentile that was asked for needs packets beyond it, and from several episodes."""
+    for percent in sorted(set(job.scenario.percentiles)):
         tails = {row: estimator.percentiles[row][percent] for row in steady}
         name = percentile_name(percent)
-        sparse = {row: tail for row, tail in tails.items() if 0 < tail.packets < _FEW_PACKETS}
-        if sparse and percent in job.scenario.percentiles:
-            fewest = min(tail.packets for tail in sparse.values())
-            factor = math.ceil(_FEW_PACKETS / fewest)
+        if sparse := [row for row, tail in tails.items() if 0 < tail.packets < _FEW_PACKETS]:
+            fewest = min(tails[row].packets for row in sparse)
             yield (
                 f"too few packets lie beyond {name} for {_users(sparse)}: {fewest:.2g}, where "
-                f"{_FEW_PACKETS} are needed; run at least {factor:,} times as many frames"
+                f"{_FEW_PACKETS} are needed; raise frames {math.ceil(_FEW_PACKETS / fewest):,}-fold"
             )
-        bunched = [
-            row
-            for row, tail in tails.items()
-            if tail.packets >= _FEW_PACKETS and tail.independent < _FEW_EPISODES
-        ]
-        if bunched and by_episodes and estimator.has("packet_loss"):
+        elif bunched := [
+            row for row, tail in tails.items() if 0 < tail.independent < _FEW_EPISODES
+        ]:
             yield (
-                f"the packets beyond {name} come from too few independent episodes for "
-                f"{_users(bunched)}, so it is poorly known; raise frames"
+                f"too few independent packets lie beyond {name} for {_users(bunched)}: they come "
+                "from a handful of episodes; raise frames"
             )
 
 
