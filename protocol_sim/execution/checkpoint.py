@@ -11,6 +11,7 @@ import numpy as np
 
 from protocol_sim.execution.jobs import Job
 from protocol_sim.execution.precision import precise_enough
+from protocol_sim.execution.simulate import Midway, State
 from protocol_sim.metrics.tally import Tally
 
 _DIGEST_BYTES = 32
@@ -40,12 +41,25 @@ class Mark:
 
 
 @dataclass(frozen=True)
+class Pause:
+    """A place within a long chunk, with the chunk's key and a checksum of its records so far."""
+
+    key: str
+    records_crc: int
+    midway: Midway
+
+    def lies_in(self, job: Job, chunk: int) -> bool:
+        """Whether the job has this very chunk."""
+        return chunk < job.layout.chunks and job.layout.chunk(chunk).key == self.key
+
+
+@dataclass(frozen=True)
 class Checkpoint:
     """The merged tally at the furthest mark, and at the one before if the job ran to its end.
 
     A job's last chunk is often short, and a longer run goes on from before it. `frames`, their
     `parts` and `precision` are what the run asked for; `labels` stands for the leading columns of
-    its records.
+    its records. `pauses` holds the long chunks that are under way, by their numbers.
     """
 
     frames: int
@@ -53,16 +67,25 @@ class Checkpoint:
     precision: float | None
     labels: str | None
     stages: list[tuple[Mark, Tally]]
+    pauses: dict[int, Pause]
 
     def to_bytes(self) -> bytes:
         """The file's content."""
-        stages, blobs = [], []
-        for mark, tally in self.stages:
-            arrays = {name: np.asarray(array) for name, array in tally.to_arrays().items()}
-            shapes = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-            stages.append((asdict(mark), shapes))
-            blobs += [array.tobytes() for array in arrays.values()]
-        header = json.dumps([self.frames, self.parts, self.precision, self.labels, stages]).encode()
+        blobs = []
+
+        def put(state: State) -> list[Any]:
+            arrays = {name: np.asarray(array) for name, array in state.items()}
+            blobs.extend(array.tobytes() for array in arrays.values())
+            return [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
+
+        stages = [(asdict(mark), put(tally.to_arrays())) for mark, tally in self.stages]
+        pauses = [
+            (chunk, p.key, p.records_crc, m.frames, m.stride, put(m.engine), put(m.collector))
+            for chunk, p in self.pauses.items()
+            for m in [p.midway]
+        ]
+        asked = self.frames, self.parts, self.precision, self.labels
+        header = json.dumps([asked, stages, pauses]).encode()
         body = zlib.compress(b"".join([header, b"\n", *blobs]), level=1)
         return hashlib.sha256(body).digest() + body
 
@@ -73,27 +96,36 @@ class Checkpoint:
         if hashlib.sha256(body).digest() != digest:
             return None
         header, _, blob = zlib.decompress(body).partition(b"\n")
-        frames, parts, precision, labels, described = json.loads(header)
-        stages, offset = [], 0
-        for mark, shapes in described:
-            arrays: dict[str, Any] = {}
+        (frames, parts, precision, labels), marked, paused = json.loads(header)
+        offset = 0
+
+        def get(shapes: list[Any]) -> State:
+            nonlocal offset
+            arrays = {}
             for name, dtype, shape in shapes:
                 flat = np.frombuffer(blob, dtype, math.prod(shape), offset)
                 arrays[name] = flat.reshape(shape).copy()
                 offset += flat.nbytes
-            stages.append((Mark(**mark), Tally.from_arrays(arrays)))
-        return cls(frames, parts, precision, labels, stages)
+            return arrays
+
+        stages = [(Mark(**mark), Tally.from_arrays(get(shapes))) for mark, shapes in marked]
+        pauses = {
+            chunk: Pause(key, crc, Midway(done, stride, get(engine), get(collector)))
+            for chunk, key, crc, done, stride, engine, collector in paused
+        }
+        return cls(frames, parts, precision, labels, stages, pauses)
 
     def kept_by(self, job: Job) -> bool:
         """Whether a job goes through these frames, or through more in their place."""
-        mark, tally = self.stages[-1]
-        if not self.judged_for(job.scenario.precision) and precise_enough(job, tally):
-            return False
-        larger = job.layout.frames > self.frames and job.layout.parts >= self.parts
-        return larger or mark.lies_in(job)
+        same = all(pause.lies_in(job, chunk) for chunk, pause in self.pauses.items())
+        for mark, tally in self.stages[-1:]:
+            if not self.judged_for(job.scenario.precision) and precise_enough(job, tally):
+                return False
+            same = same and mark.lies_in(job)
+        return same or (job.layout.frames > self.frames and job.layout.parts >= self.parts)
 
     def judged_for(self, precision: float | None) -> bool:
         """Whether a run with this precision is sure not to have stopped before the last mark."""
-        if precision is None or self.stages[-1][0].chunks == 1:
+        if precision is None or not self.stages or self.stages[-1][0].chunks == 1:
             return True
         return self.precision is not None and precision <= self.precision

@@ -7,6 +7,9 @@ import warnings
 from concurrent.futures import CancelledError
 from typing import Any
 
+import numpy as np
+import scipy
+
 from protocol_sim.execution.worker import Outcome, Task, perform_task
 from protocol_sim.results.versions import source_hash
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
@@ -45,7 +48,7 @@ class Cluster:
     def submit(self, task: Task) -> None:
         self._check_connection()
         # A tuple or list would be searched for Dask's own task syntax.
-        future = self._client.submit(_Call(task, source_hash()), self._cargo, pure=False)
+        future = self._client.submit(_Call(task, _code()), self._cargo, pure=False)
         self._tasks[future] = task
         future.add_done_callback(self._finished.put)
 
@@ -81,16 +84,25 @@ class Cluster:
 class _Call:
     __name__ = "protocol-sim"
 
-    def __init__(self, task: Task, source: str) -> None:
-        self._task, self._source = task, source
+    def __init__(self, task: Task, code: dict[str, str]) -> None:
+        self._task, self._code = task, code
 
     def __call__(self, cargo: bytes) -> list[Outcome]:
-        if source_hash() != self._source:
-            raise ScenarioError(
-                "scheduler: a worker has another version of protocol-sim than this machine; "
-                "install the same one on all of them"
-            )
+        """Every task checks, since a worker may join at any time."""
+        for name, version in _code().items():
+            if version != self._code[name]:
+                raise ScenarioError(
+                    f"scheduler: a worker has another version of {name} ({version}) than this "
+                    f"machine ({self._code[name]}), and could give other numbers; install the "
+                    "same one on all of them"
+                )
         return perform_task(self._task, cargo)
+
+
+def _code() -> dict[str, str]:
+    """The versions of what a job's numbers depend on."""
+    libraries = {"NumPy": np.__version__, "SciPy": scipy.__version__}
+    return {"protocol-sim": f"source {source_hash()[:12]}", **libraries}
 
 
 def _connect(address: str) -> Any:
@@ -98,7 +110,8 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise ScenarioError(
-            "scheduler: Dask is not installed; install protocol-sim with its `cluster` extra"
+            "scheduler: Dask is not installed; install protocol-sim with its `cluster` extra, "
+            'by `pip install ".[cluster]"` in its folder'
         ) from None
     import dask.config
 

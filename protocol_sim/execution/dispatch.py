@@ -2,12 +2,13 @@
 
 import contextlib
 import dataclasses
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 
 from protocol_sim.execution.cases import Entry
 from protocol_sim.execution.pools import Pool
 from protocol_sim.execution.progress import Progress
+from protocol_sim.execution.simulate import in_spans
 from protocol_sim.execution.worker import Outcome, Piece, Task
 
 _TASK_SECONDS = 0.25
@@ -37,7 +38,7 @@ class Dispatcher:
         self._on_frames = on_frames
         self._open: dict[int, Progress] = {}
         self._again: deque[Piece] = deque()
-        self._deaths: dict[tuple[int, int], int] = {}
+        self._deaths: Counter[tuple[int, int, int]] = Counter()
         self._under_way = 0
         self._frames_over = 0
 
@@ -67,7 +68,7 @@ class Dispatcher:
         while self._under_way < capacity and (task := self._next_task(capacity)):
             self._pool.submit(task)
             self._under_way += 1
-        self._on_frames(self._frames_over + sum(map(_frames, self._open.values())))
+        self._on_frames(self._frames_over + sum(each.frames for each in self._open.values()))
 
     def _next_task(self, capacity: int) -> Task:
         while self._again:
@@ -85,8 +86,8 @@ class Dispatcher:
         room = _TASK_CHUNKS
         while room and (not task or seconds > 0) and (progress := self._choose(speculate=not task)):
             cost = progress.entry.seconds / progress.entry.job.layout.chunks
-            if progress.recording is not None:  # Records are bulky, so they travel chunk by chunk.
-                room = 1
+            if progress.recording is not None or in_spans(progress.entry.job):
+                room = 1  # Records are bulky, and a long chunk comes back span by span.
             count = max(1, min(progress.wanted, room, int(seconds / cost)))
             task.append(progress.take(count))
             room -= count
@@ -113,7 +114,8 @@ class Dispatcher:
 
     def _receive(self, piece: Piece, outcome: Outcome) -> None:
         if progress := self._open.get(piece.number):
-            progress.receive(piece, outcome)
+            if next_span := progress.receive(piece, outcome):
+                self._again.append(next_span)
             if progress.over:
                 del self._open[piece.number]
                 self._end(progress)
@@ -127,10 +129,9 @@ class Dispatcher:
         for chunk in piece.chunks:
             first = piece.with_theory and chunk == piece.chunks.start
             single = dataclasses.replace(piece, chunks=range(chunk, chunk + 1), with_theory=first)
-            deaths = self._deaths[piece.number, chunk] = (
-                self._deaths.get((piece.number, chunk), 0) + 1
-            )
-            if deaths < _ATTEMPTS:
+            place = piece.number, chunk, piece.start.frames if piece.start else 0
+            self._deaths[place] += 1
+            if (deaths := self._deaths[place]) < _ATTEMPTS:
                 self._again.append(single)
             else:
                 error = ChildProcessError(
@@ -138,9 +139,3 @@ class Dispatcher:
                     "was killed, or was crashed by the code that it ran"
                 )
                 self._receive(single, Outcome(error=error))
-
-
-def _frames(progress: Progress) -> int:
-    return (
-        min(progress.tally.frames, progress.entry.job.layout.usual_frames) if progress.tally else 0
-    )

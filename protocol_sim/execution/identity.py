@@ -17,6 +17,7 @@ from protocol_sim.scenario.writing import resolved
 from protocol_sim.traces.inputs import digests
 from protocol_sim.traces.packing import locate
 
+_VERSION, _SOURCE = "the version of protocol-sim", "the source of protocol-sim"
 _SAMPLING = ("precision", "replications", "users.drops", "users.ring.drops")
 _EXTENT = ("frames", "duration_ms", "title", *_SAMPLING)
 
@@ -50,7 +51,7 @@ class Identity:
     def __init__(self, scenario: Scenario, manifest: Manifest, plugins: Plugins) -> None:
         used = manifest["versions"]
         self._code = {f"the version of {n}": used[n] for n in ("protocol-sim", "numpy", "scipy")}
-        self._code["the source of protocol-sim"] = manifest["source_sha256"][:12]
+        self._code[_SOURCE] = manifest["source_sha256"][:12]
         for each in plugins.classes:
             self._code[f"the code of {each.__name__}"] = fingerprint(each)[:12]
         if plugins.script is not None:
@@ -76,6 +77,14 @@ class Identity:
     def samples_like(self, saved: Mapping[str, str]) -> bool:
         """Whether another run's settings divide the frames, and stop, in the same way."""
         return all(saved.get(key) == self.settings.get(key) for key in _SAMPLING)
+
+    def other_simulator(self, saved: Mapping[str, str]) -> str | None:
+        """What ran with another run's settings, if that was not this very simulator."""
+        keys = [key for key in (_VERSION, _SOURCE) if saved.get(key) != self.settings[key]]
+        if not keys or _VERSION not in saved:
+            return None
+        there, here = _short(saved.get(keys[0])), self.settings[keys[0]]
+        return f"another simulator: {keys[0]} is {there} there, and {here} here"
 
     def differences(self, saved: Mapping[str, str]) -> list[str]:
         """What differs from another run's settings, the weightiest first."""

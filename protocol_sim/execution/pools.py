@@ -14,6 +14,7 @@ from loky.backend.process import LokyProcess
 from protocol_sim.execution.cases import Entry
 from protocol_sim.execution.worker import Outcome, Task, perform, serve
 
+_MOST_WAITED_FOR = 60
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -84,7 +85,7 @@ class Workers:
             pipe.send_bytes(pickle.dumps(task))
 
     def collect(self) -> tuple[Task, list[Outcome] | None]:
-        ready = wait(list(self._busy))
+        ready = _ready(list(self._busy))
         pipe = next(each for each in self._busy if each in ready)
         task = self._busy.pop(pipe)
         try:
@@ -110,6 +111,16 @@ class Workers:
         pipe.close()
         process.terminate()
         process.join()
+
+
+def _ready(pipes: list[Connection]) -> Sequence[object]:
+    """Wait for any pipe. Windows can wait for only so many at once, so more take turns."""
+    if len(pipes) <= _MOST_WAITED_FOR:
+        return wait(pipes)
+    while True:
+        for start in range(0, len(pipes), _MOST_WAITED_FOR):
+            if ready := wait(pipes[start : start + _MOST_WAITED_FOR], timeout=0.002):
+                return ready
 
 
 @contextlib.contextmanager

@@ -3,13 +3,15 @@
 import copy
 import json
 import time
-from pathlib import Path
+from dataclasses import replace
 
 from protocol_sim.execution.cases import Entry
-from protocol_sim.execution.checkpoint import Checkpoint, Mark
+from protocol_sim.execution.checkpoint import Checkpoint, Mark, Pause
 from protocol_sim.execution.precision import precise_enough
+from protocol_sim.execution.record_files import Parts, RecordFiles
+from protocol_sim.execution.simulate import Midway
 from protocol_sim.execution.store import Store
-from protocol_sim.execution.worker import Outcome, Piece, Recording
+from protocol_sim.execution.worker import Outcome, Piece, Recording, usual_start_ns
 from protocol_sim.metrics.tally import Tally
 from protocol_sim.results.files import WriteError
 from protocol_sim.theory.exact import Values
@@ -29,19 +31,29 @@ class Progress:
         self._store = store
         self.recording = recording
         self._labels = None if recording is None else json.dumps(recording.labels)
+        self._files = store.record_files(entry) if store and recording else None
         self._mark = Mark()
         self._before_last: list[tuple[Mark, Tally]] = []
-        self._merging = False
+        self._pauses: dict[int, Pause] = {}  # of the long chunks that are begun and not merged
+        self._merging = self._unsaved = False
         if store is not None:
-            self._resume(store)
+            self._resume(store.load(entry))
         self._complete = self._is_complete()
-        self._first = self._sent = self._saved = self._mark.chunks
+        self._trim_records()
+        self._first = self._sent = self._mark.chunks
         self._saved_at = time.monotonic()
 
     @property
     def over(self) -> bool:
         """Whether the job is complete or has failed."""
         return self._complete or self.error is not None
+
+    @property
+    def frames(self) -> int:
+        """The frames simulated so far, at most those that the job is expected to have."""
+        merged = self.tally.frames if self.tally else 0
+        paused = sum(pause.midway.frames for pause in self._pauses.values())
+        return min(merged + paused, self.entry.job.layout.usual_frames)
 
     @property
     def unsent(self) -> int:
@@ -64,43 +76,65 @@ class Progress:
         """Hand out the next chunks."""
         job, chunks = self.entry.job, range(self._sent, self._sent + count)
         self._sent = chunks.stop
-        first = chunks.start == self._first
-        number = self.entry.number
-        return Piece(number, job.scenario, job.scheme, job.engine, chunks, first, self.recording)
+        pause = self._pauses.get(chunks.start)
+        return Piece(
+            self.entry.number,
+            job.scenario,
+            job.scheme,
+            job.engine,
+            chunks,
+            with_theory=chunks.start == self._first,
+            recording=self.recording,
+            start=pause.midway if pause else None,
+        )
 
-    def receive(self, piece: Piece, outcome: Outcome) -> None:
-        """Merge a piece, and any that waited for it. Nothing after the job's end counts."""
+    def receive(self, piece: Piece, outcome: Outcome) -> Piece | None:
+        """Take a piece's outcome. If that is a span of a long chunk, return the next one."""
         if isinstance(outcome.error, WriteError):
             raise outcome.error
-        self.early[piece.chunks.start] = outcome
+        if outcome.midway is None:
+            self.early[piece.chunks.start] = outcome
+            self._merge_ready()
+        else:
+            self._pause(piece.chunks.start, *outcome.midway)
+        if self.over or time.monotonic() - self._saved_at >= _SAVE_SECONDS:
+            self.save()
+        return replace(piece, start=outcome.midway[0]) if outcome.midway else None
+
+    def save(self) -> None:
+        """Checkpoint what has been done, unless Ctrl-C fell in the middle of a merge."""
+        if not self._store or self._merging or not self._unsaved:
+            return
+        layout, precision = self.entry.job.layout, self.entry.job.scenario.precision
+        stages = [*self._before_last, (self._mark, self.tally)] if self.tally else []
+        asked = layout.frames, layout.parts, precision, self._labels
+        self._store.save(self.entry, Checkpoint(*asked, stages, self._pauses), self.frames)
+        self._unsaved, self._saved_at = False, time.monotonic()
+
+    def _pause(self, chunk: int, midway: Midway, parts: Parts) -> None:
+        crc = self._pauses[chunk].records_crc if chunk in self._pauses else 0
+        if self._files:
+            crc = self._files.add(chunk, parts, midway.frames, crc)
+        self._pauses[chunk] = Pause(self.entry.job.layout.chunk(chunk).key, crc, midway)
+        self._unsaved = True
+
+    def _merge_ready(self) -> None:
+        """Merge the pieces whose turn it is. Nothing after the job's end counts."""
         while not self.over and self._mark.chunks in self.early:
             outcome = self.early.pop(self._mark.chunks)
             if outcome.theory is not None:
                 self.theory = outcome.theory
-            for tally, records in outcome.chunks:
-                self._merge(tally, records)
+            for tally, parts in outcome.chunks:
+                self._merge(tally, parts)
                 if self._complete:
+                    self._trim_records()
                     break
             else:
                 self.error = outcome.error
-        if self.over or time.monotonic() - self._saved_at >= _SAVE_SECONDS:
-            self.save()
 
-    def save(self) -> None:
-        """Checkpoint what has been merged, unless Ctrl-C fell in the middle of a merge."""
-        if not self._store or not self.tally or self._merging or self._saved == self._mark.chunks:
-            return
-        layout, precision = self.entry.job.layout, self.entry.job.scenario.precision
-        stages = [*self._before_last, (self._mark, self.tally)]
-        checkpoint = Checkpoint(layout.frames, layout.parts, precision, self._labels, stages)
-        self._store.save(self.entry, checkpoint)
-        self._saved, self._saved_at = self._mark.chunks, time.monotonic()
-
-    def _merge(self, tally: Tally, records: bytes | Path | None) -> None:
+    def _merge(self, tally: Tally, parts: Parts) -> None:
         layout, index = self.entry.job.layout, self._mark.chunks
-        crc = 0
-        if self._store and records:
-            crc = self._store.save_records(self.entry, self._mark, records)
+        crc = self._add_records(self._files, parts) if self._files else 0
         self._merging = True
         if self.tally is None:
             self.tally = tally
@@ -109,8 +143,18 @@ class Progress:
                 self._before_last = [(self._mark, copy.deepcopy(self.tally))]
             self.tally.merge(tally)
         self._mark = self._mark.after(layout.chunk(index).key, crc)
-        self._merging = False
+        self._pauses.pop(index, None)
+        self._merging, self._unsaved = False, True
         self._complete = self._is_complete()
+
+    def _add_records(self, files: RecordFiles, parts: Parts) -> int:
+        """Only now is it known when a chunk starts, if its timeline runs on from earlier ones."""
+        job, chunk = self.entry.job, self._mark.chunks
+        files.add(chunk, parts)
+        start_ns = getattr(self.tally, "elapsed_ns", None) if job.layout.joined else None
+        if start_ns and (shift_ns := start_ns - usual_start_ns(job, chunk)):
+            files.shift(chunk, shift_ns)
+        return files.checksum([chunk], self._mark.records_crc)
 
     def _is_complete(self) -> bool:
         job = self.entry.job
@@ -120,16 +164,29 @@ class Progress:
             return True
         return job.scenario.precision is not None and precise_enough(job, self.tally)
 
-    def _resume(self, store: Store) -> None:
-        job, saved = self.entry.job, store.load(self.entry)
-        recording = self.recording is not None
-        if (
-            saved is not None
-            and saved.judged_for(job.scenario.precision)
-            and (not recording or saved.labels == self._labels)
-        ):
-            for mark, tally in reversed(saved.stages):
-                if mark.lies_in(job) and (not recording or store.has_records(self.entry, mark)):
-                    self._mark, self.tally = mark, tally
-                    break
-        store.trim_records(self.entry, self._mark.chunks)
+    def _resume(self, saved: Checkpoint | None) -> None:
+        job, files = self.entry.job, self._files
+        if saved is None or not saved.judged_for(job.scenario.precision):
+            return
+        if files and saved.labels != self._labels:
+            return
+        for mark, tally in reversed(saved.stages):
+            whole = not files or files.checksum(range(mark.chunks)) == mark.records_crc
+            if whole and mark.lies_in(job):
+                self._mark, self.tally = mark, tally
+                break
+        for chunk, pause in saved.pauses.items():
+            whole = (
+                not files or files.checksum([chunk], 0, pause.midway.frames) == pause.records_crc
+            )
+            if whole and pause.lies_in(job, chunk):
+                self._pauses[chunk] = pause
+
+    def _trim_records(self) -> None:
+        """Delete what was recorded beyond the work that counts."""
+        if self._complete:
+            self._pauses = {}
+        ends = {chunk: pause.midway.frames for chunk, pause in self._pauses.items()}
+        if self._files:
+            merged = self._mark.chunks
+            self._files.keep_only(lambda chunk, end: chunk < merged or end <= ends.get(chunk, 0))

@@ -1,66 +1,85 @@
-"""Per-frame records as Parquet."""
+"""Rows for each frame and each packet, as Parquet."""
 
+import contextlib
 import io
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from protocol_sim.arrays import Array
-from protocol_sim.execution.jobs import Job, simulate
-from protocol_sim.metrics.tally import Tally
+from protocol_sim.execution.record_files import KINDS, Parts
+from protocol_sim.execution.simulate import Rows
 from protocol_sim.radio.faults import UserCodeError
 from protocol_sim.results.files import writing
 
+T = TypeVar("T")
+
 _ROW_GROUP = 2**17
+_REPETITIVE = ("user", "relay", "outcome", "delay_ms")
 
 
 def record(
-    job: Job, chunk: int, labels: Mapping[str, Any], spool: Path | None
-) -> tuple[Tally, bytes | Path]:
-    """A chunk's tally, and its records as a Parquet file in which `labels` lead every row.
+    simulate: Callable[[Rows, Rows], T],
+    labels: Mapping[str, Any],
+    spool: Path | None,
+    shift_ns: int,
+) -> tuple[T, Parts]:
+    """What a simulation returns, and its rows as Parquet files in which `labels` lead each row.
 
-    The file is staged in the folder `spool`; a worker with no shared disk returns its content.
+    The files are staged in the result folder `spool`; a worker with no shared disk returns their
+    content. `shift_ns` is added to the frames' times.
     """
-    if spool is None:
-        memory = io.BytesIO()
-        return _simulate(job, chunk, labels, memory), memory.getvalue()
-    staged = spool / f".{uuid.uuid4().hex}.part"
-    with writing(spool.parent):
-        spool.mkdir(exist_ok=True)
-        with staged.open("wb") as file:
-            return _simulate(job, chunk, labels, file), staged
+    frames, packets = writers = [_Writer(labels, spool and spool / kind) for kind in KINDS]
+    with writing(spool) if spool else contextlib.nullcontext(), contextlib.ExitStack() as stack:
+        for writer in writers:
+            stack.callback(writer.close)
+        try:
+            result = simulate(lambda rows: frames.add(_shifted(rows, shift_ns)), packets.add)
+        except UserCodeError as error:
+            # The event engine blames users' code for whatever goes wrong while it runs.
+            raise frames.fault or packets.fault or error from error.__cause__
+        for writer in writers:
+            writer.flush()
+    parts = {kind: writer.part for kind, writer in zip(KINDS, writers, strict=True)}
+    return result, {kind: part for kind, part in parts.items() if part is not None}
 
 
-def _simulate(job: Job, chunk: int, labels: Mapping[str, Any], file: BinaryIO) -> Tally:
-    writer = _Writer(labels, file)
-    try:
-        tally = simulate(job, chunk, records=writer.add)
-        writer.flush()
-    except UserCodeError as error:
-        # The event engine blames users' code for whatever goes wrong while it runs.
-        raise writer.fault or error from error.__cause__
-    finally:
-        writer.close()
-    return tally
+def shifted(file: Path, shift_ns: int) -> bytes:
+    """The content of a file of frames, with all its times later by so much."""
+    table = pq.read_table(file, use_threads=False, partitioning=None)
+    times = _shifted({"time_ms": table["time_ms"].to_numpy()}, shift_ns)["time_ms"]
+    table = table.set_column(table.column_names.index("time_ms"), "time_ms", pa.array(times))
+    pq.write_table(table, content := io.BytesIO(), row_group_size=_ROW_GROUP)
+    return content.getvalue()
+
+
+def _shifted(rows: dict[str, Array], shift_ns: int) -> dict[str, Array]:
+    if not shift_ns:
+        return rows
+    return rows | {"time_ms": (np.rint(rows["time_ms"] * 1e6) + shift_ns) / 1e6}
 
 
 class _Writer:
-    def __init__(self, labels: Mapping[str, Any], file: BinaryIO) -> None:
+    """One file, which is begun when the first rows come."""
+
+    def __init__(self, labels: Mapping[str, Any], folder: Path | None) -> None:
         self.fault: OSError | None = None
-        self._labels = labels
-        self._file = file
+        self.part: bytes | Path | None = None
+        self._labels, self._folder = labels, folder
         self._blocks: list[pa.Table] = []
         self._rows = 0
-        self._parquet: pq.ParquetWriter | None = None
+        self._open: tuple[pq.ParquetWriter, BinaryIO] | None = None
 
     def add(self, columns: Mapping[str, Array]) -> None:
         # An engine may reuse its arrays, and Arrow would share their memory.
         block = pa.table({name: column.copy() for name, column in columns.items()})
-        self._blocks.append(block)
+        if block.num_rows:  # An empty column of text would have no type.
+            self._blocks.append(block)
         self._rows += block.num_rows
         if self._rows >= _ROW_GROUP:
             try:
@@ -75,12 +94,23 @@ class _Writer:
         table = pa.concat_tables(self._blocks)
         for place, (key, value) in enumerate(self._labels.items()):
             table = table.add_column(place, key, pa.repeat(value, table.num_rows))
-        if self._parquet is None:
-            repetitive = [*self._labels, "user", "relay", "outcome", "delay_ms"]
-            self._parquet = pq.ParquetWriter(self._file, table.schema, use_dictionary=repetitive)
-        self._parquet.write_table(table)
+        if self._open is None:
+            file, repetitive = self._file(), [*self._labels, *_REPETITIVE]
+            self._open = pq.ParquetWriter(file, table.schema, use_dictionary=repetitive), file
+        self._open[0].write_table(table)
         self._blocks, self._rows = [], 0
 
     def close(self) -> None:
-        if self._parquet is not None:
-            self._parquet.close()
+        if self._open is not None:
+            parquet, file = self._open
+            with file:
+                parquet.close()
+                if isinstance(file, io.BytesIO):
+                    self.part = file.getvalue()
+
+    def _file(self) -> BinaryIO:
+        if self._folder is None:
+            return io.BytesIO()
+        self._folder.mkdir(exist_ok=True)
+        self.part = self._folder / f".{uuid.uuid4().hex}.part"
+        return self.part.open("wb")

@@ -2,24 +2,24 @@
 
 import contextlib
 import re
-from collections import Counter
+import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from protocol_sim.execution.cases import Entry
-from protocol_sim.execution.checkpoint import Checkpoint, Mark
+from protocol_sim.execution.checkpoint import Checkpoint
 from protocol_sim.execution.identity import Identity
+from protocol_sim.execution.lock import locked
+from protocol_sim.execution.record_files import KINDS, NAME, RecordFiles
 from protocol_sim.results import folder
-from protocol_sim.results.files import STAGED, crc32, stage, write_atomically, writing
+from protocol_sim.results.files import STAGED, write_atomically, writing
 from protocol_sim.results.manifest import Manifest
 from protocol_sim.results.result import Result
-from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.scenario.model.values import first_few
 
-_CHECKPOINT = re.compile(r"([0-9a-f]{20})\.ckpt")
-_RECORDS = re.compile(r"([0-9a-f]{20})-(\d{10})\.parquet")
+_CHECKPOINT = re.compile(r"[0-9a-f]{20}\.ckpt")
 _DURABLE_SECONDS = 1.0  # Less work than this is quicker redone after a power cut than synced.
 
 
@@ -43,30 +43,24 @@ class Store:
         self._identity = identity
         self._overwrite = overwrite
         self._names = identity.names(entries)
-        self._record_files: Counter[str] = Counter()
-        self._lock = FileLock(path / ".lock", timeout=0)
+        self._recorded: dict[str, list[Path]] = defaultdict(list)  # by job
+        self._held = contextlib.ExitStack()
 
     def __enter__(self) -> "Store":
         try:
             self._check_owner()
-            self._path.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
-            raise ScenarioError(f"{self._path}: another run is writing to this folder") from None
         except OSError as error:
             raise ScenarioError(f"{self._path}: cannot write here: {error.strerror}") from None
-        try:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(locked(self._path))
             with writing(self._path):
                 self._begin()
-        except BaseException:
-            self._lock.release()
-            raise
+            self._held = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        with contextlib.suppress(OSError):
+        with self._held, contextlib.suppress(OSError):
             self._remove_staged()
-        self._lock.release()
 
     def load(self, entry: Entry) -> Checkpoint | None:
         """A job's checkpoint, unless it is missing or damaged."""
@@ -75,41 +69,32 @@ class Store:
         except OSError:
             return None
 
-    def save(self, entry: Entry, checkpoint: Checkpoint) -> None:
-        """Replace a job's checkpoint."""
-        seconds = checkpoint.stages[-1][1].frames * entry.job.seconds_per_frame
+    def save(self, entry: Entry, checkpoint: Checkpoint, frames: int) -> None:
+        """Replace a job's checkpoint by one that stands for so many frames."""
+        seconds = frames * entry.job.seconds_per_frame
         with writing(self._path):
             file, durable = self._checkpoint_file(entry), seconds >= _DURABLE_SECONDS
             write_atomically(file, checkpoint.to_bytes(), durable=durable)
 
-    def has_records(self, entry: Entry, mark: Mark) -> bool:
-        """Whether the records up to a mark are all there, unchanged."""
-        crc = 0
-        for chunk in range(mark.chunks):
-            with contextlib.suppress(OSError):
-                crc = crc32(self._record_file(entry, chunk), crc)
-        return crc == mark.records_crc
-
-    def save_records(self, entry: Entry, mark: Mark, records: bytes | Path) -> int:
-        """Put the records of the chunk after a mark in place, and carry the checksum on."""
-        file = self._record_file(entry, mark.chunks)
-        with writing(self._path):
-            staged = records if isinstance(records, Path) else stage(file, records, durable=False)
-            return crc32(staged.replace(file), mark.records_crc)
-
-    def trim_records(self, entry: Entry, chunks: int) -> None:
-        """Delete what an earlier run recorded after the chunks that this one starts from."""
-        with writing(self._path):
-            for chunk in range(chunks, self._record_files[self._names[entry.number]]):
-                self._record_file(entry, chunk).unlink(missing_ok=True)
+    def record_files(self, entry: Entry) -> RecordFiles:
+        """A job's records."""
+        name = self._names[entry.number]
+        return RecordFiles(self._path, name, self._recorded.pop(name, ()))
 
     def finish(self, result: Result, frames: dict[int, int]) -> None:
         """Save the result. `frames` holds the frames used by each finished job's number."""
         jobs = {self._names[number]: frames[number] for number in sorted(frames)}
         extra = {"settings": self._identity.settings, "jobs": jobs}
         with writing(self._path):
-            folder.write_result(self._path, result, extra)
+            summary = folder.write_result(self._path, result, extra)
             (self._path / folder.UNFINISHED).unlink()
+        if summary != folder.SUMMARY:
+            note = (
+                f"{self._path}: {folder.SUMMARY} is open in another program and still holds the "
+                f"earlier numbers, so the new ones are in {summary}; close it, and the same "
+                "command puts them in their place"
+            )
+            warnings.warn(note, SimulationWarning, stacklevel=3)
 
     def _check_owner(self) -> None:
         if self._path.exists() and not self._path.is_dir():
@@ -131,6 +116,13 @@ class Store:
         if self._overwrite and not (resuming and finished is None):
             self._clear()
         elif loss := self._loss(finished):
+            if earlier and (other := self._identity.other_simulator(earlier["settings"])):
+                opens = "Its result still opens. " if finished else ""
+                raise ScenarioError(
+                    f"{self._path}: this folder holds a run of {other}. Its work is not continued, "
+                    f"since the random draws may differ. {opens}Choose another folder, or "
+                    "overwrite this one (--overwrite)."
+                )
             differences = self._identity.differences(earlier["settings"]) if earlier else []
             detail = f" It differs in {first_few(differences, 8, '; ')}." if differences else ""
             raise ScenarioError(
@@ -139,24 +131,23 @@ class Store:
             )
         self._remove_staged()
         planned = set(self._names)
-        for match in self._find("records", _RECORDS):
-            name, chunk = match[1], int(match[2])
-            if name in planned:
+        for file in self._find_records():
+            if (name := file.name.partition("-")[0]) in planned:
                 self.records = True
-                self._record_files[name] = max(self._record_files[name], chunk + 1)
+                self._recorded[name].append(file)
             else:  # from a run that ended before its first checkpoint
-                (self._path / "records" / match[0]).unlink()
+                file.unlink()
         self._mark_unfinished(settings)
 
     def _remove_staged(self) -> None:
-        for name in ("", "checkpoints", "records", "tables", "topology"):
+        for name in ("", "checkpoints", "tables", "topology", *KINDS):
             for file in list((self._path / name).glob(STAGED)):
                 file.unlink()
 
     def _loss(self, finished: Manifest | None) -> str | None:
         """What this run would throw away, if anything."""
         frames = finished["jobs"] if finished else {}
-        saved = {match[1] for match in self._find("checkpoints", _CHECKPOINT)} | frames.keys()
+        saved = {file.stem for file in self._find("checkpoints", _CHECKPOINT)} | frames.keys()
         if left_out := saved.difference(self._names):
             if left_out == saved:
                 return "none of its results would be kept"
@@ -173,9 +164,8 @@ class Store:
 
     def _clear(self) -> None:
         self._mark_unfinished({})
-        for name, pattern in (("checkpoints", _CHECKPOINT), ("records", _RECORDS)):
-            for match in self._find(name, pattern):
-                (self._path / name / match[0]).unlink()
+        for file in [*self._find("checkpoints", _CHECKPOINT), *self._find_records()]:
+            file.unlink()
         folder.remove_result(self._path)
 
     def _mark_unfinished(self, settings: dict[str, str]) -> None:
@@ -186,12 +176,11 @@ class Store:
         read = folder.read_manifest
         return read(self._path / folder.MANIFEST), read(self._path / folder.UNFINISHED)
 
-    def _find(self, name: str, pattern: re.Pattern[str]) -> list[re.Match[str]]:
-        matches = (pattern.fullmatch(file.name) for file in (self._path / name).glob("*"))
-        return [match for match in matches if match]
+    def _find(self, name: str, pattern: re.Pattern[str]) -> list[Path]:
+        return [file for file in (self._path / name).glob("*") if pattern.fullmatch(file.name)]
+
+    def _find_records(self) -> list[Path]:
+        return [file for kind in KINDS for file in self._find(kind, NAME)]
 
     def _checkpoint_file(self, entry: Entry) -> Path:
         return self._path / "checkpoints" / f"{self._names[entry.number]}.ckpt"
-
-    def _record_file(self, entry: Entry, chunk: int) -> Path:
-        return self._path / "records" / f"{self._names[entry.number]}-{chunk:010d}.parquet"

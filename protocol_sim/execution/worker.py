@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from protocol_sim.execution.exact import known_values
-from protocol_sim.execution.jobs import Job, plan_job, simulate
+from protocol_sim.execution.jobs import Job, plan_job
+from protocol_sim.execution.record_files import Parts
+from protocol_sim.execution.simulate import Midway, Rows, in_spans, simulate, simulate_span
 from protocol_sim.metrics.tally import Tally
 from protocol_sim.protocol.plugins import Plugins
 from protocol_sim.radio.faults import UserCodeError
@@ -27,7 +29,7 @@ from protocol_sim.traces.inputs import Contents
 
 @dataclass(frozen=True)
 class Recording:
-    """The columns that lead a job's records, and the folder to stage them in if it is shared."""
+    """The columns that lead a job's records, and the result folder to stage them in, if shared."""
 
     labels: dict[str, Any]
     spool: Path | None
@@ -35,7 +37,7 @@ class Recording:
 
 @dataclass(frozen=True)
 class Piece:
-    """Consecutive chunks of one job."""
+    """Consecutive chunks of one job, or the span of one long chunk that follows `start`."""
 
     number: int
     scenario: Scenario
@@ -44,13 +46,15 @@ class Piece:
     chunks: range
     with_theory: bool
     recording: Recording | None
+    start: Midway | None = None
 
 
 @dataclass
 class Outcome:
-    """A tally and any records for each chunk, up to any error."""
+    """A tally and any records for each chunk, up to any error; or else where a span ended."""
 
-    chunks: list[tuple[Tally, bytes | Path | None]] = field(default_factory=list)
+    chunks: list[tuple[Tally, Parts]] = field(default_factory=list)
+    midway: tuple[Midway, Parts] | None = None
     theory: Values | None = None
     error: BaseException | None = None
 
@@ -63,18 +67,34 @@ def perform(piece: Piece, job: Job) -> Outcome:
     outcome = Outcome()
     try:
         for chunk in piece.chunks:
-            if piece.recording is None:
-                outcome.chunks.append((simulate(job, chunk), None))
-            else:
-                from protocol_sim.execution.records import record
-
-                labels, spool = piece.recording.labels, piece.recording.spool
-                outcome.chunks.append(record(job, chunk, labels, spool))
+            done, parts = _work(piece, job, chunk)
+            if isinstance(done, Midway):
+                return Outcome(midway=(done, parts))
+            outcome.chunks.append((done, parts))
         if piece.with_theory:
             outcome.theory = known_values(job)
     except Exception as error:
         outcome.error = error
     return outcome
+
+
+def usual_start_ns(job: Job, chunk: int) -> int:
+    """When a chunk starts if one timeline runs through all, and no frame before it is short."""
+    first = job.layout.chunk(chunk).timelines[0].first
+    return first * job.timetable.longest_cycle_ns if job.layout.joined else 0
+
+
+def _work(piece: Piece, job: Job, chunk: int) -> tuple[Tally | Midway, Parts]:
+    def work(*rows: Rows) -> Tally | Midway:
+        if in_spans(job):
+            return simulate_span(job, chunk, piece.start, *rows)
+        return simulate(job, chunk, *rows)
+
+    if piece.recording is None:
+        return work(), {}
+    from protocol_sim.execution.records import record
+
+    return record(work, piece.recording.labels, piece.recording.spool, usual_start_ns(job, chunk))
 
 
 def pack(plugins: bytes, files: Contents) -> bytes:

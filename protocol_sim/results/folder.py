@@ -1,7 +1,9 @@
 """A finished result as a folder of files. docs/reference/results.md describes the format."""
 
+import contextlib
 import hashlib
 import io
+import itertools
 import json
 import os
 import tomllib
@@ -23,9 +25,18 @@ from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.writing import to_toml
 
 MANIFEST = "manifest.json"
+SUMMARY = "summary.csv"
 UNFINISHED = "unfinished.json"
 
-_FILES = ("summary.csv", "citation.txt", "scenario.toml", "tables/*.parquet", "topology/*.graphml")
+_SPARE_SUMMARIES = "summary.new*.csv"
+_FILES = (
+    SUMMARY,
+    _SPARE_SUMMARIES,
+    "citation.txt",
+    "scenario.toml",
+    "tables/*.parquet",
+    "topology/*.graphml",
+)
 _DRAWN = ".drawn"
 _REPORT_MARK = b'<meta name="generator" content="protocol-sim">'
 _GRAPHML_POINTS = 100
@@ -81,24 +92,49 @@ def encode_manifest(manifest: Manifest) -> bytes:
     return json.dumps(manifest, indent=1).encode() + b"\n"
 
 
-def write_result(path: Path, result: Result, extra: Manifest) -> None:
-    """Replace the folder's result. The old one stays whole until the new one is all on disk."""
+def write_result(path: Path, result: Result, extra: Manifest) -> str:
+    """Replace the folder's result. The old one stays whole until the new one is all on disk.
+
+    Returns the name of the summary's CSV file. Windows lets nobody replace a file that is open
+    in Excel, and the summary then goes beside it.
+    """
     staged: dict[str, Path] = {}
     hashes: dict[str, str] = {}
+
+    def manifest() -> Manifest:
+        listed = {"warnings": list(result.warnings), "tables": list(result.tables), "files": hashes}
+        return result.manifest | extra | listed
+
     try:
         for name, data in _contents(result):
             staged[name] = stage(path / name, data, durable=not name.endswith(".graphml"))
             hashes[name] = hashlib.sha256(data).hexdigest()
-        listed = {"warnings": list(result.warnings), "tables": list(result.tables), "files": hashes}
-        manifest = result.manifest | extra | listed
-        staged[MANIFEST] = stage(path / MANIFEST, encode_manifest(manifest))
-        if manifest != read_manifest(path / MANIFEST):
+        staged[MANIFEST] = stage(path / MANIFEST, encode_manifest(manifest()))
+        if manifest() != read_manifest(path / MANIFEST):
             remove_result(path)
+        summary = _put_summary(staged[SUMMARY], path)
+        if summary != SUMMARY:
+            hashes[summary] = hashes.pop(SUMMARY)
+            stage(path / MANIFEST, encode_manifest(manifest()))
         for name, file in staged.items():
-            file.replace(path / name)
+            if name != SUMMARY:
+                file.replace(path / name)
     finally:
         for file in staged.values():
             file.unlink(missing_ok=True)
+    return summary
+
+
+def _put_summary(staged: Path, path: Path) -> str:
+    """Move the staged summary to its name, or else to the first spare one that is free."""
+    try:
+        return staged.replace(path / SUMMARY).name
+    except PermissionError:
+        with contextlib.suppress(OSError):
+            if (path / SUMMARY).read_bytes() == staged.read_bytes():
+                return SUMMARY
+    spare = (path / f"summary.new{number or ''}.csv" for number in itertools.count())
+    return staged.replace(next(file for file in spare if not file.exists())).name
 
 
 def write_plots(folder: Path, pictures: Mapping[str, bytes]) -> None:
@@ -114,13 +150,19 @@ def remove_result(path: Path) -> None:
     _remove_plots(path / "plots")
     report = path / "report.html"
     if report.is_file() and _REPORT_MARK in report.read_bytes():
-        report.unlink()
+        _remove(report)
     listed = (read_manifest(path / MANIFEST) or {}).get("files", ())
     for pattern in _FILES:
         for file in list(path.glob(pattern)):
             if file.relative_to(path).as_posix() in listed:
-                file.unlink()
+                _remove(file)
     (path / MANIFEST).unlink(missing_ok=True)
+
+
+def _remove(file: Path) -> None:
+    """A file that another program holds open must not keep the new result from being saved."""
+    with contextlib.suppress(PermissionError):
+        file.unlink()
 
 
 def _remove_plots(folder: Path) -> None:
@@ -131,7 +173,7 @@ def _remove_plots(folder: Path) -> None:
     for file in list(folder.iterdir()):
         named = os.fsencode(file.name) in names and file.is_file()
         if named and _drawn_line(file.name, file.read_bytes()) in lines:
-            file.unlink()
+            _remove(file)
     (folder / _DRAWN).unlink()
 
 
@@ -145,7 +187,7 @@ def _drawn_line(name: str, data: bytes) -> bytes:
 
 
 def _contents(result: Result) -> Iterator[tuple[str, bytes]]:
-    yield "summary.csv", to_csv(result.summary).encode()
+    yield SUMMARY, to_csv(result.summary).encode()
     yield "citation.txt", result.citation().encode()
     yield "scenario.toml", to_toml(result.scenario).encode()
     for name, table in result.tables.items():
@@ -179,7 +221,8 @@ def _read(path: Path, manifest: Manifest) -> Result:
         return data
 
     try:
-        verified("summary.csv")
+        spare = (f.name for f in path.glob(_SPARE_SUMMARIES) if f.name in manifest["files"])
+        verified(next(spare, SUMMARY))
         scenario = Scenario(**tomllib.loads(verified("scenario.toml").decode()))
         names = dict.fromkeys(["summary", *manifest["tables"]])
         tables = {name: _table(verified(f"tables/{name}.parquet")) for name in names}

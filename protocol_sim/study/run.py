@@ -49,7 +49,8 @@ def run(
         jobs: The most worker processes to use; by default, the usable cores.
         out: A folder for the result. Work saved there is reused, so a run can resume or grow.
         overwrite: Replace a different run in `out`, where the default is to refuse.
-        records: Also write a row per frame and user, to `out`/records.
+        records: Also write a row per frame and user to `out`/records, and with queues the
+            history of each packet to `out`/packets.
         scheduler: The address of a Dask scheduler to run on.
         client: A Dask client to run on. It is left open.
         plugins: Your own schemes, exchange methods, relay rules and channel models.
@@ -89,7 +90,7 @@ def run(
         if out is not None:
             path, identity = Path(out).absolute(), Identity(scenario, manifest, own)
             store = Store(path, entries, manifest, identity, overwrite=overwrite, records=records)
-            spool = path / "records"
+            spool = path
         if scheduler is not None or client is not None:
             pool: Pool = Cluster(scheduler, client, cargo(entries, own))
             spool = None

@@ -15,12 +15,12 @@ def pooled(monkeypatch):
 
 @pytest.fixture
 def simulated(monkeypatch):
-    """The (scheme, SNR, chunk) of every chunk simulated in this process, without records."""
+    """The (scheme, SNR, chunk) of every chunk simulated in this process."""
     calls, simulate = [], worker.simulate
 
-    def counted(job, chunk):
+    def counted(job, chunk, *rows):
         calls.append((job.scheme, job.scenario.cell.snr_db, chunk))
-        return simulate(job, chunk)
+        return simulate(job, chunk, *rows)
 
     monkeypatch.setattr(worker, "simulate", counted)
     return calls

@@ -14,9 +14,9 @@ from scenarios_for_tests import scenario
 
 from protocol_sim.execution import cluster, dispatch
 from protocol_sim.frame.layout import CHUNK_FRAMES
-from protocol_sim.radio.fading import trace
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.run import run
+from protocol_sim.traces import cache, inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::protocol_sim.scenario.errors.SimulationWarning")
 
@@ -64,9 +64,9 @@ def test_traces_go_out_and_records_come_back(dask_cluster, tmp_path, assert_same
     keys = {"file": str(file), "time_column": "t", "columns": ["a", "b"], "unit": "db"}
     study = scenario({"channel": {"model": "trace", **keys}})
     local = run(study, out=tmp_path / "local", records=True)
-    in_memory = trace.needed(study)
+    in_memory = inputs.contents(study)
     file.unlink()
-    trace.provide(in_memory)
+    cache.provide(in_memory)
     remote = run(study, out=tmp_path / "remote", records=True, client=dask_cluster[0])
     assert_same(remote, local)
     tables = [pd.read_parquet(tmp_path / name / "records") for name in ("local", "remote")]

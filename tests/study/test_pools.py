@@ -32,11 +32,11 @@ LONG = {"schemes": ["bi"], "frames": 30 * CHUNK_FRAMES + 5, "sweep": {"cell.snr_
 DRIVER = """
 import multiprocessing, sys
 from protocol_sim.execution import progress as course
-from protocol_sim.execution import dispatch
+from protocol_sim.execution import dispatch, local
 from protocol_sim.study import run
 
 multiprocessing.set_start_method("spawn")
-course._SAVE_SECONDS, dispatch._TASK_CHUNKS, run._SECONDS_PER_WORKER = 0, 2, 1e-9
+course._SAVE_SECONDS, dispatch._TASK_CHUNKS, local._SECONDS_PER_WORKER = 0, 2, 1e-9
 try:
     run.run("study.toml", out="out", jobs=2, records=len(sys.argv) > 1,
             progress=lambda done, total: print(done / total, flush=True))

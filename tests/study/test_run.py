@@ -5,9 +5,10 @@ import warnings
 import pytest
 from scenarios_for_tests import scenario
 
-from protocol_sim.execution import dispatch, pools, worker
-from protocol_sim.execution.jobs import plan_job, simulate
+from protocol_sim.execution import dispatch, local, pools, worker
+from protocol_sim.execution.jobs import plan_job
 from protocol_sim.execution.precision import precise_enough
+from protocol_sim.execution.simulate import simulate
 from protocol_sim.frame.layout import CHUNK_FRAMES
 from protocol_sim.protocol.interface import RelayRule
 from protocol_sim.protocol.plugins import Plugins
@@ -56,7 +57,7 @@ def shuffled(monkeypatch):
             return super().collect()
 
     def use():
-        monkeypatch.setattr(running, "_local_pool", Shuffled)
+        monkeypatch.setattr(running, "local_pool", Shuffled)
         monkeypatch.setattr(dispatch, "_TASK_CHUNKS", 2)
         return Shuffled
 
@@ -107,7 +108,7 @@ def test_bad_options_are_refused(options, message):
 
 
 def test_a_small_run_starts_no_worker(monkeypatch):
-    monkeypatch.setattr(running, "Workers", None)
+    monkeypatch.setattr(local, "Workers", None)
     assert len(run(scenario(), jobs=8).tables["runs"]) == 4
 
 
