@@ -4,22 +4,24 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from protocol_sim.arrays import Floats, Ints
 from protocol_sim.frame.layout import CHUNK_FRAMES, Timeline
 from protocol_sim.radio.fading.catalogue import MODELS
-from protocol_sim.radio.fading.marginal import draw_power
+from protocol_sim.radio.fading.marginal import GaussianFading, Reader, draw_power
 from protocol_sim.radio.fading.model import ChannelModel, Link
 from protocol_sim.radio.faults import blame
 from protocol_sim.radio.geometry import pair_number, pairs
 from protocol_sim.radio.indexing import by_label
+from protocol_sim.radio.motion import Motion
 from protocol_sim.radio.receivers.catalogue import RECEIVERS
 from protocol_sim.radio.receivers.model import ReceiverModel
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.model.fields import MAX_CELL_USERS
+from protocol_sim.scenario.model.propagation import has_drops, moves
 from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.model.settings import seats, sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
@@ -103,7 +105,9 @@ class Fading:
         links: Sequence[Ends],
         timeline: Timeline,
         models: Models,
+        motion: Motion | None = None,
     ) -> None:
+        self._motion = motion
         self.settings, self.per_frame = settings, settings.per_frame
         self._scenario, self._ends, self._timeline = scenario, links, timeline
         self._model = getattr(models, "channels", models)[settings.model]
@@ -123,7 +127,17 @@ class Fading:
 
     def all_at(self, times_ns: Ints) -> Floats:
         """[links, times]: the power of every link of the family."""
+        if self._together:
+            return self._together(np.arange(len(self._ends))[:, None], times_ns)
         return np.array([self.between(ends, times_ns) for ends in self._ends])
+
+    def among(self, links: Ints, times_ns: Ints) -> Floats:
+        """[rows, n]: the power of `links`, [rows, n], at the times [n]. One past the last is 0."""
+        if self._together:
+            real = links < len(self._ends)
+            return self._together(links * real, times_ns) * real
+        ends = np.array([*self._ends, (0, 0)])
+        return self.gather(ends[links, 0], ends[links, 1], times_ns)
 
     def between(self, ends: Ends, times_ns: Ints) -> Floats:
         """The power of the link between two nodes, the lower number first, at the given times."""
@@ -155,6 +169,12 @@ class Fading:
                 power[places] = self.between((low, high), times_ns[places])
         return power.reshape(labels.shape)
 
+    @cached_property
+    def _together(self) -> Reader | None:
+        if not (self._ends and issubclass(self._model, GaussianFading) and self._built_in):
+            return None
+        return self._model.together([cast(GaussianFading, self._instance(e)) for e in self._ends])
+
     def _fails(self, ends: Ends, times_ns: Ints) -> bool:
         try:
             self._checked(ends, times_ns)
@@ -175,7 +195,8 @@ class Fading:
         if ends not in instances:
             if len(instances) == _MOST_INSTANCES:
                 del instances[next(iter(instances))]
-            link = Link(self._scenario, self._settings_of(ends), ends, self._timeline.number)
+            settings, replication = self._settings_of(ends), self._timeline.number
+            link = Link(self._scenario, settings, ends, replication, self._motion)
             instances[ends] = self._model(link)
         return instances[ends]
 
@@ -199,12 +220,15 @@ class Links:
         self._scenario, self._timeline, self._seats = scenario, timeline, seats(scenario)
         size = size or (self._seats if scenario.groups else scenario.users.placed)
         downlinks = [(0, user) for user in range(1, size + 1)]
-        self.direct = Fading(scenario, scenario.channel, downlinks, timeline, models)
-        self.side = Fading(scenario, sidelink_channel(scenario), pairs(size), timeline, models)
+        drop = timeline.number if has_drops(scenario) else 0
+        self.motion = motion = Motion(scenario, drop) if moves(scenario) else None
+        self.direct = Fading(scenario, scenario.channel, downlinks, timeline, models, motion)
+        self.side = Fading(
+            scenario, sidelink_channel(scenario), pairs(size), timeline, models, motion
+        )
         self.receiver = (getattr(models, "receiver", None) or RECEIVERS[scenario.receiver.model])(
             scenario
         )
-        self.motion = None
         self._uniforms: dict[Purpose, FrameDraws] = {}
 
     def report_luck(self, first: int, count: int) -> Floats:

@@ -7,10 +7,9 @@ from functools import cache
 import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
-from protocol_sim.radio.noise import uniform
+from protocol_sim.radio.noise import noise_key, uniform
 from protocol_sim.radio.path_loss import Obstacles, PathLoss
 from protocol_sim.radio.paths import RandomWaypoint, recorded
-from protocol_sim.radio.sinr import from_db
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.model.propagation import FAMILIES, Family, random_sight, table_of
 from protocol_sim.scenario.model.propagation import has_drops as has_drops
@@ -78,8 +77,8 @@ def place(
             key = draws.take(Purpose.ORDER, 0, size)
         else:  # rounded, so that equal distances keep the given order at any angle
             loss = PathLoss(scenario, "channel")
-            gain, shadowing = _factors(
-                loss, _ground_m(positions), direct, _gains_db(scenario, listed)
+            gain, shadowing = loss.factors(
+                _ground_m(positions), direct, _gains_db(scenario, listed)
             )
             key = np.round(np.log10(gain) + np.log10(shadowing), 12)
         listed = np.argsort(key, axis=0, kind="stable")
@@ -98,7 +97,7 @@ def mean_snr(scenario: Scenario, drops: Placement) -> MeanSnr:
 def direct_snr(scenario: Scenario, drops: Placement) -> Floats:
     """[N, drops]: the mean SNRs of the BS links."""
     loss, gains_db = PathLoss(scenario, "channel"), _gains_db(scenario, drops.listed)
-    return loss.mean_snr(*_factors(loss, _ground_m(drops.positions), drops.direct, gains_db))
+    return loss.mean_snr(_ground_m(drops.positions), drops.direct, gains_db)
 
 
 def side_snr(scenario: Scenario, drops: Placement, a: Ints, b: Ints) -> Floats:
@@ -108,7 +107,7 @@ def side_snr(scenario: Scenario, drops: Placement, a: Ints, b: Ints) -> Floats:
         links = pair_number(_rows(drops.listed, a), _rows(drops.listed, b), len(drops.listed))
         gains_db = np.ravel(scenario.sidelink.gains_db or 0.0).take(links, mode="clip")
     ground_m = _ground_m(_rows(drops.positions, a) - _rows(drops.positions, b))
-    return loss.mean_snr(*_factors(loss, ground_m, side_obstacles(scenario, drops, a, b), gains_db))
+    return loss.mean_snr(ground_m, side_obstacles(scenario, drops, a, b), gains_db)
 
 
 def side_obstacles(scenario: Scenario, drops: Placement, a: Ints, b: Ints) -> Obstacles:
@@ -120,7 +119,7 @@ def side_obstacles(scenario: Scenario, drops: Placement, a: Ints, b: Ints) -> Ob
 
     address = (links if links.ndim == 2 else links[:, None]) + (drops.numbers << 20)
     shadow, sight = (
-        uniform(stream(scenario.seed, purpose).bit_generator.random_raw(1), address)
+        uniform(noise_key(scenario.seed, purpose), address)
         for purpose in (Purpose.SHADOWING, Purpose.LINE_OF_SIGHT)
     )
     return Obstacles(ndtri(shadow), sight)
@@ -191,14 +190,6 @@ def _ground_m(offsets: Floats) -> Floats:
 def _gains_db(scenario: Scenario, listed: Ints) -> Floats | None:
     gains_db = scenario.users.gains_db
     return np.array(gains_db)[listed] if gains_db else None
-
-
-def _factors(
-    loss: PathLoss, ground_m: Floats, obstacles: Obstacles, gains_db: Floats | None
-) -> tuple[Floats, Floats]:
-    """The links' path gain, unless the scenario gives it, and their shadowing."""
-    gain = loss.gain(ground_m, obstacles.sight) if gains_db is None else from_db(gains_db)
-    return gain, loss.shadowing(ground_m, obstacles)
 
 
 def _rows(table: Array, rows: Ints) -> Array:

@@ -35,17 +35,27 @@ class PathLoss:
         self._settings, self._los = table_of(scenario, family), sight(scenario, family)
         self.standard = STANDARDS.get(path_loss_name(scenario, family))
 
-    def mean_snr(self, gain: Floats, shadowing: Floats) -> Floats:
-        """The mean SNRs of links with this path gain and shadowing."""
+    def mean_snr(
+        self, ground_m: Floats, obstacles: Obstacles, gains_db: Floats | None = None
+    ) -> Floats:
+        """The links' linear mean SNRs. `gains_db` stands in for the path loss if it is given."""
         scenario, family = self._scenario, self._family
-        shape = np.broadcast_shapes(gain.shape, shadowing.shape)
+        shape = np.broadcast_shapes(ground_m.shape, obstacles.shadow.shape)
         if family == "sidelink" and perfect_sidelinks(scenario):
             return np.full(shape, PERFECT)
+        gain, shadowing = self.factors(ground_m, obstacles, gains_db)
         if self._settings.absolute:
             return np.broadcast_to(shadowing, shape)
         return shadowing * from_db(transmit_snr_db(scenario, family)) * gain
 
-    def gain(self, ground_m: Floats, luck: Floats) -> Floats:
+    def factors(
+        self, ground_m: Floats, obstacles: Obstacles, gains_db: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """The links' linear path gain and shadowing."""
+        gain = self._gain(ground_m, obstacles.sight) if gains_db is None else from_db(gains_db)
+        return gain, self._shadowing(ground_m, obstacles)
+
+    def _gain(self, ground_m: Floats, luck: Floats) -> Floats:
         """The linear path gain, given each link's draw for its line of sight."""
         cell = self._scenario.cell
         if not self.standard:
@@ -63,7 +73,7 @@ class PathLoss:
             loss_db = loss_db + blockage_db(span, ndtri(rest))
         return from_db(-np.where(luck < chance, clear.loss_db(span), loss_db))
 
-    def shadowing(self, ground_m: Floats, obstacles: Obstacles) -> Floats:
+    def _shadowing(self, ground_m: Floats, obstacles: Obstacles) -> Floats:
         """The linear factor by which shadowing changes each link's mean."""
         given = self._settings.shadowing_db
         if given != "standard":

@@ -12,13 +12,8 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.radio.streams import Purpose, stream
-from protocol_sim.scenario.model.sections.motion import Tracks, Waypoint
-
-
-def pick_tracks(*arguments):
-    from protocol_sim.traces import movement
-
-    return movement.pick_tracks(*arguments)
+from protocol_sim.scenario.model.sections.motion import MotionKeys, Tracks, Waypoint
+from protocol_sim.traces.movement import pick_tracks
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,3 +153,13 @@ def speed_range(settings: Waypoint) -> tuple[float, float]:
     """The lowest and the highest speed of a leg."""
     speed = settings.speed_mps
     return speed if isinstance(speed, tuple) else (speed, speed)
+
+
+def usual_speeds_mps(users: MotionKeys) -> list[float]:
+    """The mean speed of each moving user, or one for all. A track's is over the whole of it."""
+    if users.waypoint:
+        return [sum(speed_range(users.waypoint)) / 2]
+    if users.tracks:
+        paths = recorded(users.tracks)
+        return [float(path.odometer.readings[-1] / (path.times_s[-1] or 1)) for path in paths]
+    return [math.hypot(*each) for each in np.reshape(users.velocity_mps or (0, 0), (-1, 2))]

@@ -4,7 +4,7 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.radio.fading.marginal import GaussianFading
-from protocol_sim.radio.fading.model import Link, noise_keys
+from protocol_sim.radio.fading.model import Link, link_key
 from protocol_sim.radio.noise import uniform
 from protocol_sim.scenario.model.fields import to_ns
 
@@ -18,7 +18,7 @@ class Block(GaussianFading):
         super().__init__(link)
         assert link.settings.coherence_ms is not None, "per-frame fading is no function of time"
         self._length = to_ns(link.settings.coherence_ms)
-        self._keys = noise_keys(link, 2)
+        self._keys = np.array([[link_key(link, 0)], [link_key(link, 1)]])
 
     def scatter(self, times_ns: Ints) -> Array:
         level, turn = uniform(self._keys, times_ns // self._length)

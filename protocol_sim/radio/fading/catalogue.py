@@ -4,14 +4,15 @@ import math
 
 from protocol_sim.radio.fading.block import Block
 from protocol_sim.radio.fading.gauss_markov import GaussMarkov
-from protocol_sim.radio.fading.jakes import Jakes, dopplers_hz
+from protocol_sim.radio.fading.jakes import DoubleRing, Jakes, dopplers_hz, hz_per_mps
 from protocol_sim.radio.fading.model import ChannelModel
 from protocol_sim.radio.fading.trace import Replay
-from protocol_sim.scenario.model.sections.channel import Channel
+from protocol_sim.radio.paths import usual_speeds_mps
+from protocol_sim.scenario.model.sections.channel import DOPPLER_MODELS, Channel
 from protocol_sim.scenario.scenario import Scenario
 
 MODELS: dict[str, type[ChannelModel]] = {
-    model.name: model for model in (Block, Jakes, GaussMarkov, Replay)
+    model.name: model for model in (Block, Jakes, DoubleRing, GaussMarkov, Replay)
 }
 
 
@@ -24,7 +25,9 @@ def coherence_ns(settings: Channel, scenario: Scenario | None = None) -> float:
         return (settings.coherence_ms or 0) * 1e6
     if settings.model == GaussMarkov.name:
         return (settings.correlation_ms or 0) * 1e6
-    if settings.model == Jakes.name:
-        slowest = min(dopplers_hz(settings))
-        return 0.423e9 / slowest if slowest else math.inf
+    if settings.model in DOPPLER_MODELS and scenario:
+        shifts_hz = dopplers_hz(settings, scenario) or [
+            speed * hz_per_mps(settings, scenario) for speed in usual_speeds_mps(scenario.users)
+        ]
+        return 0.423e9 / min(shifts_hz) if min(shifts_hz) else math.inf
     return math.nan

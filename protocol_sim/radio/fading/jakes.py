@@ -1,124 +1,121 @@
-"""Fading with the Doppler spectrum of Clarke and Jakes."""
+"""Fading whose pace is set by how fast the ends of a link move: Jakes, and the double ring."""
 
-import math
-from functools import cache
-from itertools import pairwise
-from typing import Any
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Ints
-from protocol_sim.radio.fading.marginal import GaussianFading
-from protocol_sim.radio.fading.model import Link, noise_keys
-from protocol_sim.radio.noise import complex_normal
+from protocol_sim.arrays import Array, Floats, Ints
+from protocol_sim.radio.fading.marginal import ONLY_LINK, GaussianFading, Reader, rician_power
+from protocol_sim.radio.fading.model import Link, link_key
+from protocol_sim.radio.fading.scattering import Scattering
+from protocol_sim.radio.paths import Odometer, leg_at
+from protocol_sim.scenario.model.propagation import carrier_hz
 from protocol_sim.scenario.model.sections.channel import Channel
+from protocol_sim.scenario.scenario import Scenario
 
 LIGHT_MPS = 299_792_458
 
-_LINES = 1024  # spectral lines in a segment
-_CYCLES = (_LINES - 1) / 2  # Doppler cycles in a segment
-_KNOTS = 4 * _LINES  # spline knots in a segment, eight to a cycle
-_FADE = 256  # knots that a segment shares with the next
-_HOP = _KNOTS - _FADE
-_ORIGIN = 2 * _FADE  # the knot at time 0: past the fade, so a short run needs one segment
-_KEPT = 4  # segments that a link remembers, 32 kB each
+_BALANCE_STEPS = 128  # in which the spectrum follows speeds that change
 
 
-def dopplers_hz(settings: Channel) -> tuple[float, ...]:
-    """The maximum Doppler shift, `speed * carrier / c` unless given: one for all, or one a user."""
+def hz_per_mps(settings: Channel, scenario: Scenario) -> float:
+    """The Doppler shift of a unit of speed."""
+    return (carrier_hz(scenario, settings) or 0) / LIGHT_MPS
+
+
+def dopplers_hz(settings: Channel, scenario: Scenario) -> tuple[float, ...]:
+    """The maximum Doppler shifts as given: one for all, one a user, or none to follow motion."""
     given, scale = settings.doppler_hz, 1.0
     if given is None:
-        assert settings.speed_mps is not None
-        assert settings.carrier_hz is not None
-        given, scale = settings.speed_mps, settings.carrier_hz / LIGHT_MPS
-    return tuple(scale * value for value in (given if isinstance(given, tuple) else (given,)))
+        given, scale = settings.speed_mps, hz_per_mps(settings, scenario)
+    if isinstance(given, tuple):
+        return given if scale == 1 else tuple(scale * value for value in given)
+    return () if given is None else (scale * given,)
 
 
 class Jakes(GaussianFading):
     """A gain with autocorrelation `J0(2 pi doppler t)`. A sidelink takes its faster end's Doppler.
 
-    Time is cut into segments of about 500 Doppler cycles. Each is the inverse FFT of Gaussian
-    lines with the Doppler spectrum, and fades into the next at constant power. That gives the
-    knots of a cubic B-spline, which is read at any time. All steps are linear, so the gain is
-    Gaussian, and deep fades are as frequent as Rayleigh's law says.
+    The gain is a function of the Doppler cycles gone by, which is the distance travelled in
+    wavelengths. So when a speed changes, the gain changes its pace and does not jump.
     """
 
     name = "jakes"
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        dopplers = dopplers_hz(link.settings)
-        if len(dopplers) > 1:
-            dopplers = tuple(dopplers[end - 1] for end in link.ends if end)
-        self._knots_per_ns = _KNOTS / _CYCLES * max(dopplers) * 1e-9
-        self._key = noise_keys(link, 1)[0]
-        self._kept: dict[int, Array] = {}
+        self._steady: tuple[float, float] | None = None  # cycles a nanosecond, and the balance
+        self._known_s = -np.inf  # until when the speeds of the ends have been looked up
+        if given := dopplers_hz(link.settings, link.scenario):
+            a, b = (given[(end - 1) % len(given)] if end else 0.0 for end in link.ends)
+            doppler_hz, balance = self.combined(a, b)
+            self._steady = float(doppler_hz) * 1e-9, float(balance)
+
+    @staticmethod
+    def combined(a: float | Floats, b: float | Floats) -> tuple[Floats, Floats]:
+        """The link's largest Doppler shift, from its ends', and the slower end's share of it."""
+        return np.maximum(a, b), np.multiply(a, 0)
 
     def scatter(self, times_ns: Ints) -> Array:
-        if len(times_ns) == 1:  # the same arithmetic, without the overhead of arrays
-            at = int(times_ns[0]) * self._knots_per_ns + _ORIGIN
-            number, knot = divmod(math.floor(at), _HOP)
-            around = self._joined(number, knot)[knot : knot + 4].tolist()
-            return np.array([_spline(around, at - math.floor(at))])
-        position = times_ns * self._knots_per_ns + _ORIGIN
-        whole = np.floor(position)
-        knots = whole.astype(np.int64)
-        numbers = knots // _HOP
-        taps = knots - numbers * _HOP + np.arange(4)[:, None]
-        values = np.empty(taps.shape, np.complex128)
-        starts = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
-        for start, stop in pairwise([0, *starts.tolist(), len(knots)] if len(knots) else []):
-            part = taps[:, start:stop]
-            values[:, start:stop] = self._joined(int(numbers[start]), part[0].min()).take(part)
-        scatter: Array = _spline(values, position - whole)
+        scatter: Array = self._alone.at(ONLY_LINK, self._cycles(times_ns))[0]
         return scatter
 
-    def _joined(self, number: int, first: int) -> Array:
-        """A segment's knots, faded in from the segment before; right from knot `first` on."""
-        if first >= _FADE:
-            return self._segment(number)
-        fade_out, fade_in = _fades()
-        before = self._segment(number - 1)[_HOP:]
-        knots = self._segment(number).copy()
-        knots[:_FADE] = before * fade_out + knots[:_FADE] * fade_in
-        return knots
+    def power_once(self, time_ns: int) -> float:
+        steady = self._steady
+        cycles = time_ns * steady[0] if steady else self._cycles(np.array([time_ns])).item()
+        power: float = rician_power(self._alone.once(cycles), self._k)
+        return power
 
-    def _segment(self, number: int) -> Array:
-        kept = self._kept
-        if number not in kept:
-            if len(kept) == _KEPT:
-                del kept[next(iter(kept))]
-            lines = complex_normal(self._key, np.arange(number * _LINES, (number + 1) * _LINES))
-            kept[number] = np.fft.ifft(lines * _shaping()).T.ravel()
-        return kept[number]
+    @classmethod
+    def _joint_scatter(cls, links: Sequence[Self]) -> Reader | None:
+        steady = links[0]._steady
+        if steady is None or any(each._steady != steady for each in links):
+            return None
+        gains = Scattering(np.array([link_key(each.link) for each in links]), steady[1])
+        return lambda which, times_ns: gains.at(which, times_ns * steady[0])
+
+    @cached_property
+    def _alone(self) -> Scattering:
+        balance = self._steady[1] if self._steady else self._balance_after
+        return Scattering(np.array([link_key(self.link)]), balance)
+
+    def _cycles(self, times_ns: Ints) -> Floats:
+        if self._steady:
+            return times_ns * self._steady[0]
+        times_s = times_ns * 1e-9
+        self._follow(times_s.max(initial=0))
+        return self._odometer.at(times_s)
+
+    def _balance_after(self, cycles: Floats) -> Floats:
+        while self._known_s < np.inf and self._odometer.at(np.array(self._known_s)) <= cycles[-1]:
+            self._follow(self._known_s)
+        return self._balances[leg_at(self._odometer.readings, cycles)]
+
+    def _follow(self, until_s: float) -> None:
+        """Look up the speeds of the link's ends, to beyond this time."""
+        if until_s < self._known_s:
+            return
+        link = self.link
+        assert link.motion
+        paths = [link.motion.path(end - 1, until_s) for end in link.ends if end]
+        changes_s = np.unique(np.concatenate([path.times_s for path in paths]))
+        shifts = [
+            path.speed(changes_s) * hz_per_mps(link.settings, link.scenario) for path in paths
+        ]
+        doppler_hz, balances = self.combined(shifts[0], shifts[1] if link.ends[0] else 0)
+        self._odometer = Odometer(changes_s, doppler_hz)
+        self._balances = np.round(balances * _BALANCE_STEPS) / _BALANCE_STEPS
+        self._known_s = min(path.known_s for path in paths)
 
 
-@cache
-def _shaping() -> Array:
-    """[4, lines]: what turns white lines into the spectrum of every fourth knot.
+class DoubleRing(Jakes):
+    """Scatterers around both ends: the autocorrelation is `J0(2 pi f1 t) J0(2 pi f2 t)`."""
 
-    A line's power is the Doppler spectrum integrated over its bin, with the spline's loss undone.
-    Four short transforms, each a knot later than the last, are faster than a zero-padded one.
-    """
-    line = np.fft.fftfreq(_LINES, 1 / _LINES)
-    low, high = np.arcsin(np.clip([(line - 0.5) / _CYCLES, (line + 0.5) / _CYCLES], -1, 1))
-    amplitude = _LINES * np.sqrt((high - low) / np.pi) / np.sinc(line / _KNOTS) ** 4
-    advance = np.exp(2j * np.pi * np.outer(np.arange(4), line) / _KNOTS)
-    shaping: Array = (amplitude * advance).astype(np.complex64)
-    return shaping
+    name = "double-ring"
 
-
-@cache
-def _fades() -> tuple[Array, Array]:
-    """Cosine and sine windows. They spare three knots, which the spline reads from either side."""
-    angle = np.pi / 2 * np.clip((np.arange(_FADE) - 2) / (_FADE - 2), 0, 1)
-    return np.cos(angle), np.sin(angle)
-
-
-def _spline(knots: Any, u: Any) -> Any:
-    """The uniform cubic B-spline of four knots at 0 <= u < 1, for numbers and arrays alike."""
-    a, b, c, d = knots
-    v = 1 - u
-    uu, vv = u * u, v * v
-    outer = a * (vv * v * (1 / 6)) + d * (uu * u * (1 / 6))
-    return outer + b * (2 / 3 - uu * (1 - 0.5 * u)) + c * (2 / 3 - vv * (1 - 0.5 * v))
+    @staticmethod
+    def combined(a: float | Floats, b: float | Floats) -> tuple[Floats, Floats]:
+        total = np.add(a, b)
+        return total, np.minimum(a, b) / np.where(total > 0, total, 1)

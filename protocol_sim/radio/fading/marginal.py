@@ -2,12 +2,19 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.radio.fading.model import ChannelModel, Link
 from protocol_sim.scenario.model.sections.channel import Channel
+
+ONLY_LINK = np.zeros((1, 1), np.int64)
+
+Reader = Callable[[Ints, Ints], Array]
+"""Reads several links, [rows, n], from their numbers, [rows, n] or [rows, 1], and times, [n]."""
 
 
 def law(settings: Channel) -> tuple[float, float]:
@@ -34,12 +41,12 @@ def draw_power(settings: Channel, rng: np.random.Generator, out: Floats) -> None
         rng.standard_exponential(out=out)
 
 
-def rician_power(scatter: Array, k: float) -> Floats:
+def rician_power(scatter: Any, k: float) -> Any:
     """`|sqrt(k) + scatter|^2 / (k + 1)`: scatter of unit power plus a fixed line of sight."""
     real, imag = scatter.real, scatter.imag
     if k:
         real = real + math.sqrt(k)
-    power: Floats = real * real + imag * imag
+    power = real * real + imag * imag
     return power / (k + 1) if k else power
 
 
@@ -55,4 +62,17 @@ class GaussianFading(ChannelModel):
         """A circular complex Gaussian process of unit power, at each time."""
 
     def power(self, times_ns: Ints) -> Floats:
-        return rician_power(self.scatter(times_ns), self._k)
+        power: Floats = rician_power(self.scatter(times_ns), self._k)
+        return power
+
+    @classmethod
+    def together(cls, links: Sequence[Self]) -> Reader | None:
+        """A quicker way to the `power` of several links at the same times, if there is one."""
+        scatter, k = cls._joint_scatter(links), links[0]._k
+        if scatter is None or any(link._k != k for link in links):
+            return None
+        return lambda which, times_ns: rician_power(scatter(which, times_ns), k)
+
+    @classmethod
+    def _joint_scatter(cls, links: Sequence[Self]) -> Reader | None:
+        return None

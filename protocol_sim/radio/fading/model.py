@@ -7,7 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Floats, Ints
+from protocol_sim.arrays import Floats, Ints
+from protocol_sim.radio.motion import Motion
+from protocol_sim.radio.noise import noise_key
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.scenario import Scenario
@@ -21,6 +23,7 @@ class Link:
     settings: Channel
     ends: tuple[int, int]
     replication: int
+    motion: Motion | None = None  # the paths of the users, if they move
 
     @property
     def params(self) -> Mapping[str, Any]:
@@ -34,9 +37,10 @@ class Link:
         return stream(seed, Purpose.TIME_FADING, self.replication, *self.ends, *folded)
 
 
-def noise_keys(link: Link, count: int) -> Array:
-    """[count, 1]: the keys of independent sequences of noise that belong to this link."""
-    return link.rng().bit_generator.random_raw((count, 1))
+def link_key(link: Link, sequence: int = 0) -> np.uint64:
+    """The key of one of the link's independent sequences of noise."""
+    seed = link.scenario.seed
+    return noise_key(seed, Purpose.TIME_FADING, link.replication, *link.ends, sequence)
 
 
 class ChannelModel(ABC):

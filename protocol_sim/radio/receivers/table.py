@@ -6,6 +6,7 @@ from protocol_sim.arrays import Floats
 from protocol_sim.radio.receivers.model import ReceiverModel
 from protocol_sim.radio.sinr import from_db, to_db
 from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.traces.bler import load_bler
 
 
 class Table(ReceiverModel):
@@ -18,8 +19,6 @@ class Table(ReceiverModel):
     name = "table"
 
     def __init__(self, scenario: Scenario) -> None:
-        from protocol_sim.traces.bler import load_bler
-
         super().__init__(scenario)
         assert scenario.receiver.file is not None
         sinr_db, bler = load_bler(scenario.receiver.file)

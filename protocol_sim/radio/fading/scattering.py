@@ -1,0 +1,155 @@
+"""Gaussian gains with the Doppler spectrum of one or two rings of scatterers."""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from protocol_sim.arrays import Array, Floats, Ints
+from protocol_sim.radio.noise import complex_normal
+
+_LINES = 1024  # spectral lines in a segment
+_CYCLES = (_LINES - 1) / 2  # Doppler cycles in a segment
+_KNOTS = 4 * _LINES  # spline knots in a segment, eight to a cycle
+_PER_CYCLE = _KNOTS / _CYCLES
+_FADE = 256  # knots that a segment shares with the next
+_HOP = _KNOTS - _FADE
+_ORIGIN = 2 * _FADE  # the knot at time 0: past the fade, so a short run needs one segment
+_KEPT = 3  # segments that stay in memory, 32 kB each for a link
+_BATCH = 16_384  # readings at once
+
+Balance = float | Callable[[Floats], Floats]
+"""The slower end's share of the Doppler shift, 0 to 1/2: fixed, or a function of the cycles."""
+
+
+class Scattering:
+    """Independent gains of unit power, one a key, as functions of the Doppler cycles gone by.
+
+    Over c cycles the autocorrelation is `J0(2 pi b c) J0(2 pi (1 - b) c)`, b being the balance.
+    The cycles are cut into segments of about 500. Each is the inverse FFT of Gaussian lines with
+    that spectrum, and fades into the next at constant power. That gives the knots of a cubic
+    B-spline, which is read anywhere. All steps are linear, so the gain is Gaussian, and deep
+    fades are as frequent as Rayleigh's law says.
+    """
+
+    def __init__(self, keys: Array, balance: Balance) -> None:
+        self._keys, self._balance = keys[:, None], balance
+        self._kept: dict[int, Array] = {}
+        self._faded_in: set[int] = set()
+
+    def at(self, which: Ints, cycles: Floats) -> Array:
+        """[rows, n]: the gains `which`, [rows, n] or [rows, 1], after the cycles [n]."""
+        position = cycles * _PER_CYCLE + _ORIGIN
+        whole = np.floor(position)
+        knots = whole.astype(np.int64)
+        numbers = knots // _HOP
+        knots -= numbers * _HOP
+        weights = np.array(_spline(position - whole), np.complex128)
+        gains = np.empty((len(which), len(cycles)), np.complex128)
+        rows = np.broadcast_to(which * _KNOTS, gains.shape)
+        changes = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
+        cuts = {
+            *range(0, len(cycles), max(_BATCH // len(which), 1)),
+            *changes.tolist(),
+            len(cycles),
+        }
+        for start, stop in pairwise(sorted(cuts)):
+            part = slice(start, stop)
+            table = self._joined(int(numbers[start]), knots[part].min()).ravel()
+            places = rows[:, part] + knots[part]
+            total = np.multiply(table.take(places), weights[0, part], out=gains[:, part])
+            for tap in (1, 2, 3):
+                total += table[tap:].take(places) * weights[tap, part]
+        return gains
+
+    def once(self, cycles: float) -> complex:
+        """The first gain at one point: the arithmetic of `at`, without the overhead of arrays."""
+        position = cycles * _PER_CYCLE + _ORIGIN
+        whole = math.floor(position)
+        number, knot = divmod(whole, _HOP)
+        a, b, c, d = self._joined(number, knot)[0, knot : knot + 4].tolist()
+        for_a, for_b, for_c, for_d = _spline(position - whole)
+        gain: complex = a * for_a + b * for_b + c * for_c + d * for_d
+        return gain
+
+    def _joined(self, number: int, first: int) -> Array:
+        """A segment's knots, faded in from the segment before; right from knot `first` on."""
+        if first >= _FADE or number in self._faded_in:
+            return self._segment(number)
+        fade_out, fade_in = _fades()
+        before, knots = self._segment(number - 1)[:, _HOP:], self._segment(number)
+        knots[:, :_FADE] = before * fade_out + knots[:, :_FADE] * fade_in
+        self._faded_in.add(number)
+        return knots
+
+    def _segment(self, number: int) -> Array:
+        """[keys, knots]"""
+        kept = self._kept
+        if number not in kept:
+            if len(kept) == _KEPT:
+                oldest = next(iter(kept))
+                del kept[oldest]
+                self._faded_in.discard(oldest)
+            kept[number] = self._drawn(number)
+        return kept[number]
+
+    def _drawn(self, number: int) -> Array:
+        """Where the balance changes, each knot has its own spectrum, from the same lines."""
+        lines = complex_normal(self._keys, np.arange(number * _LINES, (number + 1) * _LINES))
+        if not callable(self._balance):
+            return _transformed(lines, self._balance)
+        balances = self._balance((number * _HOP - _ORIGIN - 1 + np.arange(_KNOTS)) / _PER_CYCLE)
+        knots = np.empty((len(lines), _KNOTS), np.complex64)
+        for balance in np.unique(balances).tolist():
+            np.copyto(knots, _transformed(lines, balance), where=balances == balance)
+        return knots
+
+
+def _transformed(lines: Array, balance: float) -> Array:
+    """Four short transforms, each a knot later than the last, are faster than a zero-padded one."""
+    knots = np.empty((len(lines), _LINES, 4), np.complex64)
+    np.fft.ifft(lines[:, None] * _shaping(balance), out=knots.transpose(0, 2, 1))
+    return knots.reshape(len(lines), _KNOTS)
+
+
+@lru_cache(maxsize=128)
+def _shaping(balance: float) -> Array:
+    """[4, lines]: what turns white lines into the spectrum of every fourth knot.
+
+    The two ends' shifts add, so their spectra are convolved. The spline's loss is undone.
+    """
+    power = np.convolve(_ring(1 - balance), _ring(balance), "same")
+    power = np.fft.ifftshift(np.append(0, power / power.sum()))
+    line = np.fft.fftfreq(_LINES, 1 / _LINES)
+    amplitude = _LINES * np.sqrt(power) / np.sinc(line / _KNOTS) ** 4
+    advance = np.exp(2j * np.pi * np.outer(np.arange(4), line) / _KNOTS)
+    shaping: Array = (amplitude * advance).astype(np.complex64)
+    return shaping
+
+
+def _ring(share: float) -> Floats:
+    """Clarke's spectrum for this share of the Doppler shift, integrated over each line's bin."""
+    edges = np.arange(_LINES) - _CYCLES
+    return np.diff(np.arcsin(np.clip(edges / max(share * _CYCLES, 0.5), -1, 1))) / np.pi
+
+
+@cache
+def _fades() -> tuple[Floats, Floats]:
+    """Cosine and sine windows. They spare three knots, which the spline reads from either side."""
+    angle = np.pi / 2 * np.clip((np.arange(_FADE) - 2) / (_FADE - 2), 0, 1)
+    return np.cos(angle), np.sin(angle)
+
+
+def _spline(u: Any) -> tuple[Any, Any, Any, Any]:
+    """The weights of four knots in a cubic B-spline at 0 <= u < 1, for numbers and arrays alike."""
+    v = 1 - u
+    uu, vv = u * u, v * v
+    return (
+        vv * v * (1 / 6),
+        2 / 3 - uu * (1 - 0.5 * u),
+        2 / 3 - vv * (1 - 0.5 * v),
+        uu * u * (1 / 6),
+    )

@@ -1,0 +1,140 @@
+"""Users who move: their positions and mean SNRs as functions of time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from protocol_sim.arrays import Array, Floats, Ints
+from protocol_sim.radio.geometry import MeanSnr, Placement, place, plane, side_obstacles
+from protocol_sim.radio.indexing import by_label
+from protocol_sim.radio.noise import noise_key
+from protocol_sim.radio.ornstein import OrnsteinUhlenbeck
+from protocol_sim.radio.path_loss import Obstacles, PathLoss
+from protocol_sim.radio.paths import Path, RandomWaypoint, recorded, straight
+from protocol_sim.radio.streams import Purpose
+from protocol_sim.scenario.model.propagation import Family, table_of
+from protocol_sim.scenario.scenario import Scenario
+
+_TICKS = 2**20  # of the shadowing's process in a correlation distance
+
+
+class Motion:
+    """The users of one drop, counted from 0 in decoding order. Times are [n], in nanoseconds.
+
+    The mean SNRs take the scenario as an argument, since timed events may have changed it.
+    """
+
+    def __init__(self, scenario: Scenario, drop: int) -> None:
+        self._scenario, self._drop, self._start = scenario, drop, place(scenario, drop)
+        self._listed: list[int] = self._start.listed[:, 0].tolist()
+        self._paths: dict[int, Path] = {}
+        users = scenario.users
+        if users.waypoint:
+            self._walks = RandomWaypoint(users.waypoint, scenario.seed, drop)
+        elif users.tracks:
+            tracks = recorded(users.tracks)
+            self._paths = {user: tracks[entry] for user, entry in enumerate(self._listed)}
+        else:
+            velocities = np.broadcast_to(np.array(users.velocity_mps), (users.placed, 2))
+            for user, entry in enumerate(self._listed):
+                start = self._start.positions[user, :, 0]
+                self._paths[user] = straight(complex(*start), complex(*velocities[entry]))
+
+    def path(self, user: int, until_s: float) -> Path:
+        """A user's path, known to beyond this time."""
+        if user not in self._paths or self._paths[user].known_s <= until_s:
+            self._paths[user] = self._walks.path(self._listed[user], until_s)
+        return self._paths[user]
+
+    def positions(self, times_ns: Ints, users: Ints | None = None) -> Floats:
+        """[users, 2, n]"""
+        return plane(self._whereabouts(self._all_or(users), times_ns)[0])
+
+    def placement(self, time_ns: int) -> Placement:
+        """The cell at one instant, except that the sidelinks' shadowing is that of time 0."""
+        users, start = self._all_or(None), self._start
+        points, travelled_m = self._whereabouts(users, np.array([time_ns]))
+        direct = self._obstacles("channel", users, start.direct, np.abs(points), travelled_m)
+        return replace(start, positions=plane(points), direct=direct)
+
+    def mean_snr(self, scenario: Scenario, times_ns: Ints, users: Ints | None = None) -> MeanSnr:
+        """The links of some users, or of all, with a column for each time.
+
+        Sidelinks are in the order of `pairs`. For a whole cell with groups there are none.
+        """
+        chosen = self._all_or(users)
+        a, b = np.triu_indices(0 if users is None and scenario.groups else len(chosen), 1)
+        points, travelled_m = self._whereabouts(chosen, times_ns)
+        apart, both_m = points[a] - points[b], travelled_m[a] + travelled_m[b]
+        return MeanSnr(
+            self._direct(scenario, chosen, points, travelled_m),
+            self._side(scenario, chosen[a], chosen[b], apart, both_m),
+        )
+
+    def direct_snr(self, scenario: Scenario, users: Ints, times_ns: Ints) -> Floats:
+        """[rows, n]: the mean SNRs of the BS links of `users`, which is [rows] or [rows, n]."""
+        return self._direct(scenario, users, *self._whereabouts(users, times_ns))
+
+    def side_snr(self, scenario: Scenario, a: Ints, b: Ints, times_ns: Ints) -> Floats:
+        """[rows, n]: the mean SNRs between users `a` and `b`, each [rows] or [rows, n]."""
+        (here, a_m), (there, b_m) = self._whereabouts(a, times_ns), self._whereabouts(b, times_ns)
+        return self._side(scenario, a, b, here - there, a_m + b_m)
+
+    def _all_or(self, users: Ints | None) -> Ints:
+        return np.arange(len(self._listed)) if users is None else np.asarray(users)
+
+    def _whereabouts(self, users: Ints, times_ns: Ints) -> tuple[Array, Floats]:
+        """[rows, n]: where the users are, and how far they have travelled since time 0."""
+        times_s = np.broadcast_to(times_ns * 1e-9, (len(users), len(times_ns)))
+        points, travelled_m = np.empty(times_s.shape, complex), np.empty(times_s.shape)
+        until_s = times_s.max(initial=0)
+        for user, places in _each(users):
+            path, when_s = self.path(user, until_s), times_s[places]
+            points[places], travelled_m[places] = path.position(when_s), path.odometer.at(when_s)
+        return points, travelled_m
+
+    def _direct(
+        self, scenario: Scenario, users: Ints, points: Array, travelled_m: Floats
+    ) -> Floats:
+        start = Obstacles(*(each[_columns(users), 0] for each in self._start.direct))
+        now = self._obstacles("channel", users, start, ground_m := np.abs(points), travelled_m)
+        return PathLoss(scenario, "channel").mean_snr(ground_m, now)
+
+    def _side(self, scenario: Scenario, a: Ints, b: Ints, apart: Array, both_m: Floats) -> Floats:
+        start = side_obstacles(scenario, self._start, a, b)
+        links = (np.minimum(a, b) + 1) * len(self._listed) + np.maximum(a, b)
+        now = self._obstacles("sidelink", links, start, ground_m := np.abs(apart), both_m)
+        return PathLoss(scenario, "sidelink").mean_snr(ground_m, now)
+
+    def _obstacles(
+        self, family: Family, links: Ints, start: Obstacles, ground_m: Floats, travelled_m: Floats
+    ) -> Obstacles:
+        """`links` holds a number for each link that no other link of the cell has."""
+        if not table_of(self._scenario, family).shadowing_db:
+            return start
+        distance_m = PathLoss(self._scenario, family).shadowing_distance_m(ground_m, start.sight)
+        return Obstacles(self._shadow(links, start.shadow, travelled_m / distance_m), start.sight)
+
+    def _shadow(self, links: Ints, start: Floats, way: Floats) -> Floats:
+        """Gudmundson's model: normal, with autocorrelation `exp(-way)`, from the drop's draw on."""
+        shadow, start = np.empty_like(way), np.broadcast_to(start, way.shape)
+        for link, places in _each(links):
+            key = noise_key(self._scenario.seed, Purpose.SHADOWING, self._drop, link)
+            ticks = np.append(0, (way[places] * _TICKS).astype(np.int64))
+            process = OrnsteinUhlenbeck(np.array([key]), _TICKS)
+            free = math.sqrt(2) * process.at(np.zeros((1, 1), np.int64), ticks)[0].real
+            shadow[places] = free[1:] + (start[places] - free[0]) * np.exp(-np.abs(way[places]))
+        return shadow
+
+
+def _columns(rows: Ints) -> Ints:
+    return rows if rows.ndim == 2 else rows[:, None]
+
+
+def _each(labels: Ints) -> Iterator[tuple[int, int | tuple[Ints, ...]]]:
+    """The labels in [rows] or [rows, n], each with its index into an array [rows, n]."""
+    if labels.ndim == 1:
+        return ((label, row) for row, label in enumerate(labels.tolist()))
+    return ((label, np.unravel_index(places, labels.shape)) for label, places in by_label(labels))
