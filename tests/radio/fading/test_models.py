@@ -17,6 +17,7 @@ CHANNELS = [
     {"model": "block", "coherence_ms": 4, "nakagami_m": 0.7},
     {"model": "jakes", "doppler_hz": 100},
     {"model": "jakes", "doppler_hz": 3000, "rician_k": 3},
+    {"model": "double-ring", "doppler_hz": [100, 60, 30]},
     {"model": "gauss-markov", "correlation_ms": 5},
     {"model": "gauss-markov", "correlation_ms": 1e-6, "rician_k": 3},
     {"model": "trace", "time_column": 1, "columns": [2, 3], "unit": "power", "loop": True},
@@ -32,6 +33,9 @@ def make(request, tmp_path):
         channel = channel | {"file": str(tmp_path / "t.npy"), "normalise": True}
 
     def make(user=1, replication=0, seed=1):
+        if channel["model"] == "double-ring":
+            given = scenario({"sidelink": channel, "seed": seed, "users.distances_m": [3, 2, 1]})
+            return MODELS["double-ring"](Link(given, given.sidelink, (user, 3), replication))
         given = scenario({"channel": channel, "seed": seed})
         return MODELS[channel["model"]](Link(given, given.channel, (0, user), replication))
 
@@ -52,6 +56,7 @@ def test_a_value_does_not_depend_on_how_it_is_asked_for(make):
     singles = list(rng.integers(len(times), size=(200, 1)))
     for chosen in [*reversed(pieces), *singles, rng.permutation(len(times))[:100], []]:
         assert np.array_equal(model.power(times[chosen]), whole[chosen])
+    assert [model.power_once(time) for time in times[::97].tolist()] == whole[::97].tolist()
     assert np.array_equal(model.power(times[::7]), whole[::7])
     assert np.array_equal(times, np.arange(-500, 5000) * FRAME + 50_000)
 
@@ -94,5 +99,5 @@ def test_memory_does_not_grow_with_the_run(make):
     ],
 )
 def test_coherence_time_is_the_slowest_link_s(channel, expected):
-    settings = scenario({"channel": channel}).channel
-    assert coherence_ns(settings) == pytest.approx(expected, nan_ok=True)
+    given = scenario({"channel": channel})
+    assert coherence_ns(given.channel, given) == pytest.approx(expected, nan_ok=True)
