@@ -1,0 +1,20 @@
+"""Programs of release 1.0.0 still run, and their seeded numbers repeat."""
+
+import runpy
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+HERE = Path(__file__).parent
+PROGRAM = runpy.run_path(str(HERE / "program_1_0_0.py"))
+RELEASED = pd.read_csv(HERE / "summary-1.0.0.csv", dtype={"user": str})
+
+
+@pytest.mark.parametrize("case", PROGRAM["CASES"])
+def test_seeded_numbers_repeat(case):
+    key = ["scheme", "user", "metric"]
+    then = RELEASED[RELEASED["case"] == case].set_index(key)["value"]
+    now = PROGRAM["summary"](case).set_index(key)["value"]
+    assert len(then) > 10
+    assert now[then.index].to_dict() == pytest.approx(then.to_dict(), rel=1e-9, nan_ok=True)
