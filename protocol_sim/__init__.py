@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from protocol_sim.frame.groups.rule import Crowd as Crowd
+    from protocol_sim.frame.groups.rule import GroupRule as GroupRule
     from protocol_sim.frame.plan import Plan as Plan
     from protocol_sim.frame.plan import Slot as Slot
     from protocol_sim.protocol.interface import Exchange as Exchange
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that `--help` and worker processes start quickly.
 _HOMES = {
+    "frame.groups.rule": ("Crowd", "GroupRule"),
     "protocol.interface": ("Exchange", "RelayRule", "Scheme", "User"),
     "protocol.log": ("LogEntry",),
     "frame.plan": ("Plan", "Slot"),

@@ -1,18 +1,24 @@
 """Every job of a run, checked before any of them starts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import groupby
-from operator import attrgetter
+from dataclasses import dataclass, replace
 from typing import Any
 
 from protocol_sim.execution.jobs import Job, plan_job
 from protocol_sim.protocol.plugins import Plugins
 from protocol_sim.scenario.axes import point_label
 from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.keys import under
+from protocol_sim.scenario.model.settings import perfect_sidelinks
 from protocol_sim.scenario.sweep import Point
 
 _SETUP_SECONDS = 0.002
+# These keys say how strong signals are. Points that differ in nothing else run in the same way.
+_LEVELS = (
+    *("cell.snr_db", "cell.tx_power_dbm", "cell.path_loss_exponent", "sidelink.snr_db"),
+    *("users.positions_m", "users.distances_m", "users.gains_db", "users.target_rates"),
+    *("power.split", "power.min_rate", "oma", "receiver.sic_residual", "seed", "title"),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,13 +61,18 @@ def cases(points: Sequence[Point]) -> list[Case]:
 
 def plan(points: Sequence[Point], engine: str, plugins: Plugins) -> list[Entry]:
     """A job for every case."""
-    entries = []
-    for number, group in groupby(cases(points), attrgetter("point")):
-        jobs = _jobs(points[number], engine, plugins)
-        entries += [
-            Entry(case.number, case.point, case.values, case.scheme, job)
-            for case, job in zip(group, jobs, strict=True)
-        ]
+    entries: list[Entry] = []
+    planned: dict[str, list[Job]] = {}
+    weighty = [key for key in points[0].values if not any(under(key, k) for k in _LEVELS)]
+    for number, point in enumerate(points):
+        scenario = point.scenario
+        users, values = scenario.users, [point.values[key] for key in weighty]
+        kind = repr((values, users.placed, perfect_sidelinks(scenario)))
+        if kind not in planned:
+            planned[kind] = _jobs(point, engine, plugins)
+        for job in planned[kind]:
+            case = len(entries), number, point.values, job.scheme
+            entries.append(Entry(*case, replace(job, scenario=scenario)))
     return entries
 
 

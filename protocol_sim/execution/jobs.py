@@ -1,20 +1,12 @@
 """One scheme at one sweep point: choosing its engine, and simulating a chunk of it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from protocol_sim.arrays import Array
 from protocol_sim.batch import engine as batch
 from protocol_sim.batch.rare import importance
 from protocol_sim.execution.extent import fitted, window_ns
-from protocol_sim.frame.drops import Drops
 from protocol_sim.frame.layout import Layout, lay_out
-from protocol_sim.frame.record import Frames
 from protocol_sim.frame.timetable import Timetable
-from protocol_sim.metrics.collector import Collector
-from protocol_sim.metrics.records import records as rows_of
-from protocol_sim.metrics.tally import Tally
-from protocol_sim.protocol.engine import run_events
 from protocol_sim.protocol.plugins import BUILT_IN, Plugins, Protocol
 from protocol_sim.radio.faults import blame
 from protocol_sim.scenario.errors import ScenarioError
@@ -81,32 +73,6 @@ def _timetable(scenario: Scenario, protocol: Protocol) -> Timetable:
         return Timetable(scenario, protocol.outline)
     except Exception as error:
         raise blame(error, 0) from error
-
-
-def simulate(
-    job: Job, chunk: int, records: Callable[[dict[str, Array]], None] | None = None
-) -> Tally:
-    """The tally of one chunk. `records` gets its per-frame rows, block by block."""
-    scenario, protocol = job.scenario, job.protocol
-    drops = Drops(scenario, job.scheme, protocol.scheme.orthogonal, job.layout)
-    collector = Collector(job.layout, scenario.users.count)
-
-    def sink(block: Frames, window: int | None = None) -> None:
-        collector.add(block, window)
-        if records:
-            records(rows_of(block, job.layout))
-
-    actions = []
-    for timeline in job.layout.chunk(chunk).timelines:
-        if job.engine == "batch":
-            batch.run_batch(
-                scenario, protocol.outline, protocol.models, job.timetable, drops, timeline, sink
-            )
-        else:
-            actions += run_events(scenario, protocol, drops, timeline, sink, job.window_ns)
-    tally = collector.finish()
-    tally.actions = actions
-    return tally
 
 
 def _choose_engine(scenario: Scenario, protocol: Protocol, asked: str) -> tuple[str, str]:

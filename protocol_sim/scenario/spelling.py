@@ -17,6 +17,9 @@ MAX_LIST = 1000  # entries of one key; sweep axes, events and params may have mo
 _BUILT_IN = {
     "schemes": SCHEMES,
     "exchange.method": ("round-robin", "timer", "on-demand"),
+    "exchange.access": ("scheduled", "aloha", "csma"),
+    "groups.rule": ("near-far", "nearest", "random", "best"),
+    "receiver.model": ("threshold", "short-packet", "table"),
     "relay.rule": ("strongest",),
     "channel.model": tuple(MODEL_KEYS),
     "sidelink.model": tuple(MODEL_KEYS),

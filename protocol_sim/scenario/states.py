@@ -5,7 +5,7 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from protocol_sim.scenario.events import apply_set
+from protocol_sim.scenario.events import apply_set, starting_absent
 from protocol_sim.scenario.scenario import Scenario
 
 
@@ -20,8 +20,7 @@ def states(scenario: Scenario) -> Iterator[State]:
     """The state at time 0, and after each later time at which events act."""
     events = sorted(scenario.events, key=attrgetter("at_ms"))
     users = range(1, scenario.users.count + 1)
-    # A user whose first such event is `join` starts absent.
-    here = {e.join or e.leave: not e.join for e in reversed(events) if e.join or e.leave}
+    here: dict[int | None, bool] = dict.fromkeys(starting_absent(scenario), False)
 
     def state() -> State:
         return State(scenario, tuple(user for user in users if here.get(user, True)))

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
 from protocol_sim import ScenarioError, SimulationWarning, run, theory
+from protocol_sim.execution.exact import known_values
+from protocol_sim.execution.jobs import plan_job
 from protocol_sim.scenario.model.settings import SCHEMES
 from protocol_sim.theory.exact import asymptotic_values, exact_values
 
@@ -44,6 +46,7 @@ def offered(changes, scheme):
         {"channel.impairment": 0.2, "sidelink.impairment": 0.8},
         {**RANKS, "cell.snr_db": 8, "sidelink.snr_db": 3},
         {**THREE, "users.order": "instant", "channel.impairment": 0.1, "schemes": ["noma", "oma"]},
+        {**THREE, "groups": {"size": 2}, "schemes": ["bi", "noma", "oma", "rescue"]},
         {"channel.model": "gauss-markov", "channel.correlation_ms": 0.5, "frames": 40_000},
         {"traffic.model": "poisson", "traffic.rate_hz": 200, "frames": 1000, "replications": 2},
     ],
@@ -53,7 +56,7 @@ def test_the_simulator_agrees_with_every_value_offered(changes):
     setting = scenario({"frames": 100_000, **changes})
     rows = run(setting, jobs=1).summary.set_index(["scheme", "user", "metric"])
     for scheme in setting.schemes:
-        values = exact_values(setting, scheme)
+        values = known_values(plan_job(setting, scheme))
         assert values
         for key, exact in values.items():
             row = rows.loc[scheme, *key]

@@ -1,6 +1,7 @@
 """The scenario: everything that decides a run's numbers."""
 
 import math
+from functools import lru_cache
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
@@ -145,9 +146,14 @@ def sidelink_channel(scenario: Settings) -> Channel:
 
     A trace of the BS links says nothing about the sidelinks, which then fade per frame.
     """
-    own = {key: getattr(scenario.sidelink, key) for key in Channel.model_fields}
+    return _with_time_model(scenario.sidelink, scenario.channel)
+
+
+@lru_cache(maxsize=64)
+def _with_time_model(sidelink: Sidelink, channel: Channel) -> Channel:
+    own = {key: getattr(sidelink, key) for key in Channel.model_fields}
     if own["model"] is None:
-        cell = Channel() if scenario.channel.model == "trace" else scenario.channel
+        cell = Channel() if channel.model == "trace" else channel
         taken = {key: getattr(cell, key) for key in _TIME_MODEL if own[key] is None}
         if own["doppler_hz"] is not None:
             taken.pop("speed_mps", None)
