@@ -20,22 +20,24 @@ class Block:
 
     scenario: Scenario  # the settings in force
     links: Links
-    first: int  # within the timeline
     start_ns: Ints  # of the direct phases
-    mean_direct: Floats
     mean_side: Floats
     power: Floats
     band: Floats
     targets: Floats
     snr: Floats
     measured: Callable[[Ints], Floats]  # the SNRs at other times; -inf for who sent no feedback
+    fed_back: int  # how many users have a slot for feedback
     side_fading: Floats | None  # by pair; None if the sidelinks change within a frame
     side_at: Callable[[Ints, Ints], Floats]  # then their SNRs, from pairs [rows, n] and times [n]
+    eventful: bool = False  # whether the timeline has timed events
+    by_frame: bool = False  # whether copies are counted frame by frame
     weight: Floats | None = None
     luck: Floats | None = None  # [sender, listener, n]: the draws that lose reports
     uniforms: Floats | None = None  # [signal, user, n]: the draws of a receiver that can err
     carried: Bools | None = None  # false for padding, for which nobody asks for help
     credit: Floats | None = None  # the SINR that each user kept from earlier attempts
+    late_ns: int | Array = 0  # how long the users are still busy with the frame before
     upset: Upset | None = None
 
     @property

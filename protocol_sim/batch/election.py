@@ -1,15 +1,16 @@
 """Who relays in each phase of `bi` and `uni`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from protocol_sim.arrays import Bools, Bytes, Floats
+from protocol_sim.arrays import Array, Bools, Bytes, Floats
 from protocol_sim.batch.block import Block
-from protocol_sim.batch.pace import Pace
-from protocol_sim.frame.timetable import Memory, Timetable
-from protocol_sim.radio.sinr import from_db, quantise, timer_share
+from protocol_sim.batch.memory import Memory
+from protocol_sim.batch.upset import Upset
+from protocol_sim.frame.timetable import Timetable
+from protocol_sim.radio.sinr import from_db, quantise
 
 
 class Election(NamedTuple):
@@ -42,7 +43,7 @@ def by_reports(block: Block, due: Bools | None, memory: Memory, heard: Bools | N
         return _led_by(block, _leaders(reports), strongest=reports is block.snr)
 
     heard = memory.hold("heard", heard, due)
-    unbeaten = np.ones((users, block.count), bool)
+    unbeaten = heard.diagonal().T  # who sent no report does not stand
     elected = {}
     for sender in reversed(range(users)):
         beats = reports[sender] > reports
@@ -52,26 +53,15 @@ def by_reports(block: Block, due: Bools | None, memory: Memory, heard: Bools | N
     return lambda signal, holds: Election(elected[signal] & holds, elected[signal])
 
 
-def by_timers(block: Block, timetable: Timetable, early: Pace | None = None) -> Elect:
-    """The first to speak wins; whoever speaks within the sensing time after it collides.
+def if_able(upset: Upset | None, starts_ns: Sequence[int | Array], elect: Elect) -> Elect:
+    """Elections that count only for those who neither refuse nor leave."""
 
-    With the clock `early`, a contest ends that soon, and a phase that nobody claims is skipped.
-    """
-    lengths = timetable.lengths
-    waits = np.rint(lengths.timer * timer_share(block.snr, block.scenario.exchange.range_db))
+    def gated(signal: int, holds: Bools) -> Election:
+        assert upset
+        election, able = elect(signal, holds), upset.sends_copy(starts_ns[signal])[signal:]
+        return Election(election.sends & able, election.elected & able)
 
-    def earliest(waits: Floats) -> Bools:
-        return waits < waits.min(axis=0) + max(lengths.sensing, 1)  # type: ignore[no-any-return]
-
-    def elect(signal: int, holds: Bools) -> Election:
-        claims = np.where(holds, waits[signal:], np.inf)
-        if early:
-            first = claims.min(axis=0)
-            early.wait(np.minimum(first, lengths.timer).astype(np.int64) + lengths.sensing)
-            early.phase(first < np.inf)
-        return Election(earliest(claims), earliest(waits[signal:]))
-
-    return elect
+    return gated if upset else elect
 
 
 def only_if(asked: Bools, elect: Elect) -> Elect:
@@ -108,10 +98,13 @@ def _led_by(block: Block, leaders: list[Bytes], strongest: bool) -> Elect:
     return elect
 
 
-def reports_heard(block: Block, timetable: Timetable) -> Bools | None:
-    """[sender, listener, n]: which reports get through; None if they all do."""
-    settings, users = block.scenario.exchange, block.users
-    if not settings.loss and settings.threshold_db is None:
+def reports_heard(block: Block, timetable: Timetable, always: bool) -> Bools | None:
+    """[sender, listener, n]: which reports get through, with those sent on the diagonal.
+
+    Unless the table is `always` wanted, it is None where nothing can go wrong.
+    """
+    settings, users, upset = block.scenario.exchange, block.users, block.upset
+    if not (always or upset or settings.loss or settings.threshold_db is not None):
         return None
     heard = np.ones((users, users, block.count), bool)
     if settings.loss:
@@ -122,4 +115,9 @@ def reports_heard(block: Block, timetable: Timetable) -> Bools | None:
             snr = block.between(np.full(block.count, sender), slice(None), start_ns)
             heard[sender] &= snr >= from_db(settings.threshold_db)
     heard[np.diag_indices(users)] = True
+    if upset:
+        slot_ns = timetable.lengths.exchange_slot
+        for sender, start_ns in enumerate(timetable.full.report_starts_ns):
+            heard[sender] &= upset.sends(start_ns, slot_ns)[sender] & upset.clear(start_ns)[sender]
+            heard[sender] &= upset.here(start_ns + slot_ns)
     return heard

@@ -42,7 +42,12 @@ class Outcome:
     def count_copies(self, block: Block, senders: Array, listeners: Array, arrived: Bools) -> None:
         """Add the copies from each frame's sender that `arrived` at `listeners`, [rows, n]."""
         users = block.users
-        pairs = (senders * users + listeners).ravel()
+        if block.by_frame:
+            if self.copies.ndim == 2:
+                self.copies = np.zeros((users, users, block.count))
+            self.copies[senders, listeners, np.arange(block.count)] += arrived
+            return
+        pairs = (senders.astype(np.int64) * users + listeners).ravel()
         weights = arrived * (1.0 if block.weight is None else block.weight)
         self.copies += np.bincount(pairs, weights.ravel(), users**2).reshape(users, users)
 

@@ -9,8 +9,8 @@ from protocol_sim.scenario.model.durations import Durations
 class Pace:
     """Adds up each frame's waits and phases. Times count from the start of its direct phase."""
 
-    def __init__(self, lengths: Durations, count: int) -> None:
-        self.lengths = lengths
+    def __init__(self, lengths: Durations, count: int, late_ns: int | Array) -> None:
+        self.lengths, self._late_ns = lengths, late_ns
         self.exchange_ns: Ints = np.zeros(count, np.int64)
         self.cooperation_ns: Ints = np.zeros(count, np.int64)
         self.phase_starts_ns: list[Ints] = []
@@ -19,7 +19,7 @@ class Pace:
 
     @property
     def now_ns(self) -> Ints:
-        return self.lengths.direct + self.exchange_ns + self.cooperation_ns
+        return self.lengths.direct + self._late_ns + self.exchange_ns + self.cooperation_ns
 
     def wait(self, length_ns: int | Array) -> None:
         """Time spent on finding a relay."""

@@ -85,7 +85,11 @@ def _cooperate(
         lower = np.s_[:top, :top]
         sends = decodes[:top, top].all(axis=0)
         split = rescaled(power[:top]) if top > 1 else np.ones((1, 1))
-        links = block.between(order[top], order[:top], start_ns)
+        links, rivals = block.between(order[top], order[:top], start_ns), snr[:top]
+        if upset := block.upset:
+            able = np.take_along_axis(upset.sends_copy(start_ns), order[top][None], axis=0)[0]
+            here = np.take_along_axis(upset.gets_copy(start_ns), order[:top], axis=0)
+            sends, links, rivals = sends & able, links * (able & here), rivals * here
         copy = every_sinr(links, split, residual)
         combine(counted[lower], copy, out=counted[lower])
         combine(arrived[lower], copy * sends, out=arrived[lower])
@@ -96,7 +100,7 @@ def _cooperate(
         outcome.rescue(slice(top), rescued, phase, order[top].astype(np.uint8))
         outcome.relayed[top] = sends
         silent += ~sends
-        wrong += sends & (snr[top] < snr[:top].max(axis=0))
+        wrong += sends & (snr[top] < rivals.max(axis=0))
         outcome.count_copies(block, order[top], order[:top], (links > 0) & sends)
 
     outcome.sinr_after = np.min(combine(direct, counted), 1, where=~irrelevant, initial=np.inf)

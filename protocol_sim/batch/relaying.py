@@ -45,10 +45,20 @@ def relay_signals(
             sender, reach = election.leader, election.reach
             counted = copy = block.between(sender, group, start_ns) if reach is None else reach
 
+        reached, rivals = alone, snr[group]
+        if block.upset:
+            here = block.upset.gets_copy(start_ns)[group]
+            counted, copy, reached, rivals = (
+                counted * here,
+                copy * here,
+                alone & here,
+                rivals * here,
+            )
+
         if usable is not None:
             usable[signal] = combine(direct[0] * chain[signal], copy[0] * alone)
         enough = (direct * chain[group] + copy if adds else copy) >= needed[signal, group]
-        rescued = (enough & alone) > holds
+        rescued = (enough & reached) > holds
         holds |= rescued
         chain[signal] = holds[0]
         chain[signal + 1 :] &= holds[1:]
@@ -60,8 +70,15 @@ def relay_signals(
         silent += senders == 0
         through = election.sends & alone
         if not election.strongest:
-            wrong += (through & (snr[group] < snr[group].max(axis=0))).any(axis=0)
-        _count_copies(block, outcome.copies[group, group], through, copy)
+            wrong += (through & (snr[group] < rivals.max(axis=0))).any(axis=0)
+        if block.by_frame or block.side_fading is None:  # over an SNR of 0 nothing arrives
+            listeners = np.arange(signal, users)[:, None]
+            outcome.count_copies(
+                block, np.minimum(sender, users - 1), listeners, alone & (copy > 0)
+            )
+        else:
+            others = 1 - np.eye(len(through))
+            outcome.copies[group, group] += block.totals(through)[:, None] * others
 
     own = outcome.sinr_before[-1] = outcome.sinr_after[-1] = next(directs)[0]
     if usable is not None:
@@ -76,10 +93,3 @@ def _only(flags: Bools, first: int, nobody: int) -> Bytes:
     numbers = np.arange(first, first + len(flags), dtype=np.uint8)[:, None]
     summed = np.add.reduce(flags * numbers, axis=0, dtype=np.uint8)
     return np.where(count(flags) == 1, summed, np.uint8(nobody))
-
-
-def _count_copies(block: Block, copies: Floats, through: Bools, snr: Floats) -> None:
-    if block.side_fading is None:  # a trace may hold exact zeros, over which nothing arrives
-        copies += [np.count_nonzero(snr[:, frames], axis=1) for frames in through]
-    else:
-        copies += block.totals(through)[:, None] * (1 - np.eye(len(through)))

@@ -1,23 +1,26 @@
 """The built-in schemes on a block of frames: who decodes what, and the signalling it takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from protocol_sim.arrays import Bools, Floats
+from protocol_sim.arrays import Bools, Floats, Ints
 from protocol_sim.batch import election
 from protocol_sim.batch.block import Block
+from protocol_sim.batch.clock import Lengths
 from protocol_sim.batch.direct import orthogonal, superposed
+from protocol_sim.batch.memory import Memory
 from protocol_sim.batch.needs import Needs
 from protocol_sim.batch.outcome import Outcome, count
 from protocol_sim.batch.pace import Pace
 from protocol_sim.batch.ranked import serve_by_need, serve_by_rank
 from protocol_sim.batch.relaying import relay_signals
 from protocol_sim.batch.rescue import rescue
+from protocol_sim.batch.timers import Timers
 from protocol_sim.frame.record import PerFrame
-from protocol_sim.frame.timetable import Memory, Timetable, either
+from protocol_sim.frame.timetable import Timetable, either
 from protocol_sim.radio.sinr import quantise
-from protocol_sim.scenario.model.settings import CSIT, ORTHOGONAL, RESCUE, target_rates
+from protocol_sim.scenario.model.settings import CSIT, ORTHOGONAL, RESCUE
 from protocol_sim.scenario.scenario import Scenario
 
 
@@ -32,12 +35,15 @@ class Served:
     signalling_bits: PerFrame = 0
     csi_age_ns: PerFrame = 0
     csi_uses: PerFrame = 0
-    pace: Pace | None = None  # where the scheme is `paced`; `outcome.stage` then indexes its delays
+    pace: Pace | None = None  # where the scheme is `paced`
     rated: bool = True
     exchanges: PerFrame = 0
     reports_done_ns: PerFrame = 0
     report_pairs: PerFrame = 0
     reports_missed: PerFrame = 0
+    exchange_ns: Lengths = 0
+    cooperation_ns: Lengths = 0
+    stage_ns: Ints = field(init=False)  # the delays that `outcome.stage` indexes
 
 
 def paced(scenario: Scenario, scheme: str) -> bool:
@@ -46,17 +52,37 @@ def paced(scenario: Scenario, scheme: str) -> bool:
     return scheme in RESCUE or (scheme == "bi" and exchange.method == "timer" and exchange.early)
 
 
-class Schemes:
-    """Serves the consecutive blocks of one timeline."""
+def on_demand(scenario: Scenario, scheme: str) -> bool:
+    """Whether the exchange and the phases take place only in frames where somebody asks."""
+    return scheme == "bi" and scenario.exchange.method == "on-demand"
 
-    def __init__(
-        self, scenario: Scenario, timetable: Timetable, memory: Memory | None = None
-    ) -> None:
-        self._scenario, self._timetable, self._memory = scenario, timetable, memory or Memory()
-        self.targets = np.array(target_rates(scenario))[:, None]
+
+class Schemes:
+    """Serves a block under the settings in force. `memory` is brought up to the block's end."""
+
+    def __init__(self, scenario: Scenario, timetable: Timetable, memory: Memory) -> None:
+        self._scenario, self._timetable, self._memory = scenario, timetable, memory
 
     def serve(self, scheme: str, block: Block, due: Bools | None) -> Served:
         """`due` marks the frames with an exchange or with feedback, unless all have."""
+        served = self._serve(scheme if block.users else "noma", block, due)
+        outcome, full, timetable = served.outcome, served.full, self._timetable
+        if pace := served.pace:
+            outcome.stage, served.stage_ns = pace.timed(outcome.stage), pace.stage_ns
+            served.exchange_ns, served.cooperation_ns = pace.exchange_ns, pace.cooperation_ns
+            return served
+        lengths, shapes = timetable.lengths, (timetable.full, timetable.lean)
+        stages = [[lengths.direct, *(s + lengths.phase for s in x.phase_starts_ns)] for x in shapes]
+        if full is None or stages[0] == stages[1]:
+            del stages[1]
+        else:
+            outcome.stage += ~full * np.uint8(len(stages[0]))
+        served.stage_ns = np.append(0, stages)
+        served.exchange_ns = either(full, *(shape.exchange_ns for shape in shapes))
+        served.cooperation_ns = either(full, *(shape.cooperation_ns for shape in shapes))
+        return served
+
+    def _serve(self, scheme: str, block: Block, due: Bools | None) -> Served:
         needs = Needs(block)
         if scheme == "bi" and self._scenario.exchange.method == "timer":
             return self._by_timers(block, needs)
@@ -67,7 +93,8 @@ class Schemes:
         if scheme in RESCUE:
             return self._rescue(scheme, block, needs)
         if scheme == "uni":
-            elect, starts_ns = election.last_user(block), self._timetable.phase_starts_ns(due)
+            starts_ns = self._timetable.phase_starts_ns(due)
+            elect = election.if_able(block.upset, starts_ns, election.last_user(block))
             return Served(relay_signals(block, needs.whole_band, elect, starts_ns), block.power)
         return Served(self._direct(scheme, block, needs), block.power)
 
@@ -78,14 +105,12 @@ class Schemes:
 
     def _by_timers(self, block: Block, needs: Needs) -> Served:
         timetable, lengths = self._timetable, self._timetable.lengths
-        pace = Pace(lengths, block.count) if self._scenario.exchange.early else None
+        pace = Pace(lengths, block.count, block.late_ns) if self._scenario.exchange.early else None
         starts_ns = pace.phase_starts_ns if pace else timetable.phase_starts_ns(None)
-        elect = election.by_timers(block, timetable, pace)
-        outcome = relay_signals(block, needs.whole_band, elect, starts_ns)
+        timers = Timers(block, timetable, pace)
+        outcome = relay_signals(block, needs.whole_band, timers.elect, starts_ns)
         held = pace.phases_held if pace else [1] * len(starts_ns)
-        if pace:
-            outcome.stage = pace.timed(outcome.stage)
-        claims = outcome.relayed.astype(float)
+        claims = timers.claims
         air_ns, bits = claims * lengths.sensing, claims.sum(axis=0)
         age_ns = sum(map(np.multiply, starts_ns, held))
         return Served(outcome, block.power, None, air_ns, bits, age_ns, sum(held), pace)
@@ -95,10 +120,12 @@ class Schemes:
         lengths, starts_ns = timetable.lengths, timetable.phase_starts_ns(due)
         uses: PerFrame = len(starts_ns)
         age_ns: PerFrame = sum(starts_ns)
-        heard = election.reports_heard(block, timetable)
+        # Events may lose the reports that a later block goes by, so the table must be kept.
+        heard = election.reports_heard(block, timetable, always=due is not None and block.eventful)
         elect = election.by_reports(block, due, self._memory, heard)
+        elect = election.if_able(block.upset, starts_ns, elect)
         full, asking = due, np.zeros((users, 1), bool)
-        if on_demand := settings.method == "on-demand":
+        if asks := settings.method == "on-demand":
             asking = _asking(block, self._direct("noma", block, needs))
             full = count(asking) > 0
             elect = election.only_if(full, elect)
@@ -108,8 +135,11 @@ class Schemes:
         outcome = relay_signals(block, needs.whole_band, elect, starts_ns)
 
         exchanges = either(full, 1, 0)
-        air_ns, bits = exchanges * lengths.report_air, exchanges * users * settings.report_bits
-        if on_demand:
+        sent = np.ones((users, 1), bool) if heard is None else heard.diagonal().T
+        air_ns = exchanges * sent * lengths.report_air
+        reports = exchanges * (users if heard is None else count(sent).astype(np.int64))
+        bits = reports * settings.report_bits
+        if asks:
             outcome.silent_phases = outcome.silent_phases * exchanges
             air_ns, bits = air_ns + asking * lengths.request_air, bits + count(asking)
         done_ns = timetable.full.report_starts_ns[-1] + lengths.report_air - lengths.direct
@@ -129,7 +159,10 @@ class Schemes:
 
     def _csit(self, scheme: str, block: Block, needs: Needs, due: Bools | None) -> Served:
         timetable, settings = self._timetable, self._scenario.feedback
-        measured_ns = block.start_ns - timetable.full.feedback_ns - timetable.lengths.feedback_delay
+        lengths = timetable.lengths
+        measured_ns = (
+            block.start_ns - block.fed_back * lengths.feedback_slot - lengths.feedback_delay
+        )
         reports = block.measured(measured_ns)
         if settings.bits is not None:
             levels = quantise(np.maximum(reports, 0), settings.bits, settings.range_db)
@@ -139,19 +172,20 @@ class Schemes:
             outcome, power = serve_by_need(block, needs, reports)
         else:
             outcome, power = serve_by_rank(block, needs, reports, timetable.phase_starts_ns(due))
-        bits = either(due, block.users * settings.report_bits, 0)
+        bits = either(due, block.fed_back * settings.report_bits, 0)
         age_ns = block.start_ns - self._memory.hold("measured", measured_ns, due)
         return Served(outcome, power, due, 0, bits, age_ns, 1)
 
     def _rescue(self, scheme: str, block: Block, needs: Needs) -> Served:
         outcome = self._direct(scheme, block, needs)
-        asking, pace = _asking(block, outcome), Pace(self._timetable.lengths, block.count)
+        asking = _asking(block, outcome)
+        pace = Pace(self._timetable.lengths, block.count, block.late_ns)
         rescue(block, needs, scheme in ORTHOGONAL, outcome, asking, pace)
-        outcome.stage = pace.timed(outcome.stage)
         air_ns = asking * pace.lengths.request_air
         return Served(outcome, block.power, None, air_ns, count(asking), pace=pace, rated=False)
 
 
 def _asking(block: Block, direct: Outcome) -> Bools:
     """Who was sent a message and lacks it after the direct phase."""
-    return ~direct.delivered if block.carried is None else block.carried & ~direct.delivered
+    asking = ~direct.delivered if block.carried is None else block.carried & ~direct.delivered
+    return asking & block.upset.here(block.upset.lengths.direct) if block.upset else asking

@@ -1,0 +1,92 @@
+"""What the batch engine cannot run, and what it runs no faster than the event engine."""
+
+from collections.abc import Iterator
+
+from protocol_sim.batch.schemes import on_demand, paced
+from protocol_sim.scenario.model.propagation import moves
+from protocol_sim.scenario.model.settings import (
+    COOPERATIVE,
+    CSIT,
+    RESCUE,
+    has_queues,
+    perfect_sidelinks,
+    sidelink_channel,
+)
+from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.scenario.states import states
+
+
+def obstacle(scenario: Scenario, scheme: str) -> str | None:
+    """The feature that needs the event engine, if there is one."""
+    found = (*_of_medium(scenario, scheme), *_of_groups(scenario), *_of_events(scenario, scheme))
+    return next((feature for feature, used in found if used), None)
+
+
+def drag(scenario: Scenario, scheme: str) -> str | None:
+    """The feature, if any, under which a frame can be served only once the one before is known.
+
+    The batch engine then guesses a few frames at a time, and the event engine is the faster.
+    """
+    arrivals = scenario.traffic.model != "saturated"
+    if asks(scenario, scheme) and arrivals:
+        return "packet arrivals in frames whose length depends on who asks for help"
+    fades = not scenario.channel.per_frame
+    if on_demand(scenario, scheme) and fades and not foreseeable(scenario):
+        return "the on-demand exchange on this time-varying channel"
+    sidelinks_fade = not (sidelink_channel(scenario).per_frame or perfect_sidelinks(scenario))
+    if paced(scenario, scheme) and (fades or sidelinks_fade):
+        return "frames of no fixed length on a time-varying channel"
+    return None
+
+
+def asks(scenario: Scenario, scheme: str) -> bool:
+    """Whether users who lack their message ask for help."""
+    return scheme in RESCUE or on_demand(scenario, scheme)
+
+
+def foreseeable(scenario: Scenario) -> bool:
+    """Whether the BS's links at a frame's start alone decide who asks for help."""
+    plain = scenario.receiver.model == "threshold" and scenario.users.order != "instant"
+    return plain and not (scenario.traffic.chase and has_queues(scenario))
+
+
+def _of_medium(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:
+    exchange, sidelink = scenario.exchange, scenario.sidelink
+    reports = scheme == "bi" and exchange.method != "timer"
+    access = f"the access rule {exchange.access} (exchange.access)"
+    yield access, reports and exchange.access != "scheduled"
+    yield "capture (sidelink.capture_db)", scheme == "bi" and sidelink.capture_db is not None
+    senses = scheme == "bi" or scheme in RESCUE
+    yield "hidden nodes (sidelink.sense_db)", senses and sidelink.sense_db is not None
+    yield "dedicated relays (relay.dedicated)", scenario.relay.dedicated
+
+
+def _of_groups(scenario: Scenario) -> Iterator[tuple[str, object]]:
+    if scenario.groups:
+        fades = not (scenario.channel.per_frame and sidelink_channel(scenario).per_frame)
+        yield "groups with queues", has_queues(scenario)
+        yield "groups with timed events", scenario.events
+        yield "groups with motion", moves(scenario)
+        yield "groups on a time-varying channel", fades
+
+
+def _of_events(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:
+    if not scenario.events:
+        return
+    settings = [scenario, *(state.scenario for state in states(scenario))]
+    comes_or_goes = any(event.join or event.leave for event in scenario.events)
+    table = "feedback" if scheme in CSIT else "exchange"
+    periods = {getattr(each, table).period for each in settings}
+    reports = scheme in CSIT or (scheme == "bi" and scenario.exchange.method == "round-robin")
+    if reports:
+        yield f"a change of {table}.period", len(periods) > 1
+        yield (
+            f"users who join or leave with {table}.period above 1",
+            comes_or_goes and 1 not in periods,
+        )
+    if scenario.sidelink.band == "separate" and scheme in COOPERATIVE:
+        directs = {each.timing.direct_ms for each in settings}
+        yield "a change of timing.direct_ms on a separate band", len(directs) > 1
+        slots = {each.feedback.slot_ms for each in settings}
+        changed = scheme in CSIT and (comes_or_goes or len(slots) > 1)
+        yield "a change of the feedback's length on a separate band", changed

@@ -1,0 +1,221 @@
+"""Draws a block's channels, for the users who are there and the means that they have then."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from protocol_sim.arrays import Bools, Floats, Ints
+from protocol_sim.batch.block import Block
+from protocol_sim.batch.course import Epoch
+from protocol_sim.batch.rare.importance import Bias
+from protocol_sim.batch.seats import Seats
+from protocol_sim.batch.upset import Upset
+from protocol_sim.frame.drops import Drop, Drops
+from protocol_sim.frame.layout import Timeline
+from protocol_sim.frame.links import Links, Models
+from protocol_sim.frame.plan import Outline
+from protocol_sim.radio.geometry import MeanSnr
+from protocol_sim.radio.indexing import by_label
+from protocol_sim.radio.sinr import acting_snr, interference, needed_sinr, rescaled
+from protocol_sim.scenario.model.fields import to_ns
+from protocol_sim.scenario.model.settings import perfect_sidelinks
+from protocol_sim.scenario.scenario import Scenario
+
+
+class Span(NamedTuple):
+    """The epochs that a block meets."""
+
+    scenario: Scenario  # the settings that its frames keep
+    fed: Epoch  # as the feedback begins
+    epochs: Sequence[Epoch]  # as the direct phases start, and then while a frame is under way
+    origin_ns: int
+
+
+class Drawn(NamedTuple):
+    """A block, and what the schemes need not know of it."""
+
+    block: Block
+    drop: Drop  # with a column for each frame, or one for all
+    snr: Floats  # of the absent users too
+
+
+class Scene:
+    """The links and the drops of one timeline."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        scheme: Outline,
+        cooperates: bool,
+        models: Models,
+        drops: Drops,
+        timeline: Timeline,
+    ) -> None:
+        self.links = Links(scenario, timeline, models)
+        self._scenario, self._orthogonal = scenario, scheme.orthogonal
+        self._cooperates, self._drops, self._first = cooperates, drops, timeline.first
+        self._perfect = perfect_sidelinks(scenario) and scenario.sidelink.model != "trace"
+        self._perfect &= not scenario.events
+        self._bias = None
+        if scenario.sampling == "importance":
+            self._bias = Bias(scenario, scheme.name, timeline)
+
+    @property
+    def sidelinks_move(self) -> bool:
+        """Whether sidelinks that matter fade by time rather than by frame."""
+        return self._cooperates and not (self._perfect or self.links.side.per_frame)
+
+    def drop(self, epoch: Epoch, first: int, count: int) -> Drop:
+        """The allocation of these frames, and the mean SNRs that they have if nothing changes."""
+        drop, which = self._drops.under(self._first + max(first, 0), 1 if first < 0 else count)
+        if given := epoch.allocation:
+            columns = {name: np.reshape(value, (-1, 1)) for name, value in given._asdict().items()}
+            return replace(drop, **columns)
+        if which is None:
+            return drop
+        pick = partial(_of_frames, which)
+        names = "power", "band", "targets", "infeasible", "best_min_rate"
+        return replace(
+            drop,
+            mean=MeanSnr(pick(drop.mean.direct), pick(drop.mean.side)),
+            weight=None if drop.weight is None else pick(drop.weight),
+            **{name: pick(getattr(drop, name)) for name in names},
+        )
+
+    def mean(self, epoch: Epoch, drop: Drop, times_ns: Ints, origin_ns: int) -> MeanSnr:
+        """Everybody's mean SNRs in frames that start at these times."""
+        motion, now = self.links.motion, epoch.circumstances
+        if motion is None:
+            return now.mean_at(times_ns - origin_ns) if now else drop.mean
+        mean = motion.mean_snr(epoch.scenario, times_ns)
+        return now.less_blocks(mean, range(1, len(mean.direct) + 1)) if now else mean
+
+    def positions(self, epoch: Epoch, time_ns: int, origin_ns: int) -> Floats:
+        """[users, 2]: where everybody is."""
+        if motion := self.links.motion:
+            return motion.positions(np.array([time_ns]))[:, :, 0]
+        if now := epoch.circumstances:
+            return now.positions_at(np.array([time_ns - origin_ns]))[:, :, 0]
+        return self._drops.under(self._first, 1)[0].placement.positions[:, :, 0]
+
+    def draw(self, span: Span, first: int, start_ns: Ints) -> Drawn:
+        """The frames from number `first` on, whose direct phases start at these times."""
+        scenario, links, count, epoch = span.scenario, self.links, len(start_ns), span.epochs[0]
+        drop = self.drop(epoch, first, count)
+        mean = self.mean(epoch, drop, start_ns, span.origin_ns)
+        direct = links.direct.by_frame.take(first, count) if links.direct.per_frame else None
+        side = self._side_fading(first, count, len(mean.side))
+        luck = links.report_luck(first, count) if scenario.exchange.loss else None
+        weight = None if drop.weight is None else np.broadcast_to(drop.weight[0], count)
+        if self._bias and direct is not None and side is not None:
+            draws = direct, side, luck if self._bias.loses_reports else None
+            bias = self._bias.apply(first, *draws, mean.direct, mean.side, drop.power, drop.band)
+            weight = bias if weight is None else bias * weight
+
+        fading = links.direct.all_at(start_ns) if direct is None else direct
+        snr = acting_snr(scenario.channel, mean.direct, fading)
+        seats = Seats(scenario, epoch, snr)
+        upset = Upset.of(span.epochs, span.origin_ns, start_ns)
+
+        def measured(times_ns: Ints) -> Floats:
+            begin_ns = times_ns + to_ns(scenario.feedback.delay_ms)
+            mean_then = self.mean(span.fed, drop, begin_ns, span.origin_ns).direct
+            fading = links.direct.all_at(times_ns) if direct is None else direct
+            snr = acting_snr(scenario.channel, mean_then, fading)
+            if span.fed is not epoch:
+                snr[np.isin(np.arange(len(snr)), span.fed.rows, invert=True)] = -np.inf
+            return seats.users(snr)
+
+        later = [
+            (span.origin_ns + each.time_ns, self.mean(each, drop, start_ns, span.origin_ns).side)
+            for each in span.epochs[1:]
+        ]
+
+        def side_at(pairs: Ints, times_ns: Ints) -> Floats:
+            pairs = seats.links(pairs, nowhere=len(mean.side))
+            means = _each(mean.side, pairs)
+            for change_ns, changed in later:
+                means = np.where(times_ns < change_ns, means, _each(changed, pairs))
+            fading = self._moving(pairs, times_ns) if side is None else _each(side, pairs)
+            return acting_snr(scenario.sidelink, means, fading)
+
+        side_fading, mean_side = None, seats.pairs(mean.side)
+        if side is not None and upset is None and self._cooperates:
+            side_fading = seats.pairs(side)
+            if not scenario.sidelink.ideal:
+                side_fading = acting_snr(scenario.sidelink, mean_side, side_fading)
+                mean_side = np.ones((len(mean_side), 1))
+        power, band = drop.power, drop.band
+        if seats.some_absent:  # those who are here share what the others left
+            power, band = rescaled(power[epoch.rows]), band[epoch.rows]
+            band = rescaled(band) if self._orthogonal else band
+        block = Block(
+            scenario=scenario,
+            links=links,
+            start_ns=start_ns,
+            mean_side=mean_side,
+            power=power,
+            band=band,
+            targets=seats.present(drop.targets),
+            snr=seats.users(snr),
+            measured=measured,
+            fed_back=len(span.fed.present),
+            side_fading=side_fading,
+            side_at=side_at,
+            eventful=bool(self._scenario.events),
+            by_frame=self._drops.grouped,
+            weight=weight,
+            luck=None if luck is None else seats.table(luck),
+            upset=upset,
+        )
+        if links.receiver.random:
+            block.uniforms = seats.table(links.decoding_luck(first, count))
+        return Drawn(block, drop, snr if seats.some_absent else block.snr)
+
+    def asked(self, span: Span, first: int) -> Callable[[Ints], Bools]:
+        """Tells for start times whether a user would lack its message after the direct phase."""
+        scenario, epoch = span.scenario, span.epochs[0]
+        drop, rows = self.drop(epoch, first, 1), epoch.rows
+        power, needed = rescaled(drop.power[rows]), needed_sinr(drop.targets[rows])
+        room = power - needed * interference(power, scenario.receiver.sic_residual)
+        least = np.divide(needed, room, out=np.full(room.shape, np.inf), where=room > 0)
+        least = np.maximum.accumulate(least)
+
+        def at(times_ns: Ints) -> Bools:
+            mean = self.mean(epoch, drop, times_ns, span.origin_ns).direct
+            snr = acting_snr(scenario.channel, mean, self.links.direct.all_at(times_ns))
+            return np.any(snr[rows] < least, axis=0)
+
+        return at
+
+    def _side_fading(self, first: int, count: int, pairs: int) -> Floats | None:
+        """The sidelinks' fading in each frame; None if it goes by time."""
+        if not self._cooperates:
+            return np.empty((0, count))
+        if self._perfect:
+            return np.ones((pairs, count))
+        side = self.links.side
+        return side.by_frame.take(first, count) if side.per_frame else None
+
+    def _moving(self, pairs: Ints, times_ns: Ints) -> Floats:
+        """Reads each sidelink only at the times when it is in use."""
+        placed = self._scenario.users.placed
+        fading = np.zeros(pairs.size)
+        for link, places in by_label(pairs.T):
+            if link < placed * (placed - 1) // 2:
+                fading[places] = self.links.side.at(link, times_ns[places // len(pairs)])
+        return fading.reshape(len(times_ns), -1).T
+
+
+def _of_frames(columns: Ints, values: Floats) -> Floats:
+    return values if values.shape[1] == 1 else values.take(columns, axis=1)
+
+
+def _each(values: Floats, pairs: Ints) -> Floats:
+    """[rows, n]: the value of each of `pairs` in its frame; 0 for the one past the last."""
+    if values.shape[1] == 1:
+        return np.append(values, 0.0).take(pairs)
+    return np.take_along_axis(np.pad(values, ((0, 1), (0, 0))), pairs, axis=0)
