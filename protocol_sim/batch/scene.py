@@ -129,21 +129,21 @@ class Scene:
                 snr[np.isin(np.arange(len(snr)), span.fed.rows, invert=True)] = -np.inf
             return seats.users(snr)
 
-        later = [
-            (span.origin_ns + each.time_ns, self.mean(each, drop, start_ns, span.origin_ns).side)
-            for each in span.epochs[1:]
-        ]
-
         def side_at(pairs: Ints, times_ns: Ints) -> Floats:
-            pairs = seats.links(pairs, nowhere=len(mean.side))
-            means = _each(mean.side, pairs)
-            for change_ns, changed in later:
-                means = np.where(times_ns < change_ns, means, _each(changed, pairs))
+            pairs, means = seats.links(pairs, nowhere=len(mean.side)), None
+            for each in span.epochs:
+                # Motion moves users from frame to frame, but a walk goes on within a frame.
+                when_ns = start_ns if links.motion else times_ns
+                then = self.mean(each, drop, when_ns, span.origin_ns) if each.circumstances else mean
+                found, begun = _each(then.side, pairs), times_ns >= span.origin_ns + each.time_ns
+                means = found if means is None else np.where(begun, found, means)
+            assert means is not None
             fading = self._moving(pairs, times_ns) if side is None else _each(side, pairs)
             return acting_snr(scenario.sidelink, means, fading)
 
         side_fading, mean_side = None, seats.pairs(mean.side)
-        if side is not None and upset is None and self._cooperates:
+        walks = epoch.circumstances and epoch.circumstances.walks
+        if side is not None and self._cooperates and not (upset or walks):
             side_fading = seats.pairs(side)
             if not scenario.sidelink.ideal:
                 side_fading = acting_snr(scenario.sidelink, mean_side, side_fading)

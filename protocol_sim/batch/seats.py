@@ -33,7 +33,7 @@ class Seats:
         return values if self._users is None else np.take_along_axis(values, self._pairs, axis=0)
 
     def links(self, pairs: Ints, nowhere: int) -> Ints:
-        """The cell's sidelinks for pairs of rows, [rows, n]; the pair past the last is `nowhere`."""
+        """The cell's sidelinks for these pairs of rows; the one past the last is `nowhere`."""
         if self._users is None:
             return pairs
         links = np.pad(self._pairs, ((0, 1), (0, 0)), constant_values=nowhere)

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from protocol_sim.arrays import Ints
 from protocol_sim.frame.record import LOSS_CAUSES
 from protocol_sim.scenario.model.fields import to_ns
 from protocol_sim.scenario.scenario import Scenario
@@ -53,3 +54,10 @@ class Terms(NamedTuple):
             deadline_ns,
             deadline_ns - to_ns(scenario.timing.direct_ms),
         )
+
+
+def history_table(columns: Ints, origin_ns: int) -> Ints:
+    """[fields of `Entry`, rows], with the times counted from the end of the warm-up."""
+    table = columns.reshape(len(Entry._fields), -1)
+    table[Entry._fields.index("arrival_ns") :] -= origin_ns
+    return table

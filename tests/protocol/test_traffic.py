@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from outcomes_for_tests import STEADY, Outcome, timeline, within_error
 from scipy.special import gammainc
 
-from protocol_sim.protocol import queue
+from protocol_sim.frame import traffic
 
 CAUSES = ("buffer", "deadline", "retries", "departure")
 ALONE = {"users.positions_m": [[25, 0]], "cell.snr_db": 0, "traffic.warmup_frames": 0}
@@ -134,7 +134,7 @@ def test_the_buffer_counts_the_packet_in_flight():
 
 
 def test_an_unstable_queue_is_reported_and_bounded(monkeypatch):
-    monkeypatch.setattr(queue, "LONGEST_QUEUE", 50)
+    monkeypatch.setattr(traffic, "LONGEST_QUEUE", 50)
     run = Outcome(CLEAN | arrivals(1500), "noma")
     assert any("unstable: it needs 1.5 frames per frame" in text for text in run.warnings)
     assert math.isnan(run.value("delay_ms"))

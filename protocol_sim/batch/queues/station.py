@@ -15,7 +15,7 @@ from protocol_sim.batch.queues.service import Chase, Turns
 from protocol_sim.batch.queues.terms import Changes
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.record import Frames, Packets
-from protocol_sim.frame.traffic import Entry, Terms
+from protocol_sim.frame.traffic import Terms, history_table
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.scenario import Scenario
 
@@ -87,9 +87,7 @@ def with_packets(
 
     def history() -> Ints:
         parts = [np.broadcast_arrays(u, *row.history(ends)) for u, row in enumerate(rows, 1)]
-        entries: Ints = np.concatenate(parts, axis=1)
-        entries[Entry._fields.index("arrival_ns") :] -= origin_ns
-        return entries
+        return history_table(np.concatenate(parts, axis=1), origin_ns)
 
     packets = Packets(
         in_time=stacked("in_time"),
