@@ -18,7 +18,6 @@ from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.links import Links, Models
 from protocol_sim.frame.plan import Outline
 from protocol_sim.radio.geometry import MeanSnr
-from protocol_sim.radio.indexing import by_label
 from protocol_sim.radio.sinr import acting_snr, interference, needed_sinr, rescaled
 from protocol_sim.scenario.model.fields import to_ns
 from protocol_sim.scenario.model.settings import perfect_sidelinks
@@ -134,11 +133,13 @@ class Scene:
             for each in span.epochs:
                 # Motion moves users from frame to frame, but a walk goes on within a frame.
                 when_ns = start_ns if links.motion else times_ns
-                then = self.mean(each, drop, when_ns, span.origin_ns) if each.circumstances else mean
+                then = (
+                    self.mean(each, drop, when_ns, span.origin_ns) if each.circumstances else mean
+                )
                 found, begun = _each(then.side, pairs), times_ns >= span.origin_ns + each.time_ns
                 means = found if means is None else np.where(begun, found, means)
             assert means is not None
-            fading = self._moving(pairs, times_ns) if side is None else _each(side, pairs)
+            fading = links.side.among(pairs, times_ns) if side is None else _each(side, pairs)
             return acting_snr(scenario.sidelink, means, fading)
 
         side_fading, mean_side = None, seats.pairs(mean.side)
@@ -199,15 +200,6 @@ class Scene:
             return np.ones((pairs, count))
         side = self.links.side
         return side.by_frame.take(first, count) if side.per_frame else None
-
-    def _moving(self, pairs: Ints, times_ns: Ints) -> Floats:
-        """Reads each sidelink only at the times when it is in use."""
-        placed = self._scenario.users.placed
-        fading = np.zeros(pairs.size)
-        for link, places in by_label(pairs.T):
-            if link < placed * (placed - 1) // 2:
-                fading[places] = self.links.side.at(link, times_ns[places // len(pairs)])
-        return fading.reshape(len(times_ns), -1).T
 
 
 def _of_frames(columns: Ints, values: Floats) -> Floats:

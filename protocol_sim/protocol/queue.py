@@ -22,6 +22,7 @@ from protocol_sim.frame.traffic import (
     Terms,
     history_table,
 )
+from protocol_sim.frame.traffic import LONGEST_QUEUE as LONGEST_QUEUE
 from protocol_sim.scenario.scenario import Scenario
 
 
