@@ -41,7 +41,7 @@ class Job:
         if self.engine == "event":
             seconds *= 200
         elif not self.layout.joined:
-            seconds *= 5
+            seconds *= 10 if scenario.traffic.queued else 5
         frames = self.layout.usual or self.layout.size  # of a timeline, or a drop
         if not self.layout.joined:
             seconds += (warmup_frames(scenario) * seconds + _TIMELINE_SECONDS) / frames
@@ -93,4 +93,6 @@ def _choose_engine(scenario: Scenario, protocol: Protocol, asked: str) -> tuple[
         return asked, "it was asked for"
     if obstacle:
         return "event", f"the batch engine cannot run {obstacle}"
+    if drag := batch.drag(scenario, protocol.scheme.name):
+        return "event", f"the batch engine is no faster with {drag}"
     return "batch", "it gives the event engine's numbers, faster"
