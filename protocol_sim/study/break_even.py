@@ -1,8 +1,6 @@
 """The value of a scenario key at which two schemes do equally well."""
 
 import math
-import numbers
-import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -12,21 +10,16 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from protocol_sim.protocol.plugins import Plugins
-from protocol_sim.scenario.edits import lookup
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.scenario.keys import spelt
 from protocol_sim.scenario.reading import as_scenario
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.study.compare import ESTIMATE, differences
+from protocol_sim.study.crossing import Curve, Estimate, at_low_end
 
 _SCAN = 5  # values tried evenly across the range before the search narrows
-_TOLERANCE = 0.05  # of the interval's width
-_RESOLUTION = 1e-9  # of the key's size
-
-Estimate = tuple[float, float, float]  # a difference and the two ends of its interval
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,13 +82,9 @@ def break_even(
     key = spelt(key)
     if isinstance(schemes, str) or len(set(schemes)) != 2:
         raise ScenarioError(f"schemes: give two different schemes, not {schemes!r}")
-    ends = low, high
-    if not all(isinstance(end, numbers.Real) and math.isfinite(end) for end in ends) or low >= high:
-        raise ScenarioError(f"{key}: the range needs finite numbers, low below high, not {ends!r}")
-    lowest, _ = (scenario.replace({key: float(end), "schemes": list(schemes)}) for end in ends)
+    lowest, whole = at_low_end(scenario.replace({"schemes": list(schemes)}), key, low, high)
     if lowest.sweep:
         raise ScenarioError(f"sweep: only {key} may vary; set the other swept keys to one value")
-    whole = any(type(lookup(each, key)) is int for each in (scenario, lowest))
     own = Plugins.of(plugins, script)
     notes: list[list[str]] = []
 
@@ -104,7 +93,7 @@ def break_even(
         notes.append(raised)
         return _estimates(table, key, lowest.schemes[0], str(user), metric)
 
-    curve = _Curve(measure, whole)
+    curve = Curve(measure, whole)
     curve.visit(np.linspace(low, high, _SCAN).tolist())
     what = metric if user == "all" else f"{metric} of user {user}"
     found = _conclude(curve, key, lowest.schemes, what)
@@ -125,67 +114,15 @@ def _estimates(
             f"metric = {metric!r}: for user {user}, both schemes have {', '.join(known)}"
         )
     rows = ours[ours["metric"] == metric].set_index(key)[ESTIMATE].reindex(table[key].unique())
-    if len(empty := rows.index[rows.isna().any(axis=1)]):
+    if len(empty := rows.index[~np.isfinite(rows.to_numpy()).all(axis=1)]):
         raise ScenarioError(
-            f"at {key} = {empty[0]:g}, {metric} has no value or no interval at some seed; "
+            f"at {key} = {empty[0]:g}, {metric} has no value or no finite interval; "
             "narrow the range, or raise frames"
         )
     return [(value, low, high) for value, low, high in rows.to_numpy().tolist()]
 
 
-class _Curve:
-    """The difference as a function of the key, measured where it is asked for."""
-
-    def __init__(self, measure: Callable[[list[float]], list[Estimate]], whole: bool) -> None:
-        self._measure, self.whole = measure, whole
-        self.seen: dict[float, Estimate] = {}
-
-    def visit(self, values: list[float]) -> list[Estimate]:
-        values = [round(value) for value in values] if self.whole else values
-        if new := sorted(set(values) - set(self.seen)):
-            self.seen = dict(
-                sorted([*self.seen.items(), *zip(new, self._measure(new), strict=True)])
-            )
-        return [self.seen[value] for value in values]
-
-    def sign(self, value: float) -> int:
-        """That of the difference, or 0 if its interval includes zero."""
-        _, low, high = self.seen[value]
-        return 1 if low > 0 else -1 if high < 0 else 0
-
-    def crossing(self, start: float, stop: float) -> Estimate:
-        """Where the difference and the ends of its interval pass zero, between opposite signs."""
-        sign = self.sign(start)
-        near, far = (1, 2) if sign > 0 else (2, 1)
-        finest = 0.5 if self.whole else _RESOLUTION * max(abs(start), abs(stop))
-
-        def lead(value: float, column: int) -> float:
-            # A tie is past the lead's end, and short of its reversal.
-            tie = sys.float_info.min if column == far else -sys.float_info.min
-            return sign * self.visit([value])[0][column] or tie
-
-        def bracket(column: int) -> tuple[float, float]:
-            """Sampling makes the curve rough, so take the outermost change of sign."""
-            steps = pairwise(value for value in self.seen if start <= value <= stop)
-            changes = [(a, b) for a, b in steps if lead(a, column) > 0 > lead(b, column)]
-            return changes[-1 if column == far else 0]
-
-        def root(column: int) -> float:
-            a, b = bracket(column)
-            share = lead(a, column) / (lead(a, column) - lead(b, column))
-            return b if self.whole else a + share * (b - a)
-
-        while True:
-            width = 0 if self.whole else bracket(far)[1] - bracket(near)[0]
-            tolerance = max(_TOLERANCE * width, finest)
-            gaps = {column: np.ptp(bracket(column)) for column in (0, near, far)}
-            wide = [column for column, gap in gaps.items() if gap > tolerance + finest]
-            if not wide:
-                return root(0), root(near), root(far)
-            brentq(lead, *bracket(wide[0]), args=(wide[0],), xtol=tolerance)
-
-
-def _conclude(curve: _Curve, key: str, schemes: Sequence[str], what: str) -> BreakEven:
+def _conclude(curve: Curve, key: str, schemes: Sequence[str], what: str) -> BreakEven:
     scan = list(curve.seen)
     clear = [value for value in scan if curve.sign(value)]
     changes = [(a, b) for a, b in pairwise(clear) if curve.sign(a) != curve.sign(b)]

@@ -3,16 +3,21 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from protocol_sim.arrays import Floats
 from protocol_sim.execution.cases import Entry, plan
-from protocol_sim.execution.jobs import plan_job
+from protocol_sim.execution.jobs import Job, plan_job
+from protocol_sim.execution.local import execute
+from protocol_sim.execution.precision import design_of
+from protocol_sim.execution.progress import Progress
+from protocol_sim.metrics.tally import Tally
 from protocol_sim.protocol.plugins import Plugins
 from protocol_sim.results.tables import TableBuilder, swept_columns
 from protocol_sim.scenario.axes import MAX_POINTS
@@ -23,16 +28,26 @@ from protocol_sim.scenario.model.values import toml_text
 from protocol_sim.scenario.reading import as_scenario
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import Point, points
-from protocol_sim.study.run import run
+from protocol_sim.study.jackknife import Seeded, difference, pooled
+from protocol_sim.study.rows import summary_of
 from protocol_sim.study.warnings.condense import condense
 from protocol_sim.study.warnings.jobs import before
+from protocol_sim.study.warnings.time import Span, changes_over_time, missed_times, unequal_spans
 
 ESTIMATE = ["value", "ci_low", "ci_high"]
-_ROUNDING = 1e-12  # relative to the values compared
 
 _OWN_KEYS = ("seed", "title", "frames", "replications", "users.drops", "users.ring.drops")
 
 Share = dict[str, Any]  # the keys that size one seed's run
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What all the seeds of one scheme at one point gave."""
+
+    metrics: Seeded
+    warnings: list[str]
+    span: Span
 
 
 def compare(
@@ -47,8 +62,8 @@ def compare(
     """Each scheme's metrics minus each other scheme's, with 95% intervals, at every sweep point.
 
     The frames are divided among independent seeds derived from the scenario's. At one seed all
-    schemes meet the same channels, so the luck that they share cancels. The interval is
-    Student's, on the differences seed by seed.
+    schemes meet the same channels, so the luck that they share cancels. Each metric is that of
+    all the seeds' frames together, and the interval is the jackknife's over the seeds.
 
     Drops and timelines are dealt out whole, and every seed gets as many, rounded up. So a single
     timeline, as with events, a script or a plug-in, runs in full at every seed; set
@@ -64,7 +79,7 @@ def compare(
 
     Returns:
         The swept keys, then `scheme, versus, user, metric, value, ci_low, ci_high`, for every
-        ordered pair. A difference is empty if either scheme has no value at some seed.
+        ordered pair. A difference is empty if either scheme has no value.
     """
     scenario = as_scenario(scenario)
     key = None if across is None else spelt(across)
@@ -90,20 +105,24 @@ def differences(
     shares: dict[int, Share] = {}
     for group in contests:
         shares |= dict.fromkeys((entry.point for entry in group), _share(group, seeds))
-    runs = dict(_run_seeds(scenario, grid, shares, seeds, jobs, plugins))
+    outcomes = _run_seeds(entries, shares, seeds, jobs, plugins)
     tables, warned = TableBuilder([point.values for point in grid]), []
-    for group in contests:
-        values = {entry.number: _by_seed(runs[entry.point][0], entry.scheme) for entry in group}
-        for entry in group:
-            rows = pd.concat(
-                _paired(values[entry.number], values[rival], name)
-                for rival, name in rivals[entry.number].items()
-            )
-            columns = {str(name): column.tolist() for name, column in rows.items()}
+    for entry in entries:
+        for rival, name in rivals[entry.number].items():
+            keys, found = difference(outcomes[entry.number].metrics, outcomes[rival].metrics)
+            users, metrics = map(list, zip(*keys, strict=True))
+            columns: dict[str, Any] = {
+                "versus": [name] * len(keys),
+                "user": users,
+                "metric": metrics,
+            }
+            columns |= zip(ESTIMATE, found, strict=True)
             tables.add(entry.number, entry.point, entry.scheme, {"summary": columns})
-            raised = runs[entry.point][1]
-            texts = raised[raised["scheme"] == entry.scheme]
-            warned.append((entry, _warnings(entry, shares[entry.point], seeds, texts)))
+    for _, together in groupby(entries, attrgetter("point")):
+        group = list(together)
+        spans = {e.scheme: outcomes[e.number].span for e in group if changes_over_time(e.job)}
+        unequal = list(unequal_spans(spans)) if spans else []
+        warned += [(entry, outcomes[entry.number].warnings + unequal) for entry in group]
     return tables.build()["summary"], condense(warned, len(entries))
 
 
@@ -178,80 +197,56 @@ def _share(entries: Sequence[Entry], seeds: int) -> Share:
 
 
 def _run_seeds(
-    scenario: Scenario,
-    grid: Sequence[Point],
+    entries: Sequence[Entry],
     shares: Mapping[int, Share],
     seeds: int,
     jobs: int | None,
     plugins: Plugins,
-) -> Iterator[tuple[int, tuple[pd.DataFrame, pd.DataFrame]]]:
-    """Each point's number, summary and warnings. Points sized by the same keys share one run."""
-    alike = defaultdict(list)
-    for number, share in shares.items():
-        alike[tuple(share)].append(number)
-    for numbers in alike.values():
-        steps = [  # the title marks each row of the result with its point
-            grid[number].values | shares[number] | {"seed": seed, "title": str(number)}
-            for number in numbers
-            for seed in _derived(grid[number].scenario.seed, seeds)
-        ]
-        axis = {key: [step[key] for step in steps] for key in steps[0]}
-        with warnings.catch_warnings(action="ignore", category=SimulationWarning):
-            result = run(
-                scenario.replace({"sweep": {"together": [axis]}}),
-                jobs=jobs,
-                plugins=plugins.classes,
-                script=plugins.script,
+) -> dict[int, _Outcome]:
+    """Each entry's outcome, by its number. Its tallies are let go once all its seeds have run."""
+    runs: list[Entry] = []
+    for point, together in groupby(entries, attrgetter("point")):
+        group = list(together)
+        sized = group[0].job.scenario.replace(shares[point])
+        seeded = [sized.replace({"seed": seed}) for seed in _derived(sized.seed, seeds)]
+        for entry in group:
+            planned = (plan_job(each, entry.scheme, plugins=plugins) for each in seeded)
+            runs += [
+                replace(entry, number=entry.number * seeds + index, job=job)
+                for index, job in enumerate(planned)
+            ]
+    tallies: dict[int, dict[int, Tally]] = defaultdict(dict)
+    outcomes = {}
+
+    def on_over(progress: Progress) -> None:
+        if progress.error is not None:
+            raise progress.error
+        assert progress.tally is not None
+        entry, (number, index) = progress.entry, divmod(progress.entry.number, seeds)
+        tallies[number][index] = replace(progress.tally, windows={})
+        if len(tallies[number]) == seeds:
+            ordered = [tally for _, tally in sorted(tallies.pop(number).items())]
+            outcomes[number] = _outcome(
+                entries[number].job, entry.job, shares[entry.point], ordered
             )
-        raised = result.tables.get("warnings", result.summary.iloc[:0])
-        for title, summary in result.summary.groupby("title", sort=False):
-            yield int(str(title)), (summary, raised[raised["title"] == title])
+
+    execute(runs, plugins, jobs, on_over)
+    return outcomes
+
+
+def _outcome(asked: Job, one_seed: Job, share: Share, tallies: Sequence[Tally]) -> _Outcome:
+    """The seeds are read, and warned about, as the one run that they amount to."""
+    sizes = {key: size * len(tallies) if key in _OWN_KEYS else size for key, size in share.items()}
+    job = plan_job(asked.scenario.replace(sizes), asked.scheme, plugins=asked.plugins)
+    total = pooled(tallies)
+    values, notes = summary_of(job, total)
+    if not any(before(one_seed)):  # then few seeds would only be taken for few replications
+        notes = [text for text in notes if text not in set(before(job))]
+    metrics = Seeded.of(values, tallies, design_of(one_seed))
+    span = Span.of(one_seed, tallies[0])
+    return _Outcome(metrics, [*notes, *missed_times(one_seed, span)], span)
 
 
 def _derived(seed: int, count: int) -> list[int]:
     """Seeds that have nothing in common with those derived from any other."""
     return [int(word) >> 1 for word in np.random.SeedSequence(seed).generate_state(count, "uint64")]
-
-
-def _by_seed(summary: pd.DataFrame, scheme: str) -> pd.DataFrame:
-    """A row per user and metric; for the value and each end of its interval, a column per seed."""
-    rows = summary[summary["scheme"] == scheme].set_index(["user", "metric", "seed"])[ESTIMATE]
-    wide = pd.DataFrame(rows.unstack("seed"))
-    columns = pd.MultiIndex.from_product([ESTIMATE, summary["seed"].unique()])
-    return wide.reindex(index=rows.droplevel("seed").index.unique(), columns=columns)
-
-
-def _paired(ours: pd.DataFrame, theirs: pd.DataFrame, versus: Any) -> pd.DataFrame:
-    """The mean difference and its interval, for the metrics that both schemes have."""
-    both = ours.index.intersection(theirs.index, sort=False)
-    a, b = (np.split(table.loc[both].to_numpy(), 3, axis=1) for table in (ours, theirs))
-    rounding = _ROUNDING * np.abs(a[0]).max(axis=1, keepdims=True)
-    gaps = np.where(np.abs(a[0] - b[0]) <= rounding, 0, a[0] - b[0])
-    seeds, mean = gaps.shape[1], gaps.mean(axis=1)
-    half = special.stdtrit(seeds - 1, 0.975) * gaps.std(axis=1, ddof=1) / np.sqrt(seeds)
-    # Where most seeds agree exactly, what tells the schemes apart is too rare for their spread to
-    # show. Each run's own interval allows for events that it did not see; pooled, so does ours.
-    spread = np.median(np.abs(gaps - np.median(gaps, axis=1, keepdims=True)), axis=1)
-    half += np.where(spread <= rounding[:, 0], np.maximum(_reach(*a), _reach(*b)) / seeds, 0)
-    rows = both.to_frame(index=False).assign(value=mean, ci_low=mean - half, ci_high=mean + half)
-    rows.insert(0, "versus", versus)
-    return rows
-
-
-def _reach(value: Floats, low: Floats, high: Floats) -> Floats:
-    """How far a seed's interval reaches from its value, on average."""
-    return np.asarray(np.maximum(high - value, value - low).mean(axis=1))
-
-
-def _warnings(entry: Entry, share: Share, seeds: int, raised: pd.DataFrame) -> list[str]:
-    """Those foreseen for all seeds together, and the others of the first seed that has any."""
-
-    def foreseen(times: int) -> tuple[str, ...]:
-        sizes = {key: size * times if key in _OWN_KEYS else size for key, size in share.items()}
-        sized = entry.job.scenario.replace(sizes)
-        return tuple(before(plan_job(sized, entry.scheme, plugins=entry.job.plugins)))
-
-    if raised.empty:
-        return []
-    found = raised[~raised["warning"].isin(foreseen(1))]
-    return [*foreseen(seeds), *found.loc[found["seed"].isin(found["seed"].iloc[:1]), "warning"]]

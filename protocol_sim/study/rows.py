@@ -23,6 +23,8 @@ from protocol_sim.scenario.model.fields import LONGEST_MS, to_ns
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.study.warnings import jobs as warned
 from protocol_sim.study.warnings.estimates import thin_estimates
+from protocol_sim.study.warnings.idle import unused_settings
+from protocol_sim.study.warnings.targets import after_run
 
 Table = dict[str, Any]  # by name, a list or an array for each column
 Row = tuple[Any, ...]
@@ -60,7 +62,7 @@ def summary_of(job: Job, tally: Tally) -> tuple[Values, list[str]]:
     for metric in ("delay_ms", *tails, "age_ms", "queue_length"):
         keys = {(user, metric) for user in unstable} - estimator.recorded.keys()
         values |= dict.fromkeys(keys & values.keys(), UNKNOWN)
-    return values, warnings
+    return values, [*warnings, *after_run(job, tally, values), *unused_settings(job)]
 
 
 def rows_of(job: Job, tally: Tally) -> Rows:

@@ -6,7 +6,8 @@ from scenarios_for_tests import scenario
 from scipy import optimize, stats
 
 from protocol_sim import ScenarioError, SimulationWarning, break_even, compare, theory
-from protocol_sim.study.break_even import _conclude, _Curve
+from protocol_sim.study.break_even import _conclude
+from protocol_sim.study.crossing import Curve
 
 SLOT = "timing.exchange_slot_ms"
 PAIR = ("bi", "noma")
@@ -36,7 +37,7 @@ def searched(difference, half, low, high, whole=False):
     def measure(values):
         return [(y := difference(x), y - half(x), y + half(x)) for x in values]
 
-    curve = _Curve(measure, whole)
+    curve = Curve(measure, whole)
     curve.visit(np.linspace(low, high, 5).tolist())
     return _conclude(curve, "x", ("a", "b"), "rate")
 

@@ -14,6 +14,8 @@ from protocol_sim import (
     run,
     theory,
 )
+from protocol_sim.execution.local import execute
+from protocol_sim.scenario.edits import lookup
 from protocol_sim.study import compare as module
 
 JAKES = {"channel.model": "jakes", "channel.doppler_hz": 50}
@@ -33,25 +35,63 @@ def row(table, *args, **kwargs):
 
 
 @pytest.fixture
-def results(monkeypatch):
-    """The results of the runs that `compare` makes."""
+def seeded(monkeypatch):
+    """The scenario of each run that `compare` makes under its first scheme."""
     made = []
 
-    def kept(*args, **kwargs):
-        made.append(run(*args, **kwargs))
-        return made[-1]
+    def kept(entries, *args):
+        made.extend(entry.job.scenario for entry in entries if entry.scheme == entries[0].scheme)
+        return execute(entries, *args)
 
-    monkeypatch.setattr(module, "run", kept)
+    monkeypatch.setattr(module, "execute", kept)
     return made
 
 
-def test_the_interval_is_students_on_the_differences_seed_by_seed(results):
+def test_for_a_mean_the_interval_is_students_on_the_differences_seed_by_seed(seeded):
     found = row(compare(pair(), seeds=5), "rate")
-    bi, noma = (rows(results[0].summary, "rate", scheme=name)["value"] for name in ("bi", "noma"))
+    runs = [run(each).summary for each in seeded]
+    bi, noma = (
+        np.array([row(r, "rate", scheme=name).value for r in runs]) for name in ("bi", "noma")
+    )
     assert len(set(bi)) == 5
     assert found.value == pytest.approx(bi.mean() - noma.mean())
     expected = stats.ttest_rel(bi, noma).confidence_interval()
     assert (found.ci_low, found.ci_high) == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
+def test_a_metric_that_is_no_mean_is_read_from_all_seeds_together(seeded):
+    """Equal users share the relaying evenly under bi, and under uni one does it all."""
+    slow = {"channel.model": "jakes", "channel.doppler_hz": 2, "frames": 20_000}
+    cell = {"schemes": ["bi", "uni"], "users.distances_m": [40, 40], "cell.snr_db": 30}
+    found = row(compare(scenario(slow | cell), seeds=10), "relay_fairness")
+    assert found.ci_low <= 0.5 <= found.ci_high
+    runs = [run(each.replace({"schemes": ["bi"]})).summary for each in seeded[:10]]
+    share = np.mean([row(each, "relay_share", "1").value for each in runs])
+    assert found.value == pytest.approx(0.5 / (share**2 + (1 - share) ** 2) - 0.5, abs=1e-3)
+    assert np.mean([row(each, "relay_fairness").value for each in runs]) - 0.5 < found.value - 0.02
+
+
+@pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
+def test_counts_are_per_seed_and_percentiles_those_of_all_packets(seeded):
+    queued = pair(
+        {"traffic": {"model": "poisson", "rate_hz": 400}, "frames": 900, "replications": 3}
+    )
+    table = compare(queued.replace({"traffic.warmup_frames": 50}), seeds=3)
+    runs = [run(each) for each in seeded[:3]]
+
+    def p95(scheme):
+        delays = [
+            np.repeat(d.delay_ms, np.rint(d.probability * count).astype(int))
+            for r in runs
+            for d in [r.tables["delays"].query(f"scheme == '{scheme}' and user == '1'")]
+            for count in [row(r.summary, "delivered", "1", scheme).value]
+        ]
+        return np.percentile(np.concatenate(delays), 95, method="inverted_cdf")
+
+    arrivals = [[row(r.summary, "arrivals", scheme=s).value for r in runs] for s in ("bi", "noma")]
+    assert row(table, "delay_p95_ms", "1").value == pytest.approx(p95("bi") - p95("noma"))
+    assert row(table, "arrivals").value == pytest.approx(np.subtract(*arrivals).mean())
 
 
 def test_every_ordered_pair_at_every_point():
@@ -116,7 +156,7 @@ def test_no_outages_give_the_poisson_bound_and_not_certainty():
     assert found.ci_high == -found.ci_low == pytest.approx(-math.log(0.025) / 2000, rel=0.01)
 
 
-def test_a_metric_that_some_seed_lacks_is_left_empty():
+def test_a_metric_that_a_scheme_lacks_is_left_empty():
     table = compare(pair({"cell.snr_db": -30}), seeds=2)
     assert math.isnan(row(table, "delay_ms", "1").value)
 
@@ -133,9 +173,9 @@ def test_a_metric_that_some_seed_lacks_is_left_empty():
     ],
 )
 @pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
-def test_drops_and_timelines_are_dealt_out_whole(results, changes, expected):
+def test_drops_and_timelines_are_dealt_out_whole(seeded, changes, expected):
     compare(pair(changes), seeds=4)
-    assert {key: set(results[0].summary[key]) for key in expected} == {
+    assert {key: {lookup(each, key) for each in seeded} for key in expected} == {
         key: {size} for key, size in expected.items()
     }
 
