@@ -9,7 +9,8 @@ from scenarios_for_tests import scenario
 from scipy import integrate, stats
 
 import protocol_sim as ps
-from protocol_sim.execution.jobs import plan_job, simulate
+from protocol_sim.execution.jobs import plan_job
+from protocol_sim.execution.simulate import simulate
 from protocol_sim.study.rows import rows_of
 
 RUNS = 300

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
 import protocol_sim as ps
-from protocol_sim.execution.jobs import plan_job, simulate
+from protocol_sim.execution.jobs import plan_job
+from protocol_sim.execution.simulate import simulate
 from protocol_sim.metrics.bursts import Bursts
 from protocol_sim.metrics.moments import Moments
 from protocol_sim.metrics.tally import Tally
