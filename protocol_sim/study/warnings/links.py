@@ -1,0 +1,184 @@
+"""Links that are not what their keys suggest: floors, ranges, borrowed powers and idle keys."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from protocol_sim.arrays import Bools, Floats
+from protocol_sim.execution.jobs import Job
+from protocol_sim.frame.timetable import links_used
+from protocol_sim.radio.geometry import place
+from protocol_sim.radio.motion import Motion
+from protocol_sim.radio.path_loss import PathLoss
+from protocol_sim.radio.standards import Range
+from protocol_sim.scenario.model.propagation import (
+    FAMILIES,
+    POWER_LAW,
+    Family,
+    moves,
+    path_loss_name,
+    table_of,
+)
+from protocol_sim.scenario.model.sections.channel import DOPPLER_MODELS
+from protocol_sim.scenario.model.settings import sidelink_channel, target_rates
+from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.scenario.writing import chosen_keys
+from protocol_sim.study.warnings.motion import of_motion, span_ns
+from protocol_sim.traces.bler import load_bler
+
+_NOUNS = {"channel": "BS links", "sidelink": "sidelinks"}
+_SAMPLES = 64  # drops or instants, and users, whose distances are looked at
+_NOTICEABLE = 0.05  # the share of random distances that may stray without a word
+_CURVE_START = 0.5
+
+
+def of_links(job: Job) -> Iterator[str]:
+    """The caveats of the geometry, the link budget, the motion and the receiver."""
+    scenario, used = job.scenario, links_used(job.scenario, job.timetable)
+    families = [name for name in FAMILIES if name in used and not used[name].absolute]
+    if not scenario.users.gains_db:
+        positions = _positions(job)
+        for family in families:
+            yield from _of_distances(scenario, family, _ground_m(positions, family))
+    if "sidelink" in families:
+        yield from _of_users_power(scenario)
+    if moves(scenario):
+        yield from of_motion(job, used)
+    if scenario.receiver.model == "table":
+        yield from _of_table(job)
+    for family, settings in used.items():
+        if settings.per_link and scenario.users.order in ("mean-gain", "random"):
+            yield (
+                f"{family}.{next(iter(settings.per_link))} goes by the users' numbers after "
+                f'users.order = "{scenario.users.order}", not by the order in which they are listed'
+            )
+    for key, cause in _idle(scenario):
+        if chosen_keys(scenario, [key]):
+            yield f"{key} has no effect {cause}"
+
+
+def _positions(job: Job) -> Floats:
+    """[users, 2, samples]: where the users stand, over some drops or along the timeline."""
+    scenario = job.scenario
+    if scenario.users.velocity_mps or scenario.users.tracks:
+        return Motion(scenario, 0).positions(np.linspace(0, span_ns(job), _SAMPLES, dtype=np.int64))
+    random = scenario.users.ring or scenario.users.waypoint
+    return place(scenario, 0, min(job.layout.parts, _SAMPLES) if random else 1).positions
+
+
+def _ground_m(positions: Floats, family: Family) -> Floats:
+    if family == "sidelink":
+        a, b = np.triu_indices(min(len(positions), _SAMPLES), 1)
+        positions = positions[a] - positions[b]
+    return np.hypot(positions[:, 0], positions[:, 1])
+
+
+def _of_distances(scenario: Scenario, family: Family, ground_m: Floats) -> Iterator[str]:
+    floor_m, loss = scenario.cell.min_distance_m, PathLoss(scenario, family)
+    if not ground_m.size:
+        return
+    rise_m = 0.0
+    if loss.standard:
+        span = loss.span(ground_m)
+        rise_m = span.high_m - span.low_m
+    length_m = np.hypot(ground_m, rise_m)
+    matters = loss.standard or scenario.cell.path_loss_exponent
+    if matters and (which := _some(length_m < floor_m * (1 - 1e-9), family)):
+        yield (
+            f"{which} are shorter than cell.min_distance_m = {floor_m:g}, down to "
+            f"{length_m.min():.3g} m, and count as that long; lower it if they are meant so"
+        )
+    if not (standard := loss.standard):
+        return
+    name = f'the path loss "{path_loss_name(scenario, family)}" holds for'
+    low, high = standard.distance_m
+    measured_m = length_m if standard.indoors else ground_m
+    if which := _some(np.abs(measured_m - measured_m.clip(low, high)) > 1e-9, family):
+        yield f"{name} distances of {low:g} to {high:g} m, and {which} lie outside that range"
+    limits: list[tuple[str, float, Range | None, str]] = [
+        ("cell.carrier_hz", span.carrier_ghz, standard.carrier_ghz, "GHz"),
+        ("users.height_m", span.low_m, standard.user_height_m, "m"),
+    ]
+    if family == "channel":
+        limits.append(("cell.bs_height_m", span.high_m, standard.bs_height_m, "m"))
+    elif standard.bs_height_m and span.high_m < standard.bs_height_m[0]:
+        yield (
+            f"{name} links to a BS on a mast, but here it also serves between users at a height "
+            f"of {span.low_m:g} m; choose a sidelink.path_loss of their own"
+        )
+    for key, value, bounds, unit in limits:
+        if bounds and not bounds[0] <= value <= bounds[1]:
+            allowed = " to ".join(f"{bound:g}" for bound in dict.fromkeys(bounds))
+            yield f"{name} a {key} of {allowed} {unit}, and {value:g} {unit} is outside that range"
+
+
+def _some(flags: Bools, family: Family) -> str:
+    """Words for the links that are flagged in [links, samples], if they deserve a warning."""
+    if flags.shape[1] == 1:
+        return f"{flags.sum()} of {len(flags)} {_NOUNS[family]}" if flags.any() else ""
+    share = flags.mean()
+    return f"about {share:.0%} of the {_NOUNS[family]}" if share > _NOTICEABLE else ""
+
+
+def _of_users_power(scenario: Scenario) -> Iterator[str]:
+    bs_dbm, sidelink = scenario.cell.tx_power_dbm, scenario.sidelink
+    if sidelink.tx_power_dbm is not None:
+        power_mw = 10 ** (sidelink.tx_power_dbm / 10)
+        if sidelink.power_mw < 0.99 * power_mw or (
+            not math.isclose(sidelink.power_mw, power_mw, rel_tol=0.01)
+            and not chosen_keys(scenario, ["sidelink.power_mw"])
+        ):
+            yield (
+                f"the users send with sidelink.tx_power_dbm = {sidelink.tx_power_dbm:g}, which is "
+                f"{power_mw:.3g} mW, but their energy is counted at sidelink.power_mw = "
+                f"{sidelink.power_mw:g}"
+            )
+    elif bs_dbm is not None and sidelink.snr_db is None:
+        yield (
+            f"the users send with the BS's power of {bs_dbm:g} dBm; give them their own with "
+            "sidelink.tx_power_dbm"
+        )
+
+
+def _of_table(job: Job) -> Iterator[str]:
+    scenario = job.scenario
+    assert scenario.receiver.file
+    sinr_db, bler = load_bler(scenario.receiver.file)
+    if bler[0] < _CURVE_START:
+        yield (
+            f"receiver.file begins with a BLER of {bler[0]:g} at {sinr_db[0]:g} dB; below that "
+            "SINR every signal counts as lost"
+        )
+    if job.protocol.scheme.orthogonal and len(target_rates(scenario)) > 1:
+        yield (
+            "receiver.file is a single curve, so a user on a share of the band needs no higher "
+            "SINR than on all of it; that favours the orthogonal schemes"
+        )
+    elif len(set(target_rates(scenario))) > 1:
+        yield "receiver.file is a single curve, so a higher target rate needs no higher SINR"
+
+
+def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """Keys that can change nothing in this scenario, with the reason."""
+    by_power_law = [path_loss_name(scenario, family) == POWER_LAW for family in FAMILIES]
+    law = ("cell.path_loss_exponent", "cell.reference_distance_m")
+    if scenario.users.gains_db:
+        yield from ((key, "with users.gains_db") for key in (*law, "cell.min_distance_m"))
+    elif not any(by_power_law):
+        yield from ((key, "under a standard's path loss") for key in law)
+        yield "cell.reference_loss_db", "under a standard's path loss"
+    if by_power_law[0]:
+        yield "cell.bs_height_m", "under the power law"
+    if by_power_law[1]:
+        yield "sidelink.los", "under the power law"
+    if all(by_power_law):
+        yield from ((key, "under the power law") for key in ("cell.los", "users.height_m"))
+        if not any(
+            each.model in DOPPLER_MODELS and each.doppler_hz is None and not each.carrier_hz
+            for each in (scenario.channel, sidelink_channel(scenario))
+        ):
+            yield "cell.carrier_hz", "under the power law, unless it sets a Doppler shift"
+    for family in FAMILIES:
+        if not (moves(scenario) and table_of(scenario, family).shadowing_db):
+            yield f"{family}.shadowing_distance_m", f"without motion and {family}.shadowing_db"
