@@ -1,20 +1,17 @@
 """The `protocol-sim` command. Each command imports what it needs, so `--help` is instant."""
 
 import sys
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
-from protocol_sim.views.terminal import plain_warnings, progress_bar, say, show
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.views.terminal import plain_faults, progress_bar, say, show
 
 if TYPE_CHECKING:
-    from protocol_sim.results.result import Result
     from protocol_sim.scenario.scenario import Scenario
 
 
@@ -29,6 +26,11 @@ class Engine(StrEnum):
     auto = "auto"
     event = "event"
     batch = "batch"
+
+
+class Width(StrEnum):
+    column = "column"
+    page = "page"
 
 
 Source = Annotated[
@@ -55,6 +57,15 @@ Form = Annotated[
     Format,
     typer.Option("--format", help="table and latex show the headlines; csv and json hold all."),
 ]
+Jobs = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="Worker processes. Default: the usable cores."),
+]
+Print = Annotated[
+    Width | None,
+    typer.Option(help="Draw for print: column is one axes of 3.5 inches, page is 7.16 inches."),
+]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved by run --out.")]
 
 app = typer.Typer(
     add_completion=False,
@@ -92,10 +103,7 @@ def run(
     ] = None,
     form: Form = Format.table,
     engine: Annotated[Engine, typer.Option(help="auto takes batch where it can.")] = Engine.auto,
-    jobs: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, help="Worker processes. Default: the usable cores."),
-    ] = None,
+    jobs: Jobs = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
@@ -106,22 +114,26 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a different run in --out.")
     ] = False,
+    width: Print = None,
     frames: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Simulate a scenario and compare its schemes."""
     resume = "Nothing was saved; with --out DIR a run can be resumed."
     if out:
         resume = f"The finished work is in {out}; run the same command to resume."
-    with _plain_faults(resume):
+    with plain_faults(resume):
         if frames is not None:  # `trace` has this option, so people try it here
             raise ScenarioError(f"run has no --frames; write --set frames={frames}")
         if records and out is None:
             raise ScenarioError("--records needs --out DIR, the folder to write them to")
+        if width and out is None:
+            raise ScenarioError("--width needs --out DIR, the folder to draw the plots in")
         chosen = _scenario(scenario, settings)
 
         from protocol_sim.protocol.plugins import load_plugins
         from protocol_sim.study.assemble import IncompleteRunError
         from protocol_sim.study.run import run as simulate
+        from protocol_sim.views.delivery import deliver
 
         try:
             with redirect_stdout(sys.stderr), progress_bar() as progress:
@@ -139,20 +151,54 @@ def run(
                     progress=progress,
                 )
         except IncompleteRunError as fault:
-            _deliver(fault.result, form, out)
+            deliver(fault.result, form, out, width)
             raise
-        _deliver(result, form, out)
+        deliver(result, form, out, width)
 
 
 @app.command()
 def theory(scenario: Source, settings: Settings = None, form: Form = Format.table) -> None:
     """Give the exact values that are known, with no sampling."""
-    with _plain_faults():
+    with plain_faults():
         chosen = _scenario(scenario, settings)
 
-        from protocol_sim.study.theory import theory as solve
+        from protocol_sim.study.theory import theory as exact
+        from protocol_sim.views.delivery import deliver
 
-        _deliver(solve(chosen), form)
+        deliver(exact(chosen), form)
+
+
+@app.command(context_settings={"ignore_unknown_options": True})  # so that LOW may be -10
+def solve(
+    scenario: Source,
+    key: Annotated[str, typer.Argument(metavar="KEY", help="A numeric key: cell.snr_db.")],
+    low: Annotated[float, typer.Argument(metavar="LOW", help="Where the search begins.")],
+    high: Annotated[float, typer.Argument(metavar="HIGH", help="Where it ends.")],
+    target: Annotated[float, typer.Option(metavar="VALUE", help="What the metric should be.")],
+    metric: Annotated[str, typer.Option(metavar="NAME", help="The metric to watch.")] = "outage",
+    user: Annotated[
+        str, typer.Option(metavar="N|all", help="Whose. The outage of all is the worst user's.")
+    ] = "all",
+    settings: Settings = None,
+    form: Form = Format.table,
+    jobs: Jobs = None,
+    plugin: PluginFiles = None,
+) -> None:
+    """Find the value of a key at which a metric meets a target."""
+    with plain_faults():
+        chosen = _scenario(scenario, settings)
+
+        from protocol_sim.protocol.plugins import load_plugins
+        from protocol_sim.study.solve import solve as search
+        from protocol_sim.views.delivery import deliver_solutions
+
+        with redirect_stdout(sys.stderr):
+            own = load_plugins(plugin or [])
+            answers = search(
+                chosen, key, low, high, target=target, metric=metric, user=user, jobs=jobs,
+                plugins=own.classes, script=own.script,
+            )  # fmt: skip
+        deliver_solutions(answers, key, (metric, user, target), form)
 
 
 @app.command()
@@ -160,6 +206,9 @@ def trace(
     scenario: Source,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
     frames: Annotated[int, typer.Option(metavar="N", min=1, help="Frames per scheme.")] = 3,
+    start: Annotated[
+        str, typer.Option(metavar="MS|outage", help="Start at this time, or at the first outage.")
+    ] = "0",
     settings: Settings = None,
     plugin: PluginFiles = None,
     overwrite: Annotated[
@@ -167,7 +216,7 @@ def trace(
     ] = False,
 ) -> None:
     """Follow a few frames: event log, timeline and topology."""
-    with _plain_faults():
+    with plain_faults():
         chosen = _scenario(scenario, settings)
 
         from protocol_sim.protocol.plugins import load_plugins
@@ -178,16 +227,57 @@ def trace(
             say("Tracing the sweep's first point; choose another with --set KEY=VALUE.")
         with redirect_stdout(sys.stderr):
             own = load_plugins(plugin or [])
-            traced = follow(chosen, frames=frames, plugins=own.classes, script=own.script)
+            traced = follow(
+                chosen,
+                frames=frames,
+                start=_number_or_word(start),
+                plugins=own.classes,
+                script=own.script,
+            )
         show("".join(f"{path}\n" for path in save_trace(traced, out, overwrite=overwrite)))
 
 
 @app.command()
-def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved by run --out.")],
+def plot(
+    folder: Folder,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .pdf, .png, .svg or .eps to write.")],
+    what: Annotated[
+        str, typer.Argument(metavar="[WHAT]", help="A metric, or a picture such as delays.")
+    ] = "outage",
+    width: Print = None,
+    user: Annotated[
+        list[str] | None, typer.Option(metavar="N|all", help="A user to show. Repeatable.")
+    ] = None,
+    scheme: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A scheme to show. Repeatable.")
+    ] = None,
+    x: Annotated[
+        str | None, typer.Option("--x", metavar="KEY", help="A swept key, time_ms or users.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Hold a swept key. Repeatable.")
+    ] = None,
+    window: Annotated[int | None, typer.Option(metavar="N", help="A topology's window.")] = None,
 ) -> None:
+    """Draw one picture of a saved result."""
+    with plain_faults():
+        from protocol_sim.results.folder import open_result
+        from protocol_sim.scenario.reading import parse_setting
+        from protocol_sim.views.headline_plots import save_figure
+        from protocol_sim.views.plots import plot as draw
+
+        figure = draw(
+            open_result(folder), what, user=user or None, schemes=scheme, x=x,
+            where=dict(map(parse_setting, where or ())), window=window, width=width,
+        )  # fmt: skip
+        save_figure(figure, out)
+        show(f"{out}\n")
+
+
+@app.command()
+def report(folder: Folder) -> None:
     """Write DIR/report.html, one file to share."""
-    with _plain_faults():
+    with plain_faults():
         from protocol_sim.results.folder import open_result
         from protocol_sim.views.report import save_report
 
@@ -201,7 +291,7 @@ def scenarios(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None,
 ) -> None:
     """List the bundled scenarios, or print one to start from."""
-    with _plain_faults():
+    with plain_faults():
         import tomllib
 
         from protocol_sim.results.display.wording import not_among
@@ -227,52 +317,11 @@ def _scenario(source: str, settings: list[str] | None) -> "Scenario":
     return load_with_settings(source, settings or ())
 
 
-def _deliver(result: "Result", form: Format, out: Path | None = None) -> None:
-    """Print a result and its caveats, and draw its plots if it has a folder."""
-    from protocol_sim.results.display.text import to_json, to_table
-    from protocol_sim.results.display.wording import engine_notes
-    from protocol_sim.results.tables import to_csv
-
-    for note in engine_notes(result.manifest):
-        say(note)
-    if form is Format.table:
-        show(to_table(result), for_people=True)
-    elif form is Format.latex:
-        show(result.to_latex())
-    else:
-        show(to_csv(result.summary) if form is Format.csv else to_json(result.summary))
-    for message in result.warnings:
-        warnings.warn(message, SimulationWarning, stacklevel=1)
-    if out:
-        from protocol_sim.views.headline_plots import save_plots
-
-        save_plots(result, out / "plots")
-        say(f"Saved in {out}")
-
-
-@contextmanager
-def _plain_faults(after_interrupt: str = "") -> Iterator[None]:
-    """Turn what is not the simulator's own fault into a message and an exit code."""
+def _number_or_word(text: str) -> Any:
     try:
-        with plain_warnings():
-            yield
-    except KeyboardInterrupt:
-        say(f"Interrupted. {after_interrupt}".strip())
-        raise typer.Exit(130) from None
-    except ScenarioError as fault:
-        say(f"error: {fault}")
-        raise typer.Exit(2) from None
-    except OSError as fault:
-        say(f"error: {fault.filename}: {fault.strerror}" if fault.filename else f"error: {fault}")
-        raise typer.Exit(2) from None
-    except Exception as fault:
-        from protocol_sim.radio.faults import UserCodeError
-        from protocol_sim.study.assemble import IncompleteRunError
-
-        if not isinstance(fault, UserCodeError | IncompleteRunError):
-            raise
-        say(f"error: {fault}")
-        raise typer.Exit(1) from None
+        return float(text)
+    except ValueError:
+        return text
 
 
 def main() -> None:

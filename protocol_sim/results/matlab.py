@@ -9,6 +9,7 @@ import re
 import struct
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -48,7 +49,7 @@ def _fields(columns: Iterable[str]) -> list[str]:
     return fields
 
 
-def _column(column: "pd.Series[float] | pd.Series[str]") -> bytes:
+def _column(column: "pd.Series[Any]") -> bytes:
     if not pd.api.types.is_numeric_dtype(column):
         return _cells(column.fillna("").tolist())
     numbers = column.to_numpy(dtype="<f8").tobytes()

@@ -1,28 +1,44 @@
-"""The event log of a scenario's first frames."""
+"""The event log of a few frames: the first, those at a given time, or those at an outage."""
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Iterable
+from dataclasses import replace
+from html import escape
+from numbers import Real
 from pathlib import Path
+from typing import Literal
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
-from protocol_sim.execution.jobs import plan_job
+from protocol_sim.batch.engine import run_batch
+from protocol_sim.execution.jobs import Job, plan_job
 from protocol_sim.frame.drops import Drops
 from protocol_sim.frame.layout import Timeline, lay_out
+from protocol_sim.frame.record import Frames
 from protocol_sim.metrics.collector import Collector
 from protocol_sim.metrics.topology import topology
 from protocol_sim.protocol.engine import run_events
 from protocol_sim.protocol.log import LogEntry
 from protocol_sim.protocol.plugins import Plugins, Script
-from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
+from protocol_sim.scenario.notebook import cell_output
 from protocol_sim.scenario.reading import as_scenario
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import points
-from protocol_sim.study.rows import edges, nodes
+from protocol_sim.study.event_table import EventTable, relaying, with_absences
+from protocol_sim.study.rows import rows_of
+
+Start = float | Literal["outage"]
 
 MOST_FRAMES = 100_000
+MOST_EVENTS = 10_000_000
+_PILOT_FRAMES = 10
+_NOTEBOOK_ROWS = 20
 
 
 class Trace:
@@ -39,48 +55,170 @@ class Trace:
             raise ScenarioError(f"scheme {scheme!r} was not traced: {', '.join(self._graphs)} were")
         return self._graphs[scheme]
 
+    def __repr__(self) -> str:
+        return f"A trace of {len(self.events):,} events\n{self._overview().to_string()}"
+
+    def _repr_html_(self) -> str:
+        first = self.events.head(_NOTEBOOK_ROWS).astype(object).fillna("")
+        note = f"The first {len(first)} of the {len(self.events):,} rows of .events"
+        return cell_output(
+            self.scenario.title,
+            self._overview().to_html(),
+            f"<details><summary>{escape(note)}</summary>{first.to_html(index=False)}</details>",
+            "<p><small><code>plot</code> draws the timeline of a trace.</small></p>",
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        """A column per scheme: which frames were traced, and how often each event came."""
+        events = self.events
+        schemes = events.groupby("scheme", sort=False)
+        frames = schemes["frame"].agg(lambda frame: f"{frame.min()} to {frame.max()}")
+        times = schemes["time_ms"].agg(lambda time: f"{time.min():.7g} to {time.max():.7g}")
+        counts = events.groupby(["event", "scheme"], sort=False).size().unstack(fill_value=0)
+        spans = pd.DataFrame({"frames": frames, "time_ms": times}).T
+        return pd.concat([spans, counts]).rename_axis(columns=None)
+
 
 def trace(
     scenario: Scenario | str | Path,
     *,
     frames: int = 3,
+    start: Start = 0,
     plugins: Iterable[type] = (),
     script: Script | None = None,
 ) -> Trace:
-    """Log the first `frames` frames of each scheme, on the channels that `run` begins with.
+    """Log `frames` frames of each scheme, on the channels that `run` meets.
 
-    Of a sweep, the first point is traced; of several drops or replications, the first.
+    `start` is a time in milliseconds, for the frame that is then under way, or "outage" for each
+    scheme's first frame with an outage. Of a sweep, the first point is traced; of several drops
+    or replications, the first.
     """
     if not (isinstance(frames, int) and 1 <= frames <= MOST_FRAMES):
         raise ScenarioError(f"frames = {frames!r}: a trace takes 1 to {MOST_FRAMES} frames")
-    scenario = points(as_scenario(scenario))[0].scenario
-    # One timeline of that many frames, in the first drop unless each frame has its own.
-    own = Plugins.of(plugins, script)
-    layout = lay_out(scenario, own_code=bool(own.classes or script))
+    if start != "outage" and not (isinstance(start, Real) and 0 <= start < math.inf):
+        raise ScenarioError(f'start = {start!r}: give a time in ms, from 0, or "outage"')
+    scenario, own = points(as_scenario(scenario))[0].scenario, Plugins.of(plugins, script)
+    plain = scenario.replace({"sampling": "plain"}) if start else _only(scenario, frames, own)
+    jobs = [plan_job(plain, scheme, "event", own) for scheme in scenario.schemes]
+    _check_size(jobs, frames)
+    firsts = _first_frames(jobs, start) if start else dict.fromkeys(scenario.schemes, 0)
+    logs, graphs = [], {}
+    for job in (job for job in jobs if job.scheme in firsts):
+        room = MOST_EVENTS - sum(map(len, logs))
+        first = firsts[job.scheme]
+        timeline = _first_timeline(job, first + frames) if start else Timeline(0, 0, frames)
+        log, graphs[job.scheme] = _follow(job, timeline, first, room)
+        logs.append(log)
+    return Trace(scenario, pd.concat(logs, ignore_index=True), graphs)
+
+
+def _only(scenario: Scenario, frames: int, own: Plugins) -> Scenario:
+    """One timeline of that many frames, in the first drop unless each frame has its own."""
+    layout = lay_out(scenario, own_code=bool(own.classes or own.script))
     single: dict[str, object] = {"frames": frames, "sampling": "plain"}
     single |= dict.fromkeys(("replications", "window_ms", "duration_ms"))
     if layout.drops:
         key = "users.ring.drops" if scenario.users.ring else "users.drops"
         single[key] = frames if layout.joined and layout.unit == "frame" else 1
-    short = scenario.replace(single)
+    return scenario.replace(single)
 
-    logs, graphs = [], {}
-    for scheme in scenario.schemes:
-        job = plan_job(short, scheme, "event", own)
-        drops = Drops(short, scheme, job.protocol.scheme.orthogonal, job.layout)
-        collector = Collector(job.layout, scenario.users.count)
-        entries: list[LogEntry] = []
-        timeline = Timeline(0, 0, frames)
-        run_events(short, job.protocol, drops, timeline, collector.add, listener=entries.append)
-        entries.sort(key=lambda entry: entry.time_ms)
-        log = pd.DataFrame(map(vars, entries))
-        log.insert(0, "scheme", scheme)
-        logs.append(log.astype(dict.fromkeys(("node", "signal", "peer"), "Int64")))
-        graphs[scheme] = topology(
-            (dict(zip(("node", "x_m", "y_m"), row, strict=True)) for row in nodes(short)),
-            (
-                dict(zip(("relay", "listener", "copies", "rescues"), row, strict=True))
-                for row in edges(collector.finish())
-            ),
-        )
-    return Trace(scenario, pd.concat(logs, ignore_index=True), graphs)
+
+def _run(job, timeline, sink, listener=None):  # type: ignore[no-untyped-def]
+    scenario, protocol = job.scenario, job.protocol
+    drops = Drops(scenario, job.scheme, protocol.scheme.orthogonal, job.layout)
+    if job.engine == "batch":
+        run_batch(scenario, protocol.outline, protocol.models, job.timetable, drops, timeline, sink)
+    else:
+        run_events(scenario, protocol, drops, timeline, sink, listener=listener)
+
+
+class _Enough(BaseException):
+    """Ends a timeline early. Were it an Exception, a script or a plug-in would get the blame."""
+
+
+def _check_size(jobs: list[Job], frames: int) -> None:
+    """Refuse at once a trace that its first few frames show to be too large."""
+    if frames <= 10 * _PILOT_FRAMES:
+        return
+    entries: list[LogEntry] = []
+    for job in jobs:
+        _run(job, _first_timeline(job, _PILOT_FRAMES), lambda *_: None, entries.append)
+    if (a_frame := len(entries) / _PILOT_FRAMES) * frames > MOST_EVENTS:
+        raise _too_many(frames, f"trace up to {int(MOST_EVENTS / a_frame):,} frames")
+
+
+def _too_many(frames: int, advice: str) -> ScenarioError:
+    return ScenarioError(
+        f"frames = {frames}: a trace holds up to {MOST_EVENTS:,} events, and this one would have "
+        f"more; {advice}, or fewer schemes. start (--start) skips to the frames of interest"
+    )
+
+
+def _first_timeline(job: Job, most_frames: int) -> Timeline:
+    timeline = job.layout.chunk(0).timelines[0]
+    return replace(timeline, frames=min(timeline.frames, most_frames))
+
+
+def _first_frames(jobs: list[Job], start: Start) -> dict[str, int]:
+    """Where each scheme's trace starts. A scheme that never gets there is left out."""
+    firsts, missing = {}, []
+    for job in jobs:
+        quick = plan_job(job.scenario, job.scheme, "auto", job.plugins)
+        found = _seek(quick, start)
+        if isinstance(found, int):
+            firsts[job.scheme] = found
+        else:
+            missing.append(f"{job.scheme} {found}")
+    text = f"start = {start!r}: {'; '.join(missing)}. A trace stays in the first replication"
+    if not firsts:
+        raise ScenarioError(f"{text}, and looks at up to {MOST_FRAMES:,} frames of it")
+    if missing:
+        warnings.warn(f"{text}, so it leaves that out", SimulationWarning, stacklevel=3)
+    return firsts
+
+
+def _seek(job: Job, start: Start) -> int | str:
+    """The number of the frame to start at, or why there is none."""
+    frames, last_ms = 0, 0.0
+
+    def look(block: Frames, _: int | None = None) -> None:
+        nonlocal frames, last_ms
+        times_ms = block.start_ns / 1e6
+        hits = np.flatnonzero(block.failed.any(axis=0) if start == "outage" else times_ms > start)
+        if len(hits):
+            raise _Enough(max(block.first + int(hits[0]) - (start != "outage"), 0))
+        frames, last_ms = frames + block.count, times_ms[-1]
+
+    try:
+        _run(job, _first_timeline(job, MOST_FRAMES), look)
+    except _Enough as found:
+        return int(found.args[0])
+    if start == "outage":
+        return f"has no outage in {frames:,} frames"
+    return frames - 1 if start == last_ms else f"begins its last frame at {last_ms:g} ms"
+
+
+def _follow(
+    job: Job, timeline: Timeline, first: int, room: int
+) -> tuple[pd.DataFrame, nx.DiGraph[int]]:
+    """A scheme's events from frame `first` on, and its topology."""
+    scenario, table = job.scenario, EventTable()
+    collector = Collector(job.layout, scenario.users.count)
+
+    def listen(entry: LogEntry) -> None:
+        if entry.frame >= first:
+            table.add(entry)
+        if table.count > room:
+            raise _Enough
+
+    try:
+        _run(job, timeline, collector.add, listen)
+    except _Enough:
+        raise _too_many(timeline.frames - first, "trace fewer frames") from None
+    events = table.finish()
+    if not scenario.groups:
+        events = with_absences(events, scenario.users.count)
+    tables = rows_of(job, collector.finish()).tables
+    nodes, hearing = (pd.DataFrame(tables.get(n)).to_dict("records") for n in ("nodes", "hearing"))
+    events.insert(0, "scheme", job.scheme)
+    return events, topology(nodes, relaying(events), hearing)

@@ -1,40 +1,33 @@
-"""A metric against the user, a swept key or time."""
+"""A metric against the user or a swept key."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from protocol_sim.results.display.selection import MOST_PANELS, Selection, matching, users_in
-from protocol_sim.results.display.wording import spread, user_label, value_label
-from protocol_sim.scenario.model.fields import MAX_USERS
+from protocol_sim.results.display.selection import MOST_PANELS, Keys, Selection, matching, users_in
+from protocol_sim.results.display.wording import spread, user_label
+from protocol_sim.views.canvas import PAGE_INCHES, Canvas
+from protocol_sim.views.looks import value_look
 from protocol_sim.views.metric_marks import MetricMarks
 from protocol_sim.views.scales import Scale
-from protocol_sim.views.style import (
-    INK,
-    PAGE_INCHES,
-    Canvas,
-    key,
-    literal,
-    title,
-    value_look,
-    x_label,
-)
+from protocol_sim.views.series import Series, most_users
+from protocol_sim.views.style import literal, setting, title, x_label, zoom
 
-_MOST_ACTIONS = 8
+_MOST_COLUMNS = 32
 
 
 def by_user(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
     """One sweep point: the schemes side by side for each user."""
     rows = selection.rows(metric=metric)
-    users = selection.users(rows, MAX_USERS)
+    users = selection.users(rows, _MOST_COLUMNS)
     if selection.chosen_users is None and len(users) <= MOST_PANELS:
         users = users_in(rows)  # with the total, which would dwarf many users
     width = 4.2 if len(users) <= MOST_PANELS + 1 else PAGE_INCHES
-    (ax,) = canvas.panels(1, 1, (width, 3.2), selection.caption)
-    marks = MetricMarks(canvas, metric, rows[rows["user"].isin(users)], selection.sampled)
+    (ax,) = canvas.panels(1, 1, (width, 2.7 if canvas.narrow else 3.2), selection.caption)
+    shown = rows[rows["user"].isin(users)]
+    marks = MetricMarks(Series(canvas), metric, shown, selection.sampled)
     offsets = _side_by_side(selection.schemes)
     for scheme, offset in offsets.items():
         own = matching(rows, {"scheme": scheme}).drop_duplicates("user").set_index("user")
@@ -42,103 +35,73 @@ def by_user(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
         marks.dots(ax, places, own.reindex(users), scheme)
     if len(users) == 1:
         ax.set_xticks(list(offsets.values()), [literal(scheme, 12) for scheme in offsets])
+        if len(offsets) > MOST_PANELS:
+            ax.tick_params("x", labelrotation=35)
         ax.margins(x=0.15)
         title(ax, user_label(users[0]))
     else:
-        ax.set_xticks(range(len(users)), users)
-        ax.set_xlabel("User")
+        ticks = spread(range(len(users)), 12 if canvas.narrow else _MOST_COLUMNS)
+        ax.set_xticks(ticks, [users[i] for i in ticks])
+        ax.set_xlabel("Rank" if canvas.scenario.users.order == "instant" else "User")
         _separate(ax, len(users))
     marks.finish([ax], 1)
     return [ax]
 
 
 def along_sweep(canvas: Canvas, selection: Selection, metric: str, x: str) -> list[Axes]:
-    """A panel per user and a curve per scheme.
+    """A panel per user and a curve per scheme; in a narrow figure, one panel for them all.
 
-    A second axis with few steps gets a row of panels for each; or a curve for each, if they are
-    names and there is one scheme.
+    A second axis with few steps gets a row of panels for each. With one scheme it gets a curve
+    for each instead, if they are names or the figure is narrow.
     """
     keys = next(keys for keys in selection.free_axes() if x in keys)
-    short = [
-        other
-        for other in selection.varied_axes()
-        if other != keys
-        and (len(selection.steps(other)) <= MOST_PANELS or selection.has_few_names(other))
-    ]
-    selection = selection.along(keys, *short[:1])
+    alone = len(selection.schemes) == 1
+    short = _short_axes(selection, keys)[: alone or not canvas.narrow]
+    selection = selection.along(keys, *short)
     facets = selection.steps(short[0]) if short else [{}]
-    series = {scheme: {"scheme": scheme} for scheme in selection.schemes}
-    looks, heading = {}, ""
-    if short and len(series) == 1 and selection.is_named(short[0]):
-        series, facets = {selection.label(step): step for step in facets}, [{}]
-        looks = {name: value_look(place) for place, name in enumerate(series)}
-        heading = f"{selection.schemes[0]}, "
+    curves = {scheme: {"scheme": scheme} for scheme in selection.schemes}
+    looks, heading = {}, []
+    if short and alone and (canvas.narrow or selection.is_named(short[0])):
+        curves, facets = {selection.label(step): step for step in facets}, [{}]
+        looks = {name: value_look(place) for place, name in enumerate(curves)}
+        heading = [selection.schemes[0]]
     rows = selection.rows(metric=metric)
-    users = selection.panel_users(rows)
+    users = selection.panel_users(rows, most_users(canvas))
     rows = rows[rows["user"].isin(users)]
     grid = [(facet, user) for facet in facets for user in users]
-    columns = len(users) if len(users) > 1 else len(facets)
-    panels = canvas.row(columns, selection.caption, len(grid) // columns, sharex=True, sharey=True)
+    count = 1 if canvas.narrow else len(grid)
+    columns = min(len(users) if len(users) > 1 else len(facets), count)
+    panels = canvas.row(columns, selection.caption, count // columns, sharex=True, sharey=True)
     scale = Scale.of(selection, (x, *(key for key in keys if key != x)))
-    marks = MetricMarks(canvas, metric, rows, selection.sampled, looks)
-    for ax, (facet, user) in zip(panels, grid, strict=True):
-        for name, offset in _side_by_side(list(series)).items():
-            own = scale.align(matching(rows, {**facet, "user": user, **series[name]}))
-            if scale.numeric and len(own) > 1:
-                marks.curve(ax, scale.places, own, name)
+    joined = scale.numeric and len(scale.steps) > 1
+    series = Series(canvas, users * canvas.narrow, looks, marked=selection.sampled or not joined)
+    marks = MetricMarks(series, metric, rows, selection.sampled)
+    for place, (facet, user) in enumerate(grid):
+        ax = panels[place % count]
+        for name, offset in _side_by_side(list(curves)).items():
+            own = scale.align(matching(rows, {**facet, "user": user, **curves[name]}))
+            if joined:
+                marks.curve(ax, scale.places, own, name, user)
             else:
-                marks.dots(ax, np.arange(len(own), dtype=np.float64) + offset, own, name)
-        title(ax, heading + user_label(user), selection.label(facet))
+                marks.dots(ax, np.arange(len(own), dtype=np.float64) + offset, own, name, user)
+        whose = [user_label(user)] * (count == len(grid))
+        title(ax, ", ".join(heading + whose), selection.label(facet))
+    for ax in panels:
         ax.set_xmargin(0.05 if columns < 3 else 0.09)  # staggered arrows stay whole
-        _lay_out(ax, scale, room=80 // max(columns, 2))
+        _lay_out(ax, scale, room=int(80 / max(columns, 2) / zoom()))
     x_label(panels[-columns:], *scale.label)
     marks.finish(panels, columns)
     return panels
 
 
-def over_time(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
-    """A metric per time window, a panel per user, with the timed events marked."""
-    selection = selection.along()
-    rows = selection.rows("windows", metric)
-    users = selection.panel_users(rows)
-    inches = (PAGE_INCHES, 1.4 + 1.7 * len(users))
-    panels = canvas.panels(len(users), 1, inches, selection.caption, sharex=True, sharey=True)
-    marks = MetricMarks(canvas, metric, rows[rows["user"].isin(users)], sampled=True)
-    windows = selection.windows()
-    for ax, user in zip(panels, users, strict=True):
-        for scheme in selection.schemes:
-            own = matching(rows, {"user": user, "scheme": scheme}).set_index("start_ms")
-            marks.stairs(ax, windows.to_numpy(), own.reindex(windows["start_ms"]), scheme)
-        title(ax, user_label(user))
-        ax.set_xlim(windows["start_ms"].min(), windows["end_ms"].max())
-    panels[-1].set_xlabel("Time (ms)")
-    marks.finish(panels, 1, *_mark_actions(panels, selection))
-    return panels
-
-
-def _mark_actions(panels: list[Axes], selection: Selection) -> list[Artist]:
-    """Draw a numbered line at each time at which something was done; return the legend's keys."""
-    if not selection.has("actions"):
-        return []
-    actions = selection.rows("actions").drop_duplicates(["time_ms", "action"])
-    times = actions.groupby("time_ms")["action"].agg("; ".join)
-    named = len(times) <= _MOST_ACTIONS
-    for ax in panels:
-        ax.vlines(
-            times.index, 0, 1, transform=ax.get_xaxis_transform(), colors=INK,
-            linestyles="--", linewidth=0.7, alpha=0.8 if named else 0.25,
-        )  # fmt: skip
-    if not named:
-        return [key(f"an action, at {len(times):,} times", linestyle="--", linewidth=0.7)]
-    keys: list[Artist] = []
-    for letter, (time, action) in zip("ABCDEFGH", times.items(), strict=False):
-        panels[0].annotate(
-            letter, (time, 1), xycoords=("data", "axes fraction"), xytext=(2, -2),
-            textcoords="offset points", va="top", fontsize=8, fontweight="bold",
-        )  # fmt: skip
-        label = literal(f"{value_label(time)} ms: {action}", 56)
-        keys.append(key(label, marker=rf"$\mathbf{{{letter}}}$", markersize=6, linestyle="", mew=0))
-    return keys
+def _short_axes(selection: Selection, across: Keys) -> list[Keys]:
+    """The other sweep axes that have few enough steps for a panel or a curve each."""
+    return [
+        keys
+        for keys in selection.varied_axes()
+        if keys != across
+        and (len(selection.steps(keys)) <= MOST_PANELS or selection.has_few_names(keys))
+    ]
 
 
 def _side_by_side(names: Sequence[str]) -> dict[str, float]:
@@ -151,8 +114,8 @@ def _separate(ax: Axes, count: int) -> None:
     """Put the grid lines between the groups rather than through them."""
     ax.set_xlim(-0.5, count - 0.5)
     ax.grid(False, axis="x")
-    for edge in spread(range(1, count), MAX_USERS):
-        ax.axvline(edge - 0.5, color="#e6e6e6", linewidth=0.6, zorder=0)
+    for edge in spread(range(1, count), _MOST_COLUMNS):
+        ax.axvline(edge - 0.5, color=setting("grid.color"), linewidth=0.6, zorder=0)
 
 
 def _lay_out(ax: Axes, scale: Scale, room: int) -> None:

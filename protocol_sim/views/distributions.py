@@ -1,6 +1,6 @@
 """How delay, SINR and burst length are distributed, and where a frame's time goes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,62 +10,78 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from protocol_sim.results.display.selection import MOST_PANELS, Selection, matching
+from protocol_sim.arrays import Floats
+from protocol_sim.results.display.selection import Selection, matching
 from protocol_sim.results.display.wording import user_label
+from protocol_sim.views.canvas import PAGE_INCHES, Canvas
+from protocol_sim.views.series import Series, most_users, staggered
 from protocol_sim.views.style import (
-    INK,
-    PAGE_INCHES,
-    Canvas,
+    Look,
+    ink,
     key,
     literal,
     log_top,
+    points,
     title,
     x_label,
     y_label,
 )
 
+Curves = Iterator[tuple[Floats, Floats, Look]]
+
+# From dark to light in grey too, each with the colour of the text on it.
 _PARTS = {
-    "feedback": "#EE99AA",
-    "direct": "#BBBBBB",
-    "exchange": "#EECC66",
-    "cooperation": "#004488",
+    "feedback": ("#BB5566", "white"),
+    "direct": ("#E3E3E3", "black"),
+    "exchange": ("#DDAA33", "black"),
+    "cooperation": ("#004488", "white"),
 }
+_BEFORE: Look = {"marker": "", "linewidth": 0.7, "alpha": 0.55}
+_LEVEL: Look = {"linewidth": 0.5}
 
 
 def delays(canvas: Canvas, selection: Selection) -> list[Axes]:
-    """The share of delivered messages that took at least each delay."""
+    """The share of delivered messages that took at least each delay, and the chosen percentiles."""
 
-    def draw(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
-        _tail(ax, rows["delay_ms"], rows["probability"], look | {"drawstyle": "steps-pre"})
+    def curves(rows: pd.DataFrame) -> Curves:
+        yield _tail(rows["delay_ms"], rows["probability"], drawstyle="steps-pre")
 
     labels = ("Delay (ms)", "Share of deliveries at least this late")
-    return _per_user(canvas, selection, "delays", draw, labels)
+    levels = sorted(getattr(canvas.scenario, "percentiles", ()))
+    named = f"percentile {', '.join(f'{level:.10g}' for level in levels)}"
+    keys = [key(named, **_LEVEL)] if levels else []
+    panels = _per_user(canvas, selection, "delays", curves, labels, *keys)
+    for ax in panels:
+        for level in levels:
+            ax.axhline(1 - level / 100, color=ink(), gid="percentile", **_LEVEL)
+    return panels
 
 
 def sinr(canvas: Canvas, selection: Selection) -> list[Axes]:
     """Each signal's SINR at its worst receiver, before and after cooperation."""
 
-    def draw(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
-        for stage, line in ("before", {"linestyle": "--", "marker": ""}), ("after", {}):
+    def curves(rows: pd.DataFrame) -> Curves:
+        for stage, look in ("before", _BEFORE), ("after", {}):
             own = rows[(rows["stage"] == stage) & (rows["cdf"] > 0)]
-            ax.plot(own["sinr_db"], own["cdf"], **look | line)
+            yield own["sinr_db"].to_numpy(), own["cdf"].to_numpy(), look
 
     labels = ("Least SINR (dB)", "Share of frames below")
-    keys = key("before cooperation", linestyle="--"), key("after")
-    return _per_user(canvas, selection, "sinr", draw, labels, *keys)
+    keys = key("before cooperation", **_BEFORE), key("after", marker="o", fillstyle="none")
+    return _per_user(canvas, selection, "sinr", curves, labels, *keys)
 
 
 def bursts(canvas: Canvas, selection: Selection) -> list[Axes]:
     """The share of runs of outages that lasted at least each number of frames."""
 
-    def draw(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
-        _tail(ax, rows["frames"], rows["count"], look)
-        ax.xaxis.set_major_locator(
-            MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
-        )
+    def curves(rows: pd.DataFrame) -> Curves:
+        yield _tail(rows["frames"], rows["count"])
 
     labels = ("Burst length (frames)", "Share of bursts at least this long")
-    return _per_user(canvas, selection, "bursts", draw, labels)
+    panels = _per_user(canvas, selection, "bursts", curves, labels)
+    for ax in panels:
+        whole = MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        ax.xaxis.set_major_locator(whole)
+    return panels
 
 
 def frame_time(canvas: Canvas, selection: Selection) -> list[Axes]:
@@ -78,16 +94,18 @@ def frame_time(canvas: Canvas, selection: Selection) -> list[Axes]:
     places, starts = np.arange(len(schemes)), times.cumsum(axis=1) - times
     longest = times.sum(axis=1).max()
     keys: list[Artist] = []
-    for part, colour in _PARTS.items():
+    for part, (colour, text) in _PARTS.items():
         if times[part].any():
             bars = ax.barh(places, times[part], 0.65, starts[part], color=colour)
-            words = [f"{ms:.3g}" if ms > 0.045 * longest else "" for ms in times[part]]
-            ink = "white" if part == "cooperation" else "black"
-            ax.bar_label(bars, words, label_type="center", fontsize=7, color=ink)
+            words = [
+                f"{ms:.3g}" if ms > (0.11 if canvas.narrow else 0.045) * longest else ""
+                for ms in times[part]
+            ]
+            ax.bar_label(bars, words, label_type="center", fontsize=points("x-small"), color=text)
             keys.append(Patch(color=colour, label=part))
     cycles = selection.rows(metric="cycle_ms").groupby("scheme")["value"].first().reindex(schemes)
     mark: dict[str, Any] = {"marker": "|", "markersize": 20, "mew": 1.5, "linestyle": ""}
-    ax.plot(cycles, places, color=INK, **mark)
+    ax.plot(cycles, places, color=ink(), **mark)
     ax.set_yticks(places, [literal(scheme, 24) for scheme in schemes])
     ax.set(xlabel="Mean time per frame (ms)", xlim=(0, 1.02 * max(longest, cycles.max())))
     ax.invert_yaxis()
@@ -97,42 +115,44 @@ def frame_time(canvas: Canvas, selection: Selection) -> list[Axes]:
 
 
 def _tail(
-    ax: Axes, x: "pd.Series[float]", weight: "pd.Series[float]", look: dict[str, Any]
-) -> None:
-    """Draw the share of the weight at or above each x, summed from the rare end."""
+    x: "pd.Series[float]", weight: "pd.Series[float]", **look: Any
+) -> tuple[Floats, Floats, Look]:
+    """The share of the weight at or above each x, summed from the rare end."""
     order = np.argsort(x.to_numpy())
     share = np.cumsum(weight.to_numpy()[order][::-1])[::-1] / weight.sum()
-    ax.plot(x.to_numpy()[order], share, **look | ({"markevery": None} if len(x) <= 12 else {}))
+    return x.to_numpy()[order], share, look | ({"markevery": None} if len(x) <= 12 else {})
 
 
 def _per_user(
     canvas: Canvas,
     selection: Selection,
     table: str,
-    draw: Callable[[Axes, pd.DataFrame, dict[str, Any]], None],
+    curves: Callable[[pd.DataFrame], Curves],
     labels: tuple[str, str],
     *keys: Artist,
 ) -> list[Axes]:
     selection = selection.along()
     rows = selection.rows(table)
-    users = selection.users(rows, MOST_PANELS)
+    users = selection.users(rows, most_users(canvas))
     schemes = [scheme for scheme in selection.schemes if (rows["scheme"] == scheme).any()]
     weighted = selection.held.get("sampling", canvas.scenario.sampling) == "importance"
     rough = "importance sampling aims at outages, so these tails are rough" if weighted else ""
     caption = "; ".join(filter(None, [selection.caption, rough]))
-    panels = canvas.row(len(users), caption, sharex=True, sharey=True)
-    for ax, user in zip(panels, users, strict=True):
+    count = 1 if canvas.narrow else len(users)
+    panels = canvas.row(count, caption, sharex=True, sharey=True)
+    series = Series(canvas, users * canvas.narrow)
+    for column, user in enumerate(users):
+        ax = panels[column % count]
         for place, scheme in enumerate(schemes):
             own = matching(rows, {"user": user, "scheme": scheme})
-            if len(own):
-                # Staggered markers keep a curve in sight when another lies on top of it.
-                staggered = (0.25 * place / len(schemes), 0.25)
-                draw(ax, own, canvas.look(scheme) | {"markevery": staggered})
+            for x, y, look in curves(own) if len(own) else ():
+                series.draw(ax, x, y, scheme, user, **staggered(place, len(schemes)) | look)
         ax.set_yscale("log")
-        title(ax, f"signal {user}" if table == "sinr" else user_label(user))
+        if count == len(users):
+            title(ax, f"signal {user}" if table == "sinr" else user_label(user))
     x_label(panels, labels[0])
     y_label(panels[:1], labels[1])
     least = min(panels[0].get_ylim()[0], 0.1) / 1.5
     panels[0].set_ylim(least, log_top(least))
-    canvas.legend(panels, [*canvas.scheme_keys(schemes), *keys])
+    series.finish(panels, *keys)
     return panels

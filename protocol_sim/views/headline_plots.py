@@ -1,57 +1,80 @@
-"""Which pictures of a result are worth keeping."""
+"""Which pictures of a result are worth keeping, and saving them."""
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from protocol_sim.results.display.comparison import TIMING, headlines
+from protocol_sim.results.display.comparison import CONTENTION, TIMING, headlines
 from protocol_sim.results.display.selection import select
 from protocol_sim.results.display.wording import is_built_in
 from protocol_sim.results.folder import write_plots
 from protocol_sim.results.result import Result
+from protocol_sim.results.whole_files import write_whole
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.views.canvas import FORMATS, render
 from protocol_sim.views.file_names import file_stems
 from protocol_sim.views.plots import TIME, plot
-from protocol_sim.views.style import FORMATS, render
 
 _DRAWN = ("outage", "packet_loss", "rate", "goodput", "delay_ms")
+_OF_A_CELL = ("mean_outage", "worst_outage", "goodput_p5", "goodput_fairness")
 _MOST_OWN = 4
+_SUFFIXES = (".pdf", ".png", ".svg", ".eps")
 
 
-def metric_pictures(result: Result) -> Iterator[tuple[str, Figure]]:
-    """The headline metrics that have a value, against the sweep or the user."""
-    rows = select(result).along(*select(result).varied_axes()[:2]).rows()
-    for metric in _drawn(result):
-        if rows.loc[rows["metric"] == metric, "value"].notna().any():
-            yield metric, plot(result, metric)
+def drawn_metrics(result: Result) -> list[str]:
+    """The headline metrics that have a value to draw against the sweep or the user."""
+    selection = select(result)
+    rows = selection.along(*selection.varied_axes()[:2]).rows()
+    known = set(rows.dropna(subset="value")["metric"])
+    return [metric for metric in _wanted(result, bool(result.scenario.sweep)) if metric in known]
 
 
-def window_pictures(result: Result) -> Iterator[tuple[str, Figure]]:
+def timed_metrics(result: Result) -> list[str]:
     """The same against time, if the result has windows."""
     selection = select(result).along()
-    if selection.has("windows"):
-        rows = selection.rows("windows")
-        for metric in _drawn(result):
-            if metric != "rate" and rows.loc[rows["metric"] == metric, "value"].notna().any():
-                yield metric, plot(result, metric, x=TIME)
+    if not selection.has("windows"):
+        return []
+    known = set(selection.rows("windows").dropna(subset="value")["metric"]) - {"rate"}
+    return [metric for metric in _wanted(result, selection.large_cell) if metric in known]
 
 
-def save_plots(result: Result, folder: Path) -> None:
+def save_plots(result: Result, folder: Path, width: str | None = None) -> None:
     """Write the headline pictures as PNG and PDF."""
     if result.summary.empty:
         return
-    figures = dict(metric_pictures(result))
-    figures |= {f"{metric}-over-time": figure for metric, figure in window_pictures(result)}
-    files = {
-        f"{stem}.{kind}": render(figures[name], kind)
-        for name, stem in file_stems(figures).items()
-        for kind in FORMATS
-    }
+    pictures, files = dict(_pictures(result)), {}
+    for name, stem in file_stems(pictures).items():
+        figure = plot(result, width=width, **pictures[name])
+        files |= {f"{stem}.{kind}": render(figure, kind, 300 if width else 200) for kind in FORMATS}
     write_plots(folder, files)
 
 
-def _drawn(result: Result) -> list[str]:
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a picture in the format that its file's name ends with."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise ScenarioError(f"{path}: a picture's name must end in one of {', '.join(_SUFFIXES)}")
+    write_whole(path, [render(figure, path.suffix[1:].lower(), dpi=300)])
+
+
+def _pictures(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each picture's name, and the arguments of `plot` that draw it."""
+    point = select(result).along()
+    yield from ((metric, {"what": metric}) for metric in drawn_metrics(result))
+    yield from ((f"{m}-over-time", {"what": m, "x": TIME}) for m in timed_metrics(result))
+    for name, table, wanted in (
+        ("delays", "delays", "packet_loss" in headlines(result)),
+        ("topology", "nodes", point.large_cell),
+        ("hearing", "hearing", not point.large_cell),
+    ):
+        if wanted and point.has(table):
+            yield name, {"what": name}
+
+
+def _wanted(result: Result, totals: bool) -> list[str]:
     metrics = headlines(result)
+    drawn = (*_DRAWN, *_OF_A_CELL) if totals else _DRAWN
+    drawn += (*TIMING, *CONTENTION) if result.scenario.sweep else ()
     own = [metric for metric in metrics if not is_built_in(metric)]
-    drawn = (*_DRAWN, *TIMING) if result.scenario.sweep else _DRAWN
     return [metric for metric in metrics if metric in drawn] + own[:_MOST_OWN]

@@ -8,20 +8,9 @@ from matplotlib.colors import LogNorm, Normalize
 from protocol_sim.results.display.rounding import number
 from protocol_sim.results.display.selection import Keys, Selection, matching
 from protocol_sim.results.display.wording import RARE_METRICS, metric_label, user_label
+from protocol_sim.views.canvas import PAGE_INCHES, Canvas
 from protocol_sim.views.scales import Scale
-from protocol_sim.views.style import (
-    INK,
-    PAGE_INCHES,
-    SMALL_PT,
-    TEXT_PT,
-    Canvas,
-    figure_of,
-    key,
-    literal,
-    title,
-    x_label,
-    y_label,
-)
+from protocol_sim.views.style import dress_bar, figure_of, ink, key, title, x_label, y_label
 
 
 def heat_map(
@@ -48,12 +37,10 @@ def heat_map(
         i, j = x.indices(own), y.indices(own)
         cells = np.full((len(y.steps), len(x.steps)), np.nan)
         cells[j, i] = own["value"].mask(own["bound"])
-        image = ax.imshow(
-            cells, norm=norm, cmap="viridis", origin="lower", aspect="auto", interpolation="nearest"
-        )
+        image = ax.imshow(cells, norm=norm, origin="lower", aspect="auto", interpolation="nearest")
         bound = own["bound"].to_numpy()
         size = min(5.0, 60 / max(cells.shape))
-        ax.plot(i[bound], j[bound], "v", color=INK, markersize=size, mew=0, gid="bound")
+        ax.plot(i[bound], j[bound], "v", color=ink(), markersize=size, mew=0, gid="bound")
         ax.grid(False)
         x.name_steps(ax.xaxis, max(3, 20 // max(len(schemes), 2)), room=72 // max(len(schemes), 2))
         y.name_steps(ax.yaxis, 8)
@@ -61,8 +48,7 @@ def heat_map(
     x_label(panels[-len(schemes) :], *x.label)
     y_label(panels[:: len(schemes)], *y.label)
     bar = figure_of(panels[0]).colorbar(image, ax=panels, aspect=15 * len(users), pad=0.02)
-    bar.set_label(literal(metric_label(metric), 36), fontsize=TEXT_PT)
-    bar.ax.tick_params(which="both", labelsize=SMALL_PT)
+    dress_bar(bar, metric_label(metric))
     if rows["bound"].any():
         top = rows.loc[rows["bound"], "ci_high"].max()
         note = f"none seen: the 95% upper bound is {number(top, 2)} or less"

@@ -1,8 +1,7 @@
-"""How estimates, their intervals and exact values are drawn, whatever they are drawn against."""
+"""How a metric is drawn: markers for simulation, lines for theory, and the intervals."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,82 +12,65 @@ from matplotlib.transforms import offset_copy
 
 from protocol_sim.arrays import Bools, Floats
 from protocol_sim.results.display.wording import RARE_METRICS, metric_label
-from protocol_sim.views.style import INK, Canvas, figure_of, key, literal, log_top, y_label
+from protocol_sim.views.series import Series
+from protocol_sim.views.style import Look, figure_of, ink, key, literal, log_top, y_label
 
 _MOST_MARKERS = 30
-_BOUND: dict[str, Any] = {"marker": r"$\downarrow$", "markersize": 7, "mew": 0.3, "linestyle": ""}
+_BOUND: Look = {"marker": r"$\downarrow$", "markersize": 7, "mew": 0.3, "linestyle": ""}
+_GUIDE: Look = {"linewidth": 0.5, "alpha": 0.45, "linestyle": "-"}
+_DASH: Look = {"marker": "_", "markersize": 12, "linestyle": ""}
+_INTERVAL = "95% interval"
 
 
 class MetricMarks:
-    """Draws one metric, series by series, and remembers what the legend must explain.
+    """Draws one metric, series by series and user by user. `rows` are all that will be drawn."""
 
-    `rows` are all that will be drawn. A series is a scheme unless `looks` has its name.
-    """
-
-    def __init__(
-        self,
-        canvas: Canvas,
-        metric: str,
-        rows: pd.DataFrame,
-        sampled: bool,
-        looks: Mapping[str, dict[str, Any]] | None = None,
-    ) -> None:
-        self._canvas, self._metric, self._sampled = canvas, metric, sampled
-        self._looks = looks or {}
+    def __init__(self, series: Series, metric: str, rows: pd.DataFrame, sampled: bool) -> None:
+        self._series, self._metric, self._sampled = series, metric, sampled
         self._log = metric in RARE_METRICS
         # A zero with no upper bound to stand for it needs an axis that reaches down to 0.
         self._to_zero = sampled and bool(((rows["value"] == 0) & ~(rows["ci_high"] > 0)).any())
-        self._series: dict[str, None] = {}
-        self._lines: dict[str, dict[str, Any]] = {}
-        self._keys: dict[str, Artist] = {}
         self._positive: list[float] = []
 
-    def curve(self, ax: Axes, x: Floats, rows: pd.DataFrame, name: str) -> None:
-        """Markers in an interval band, on a solid line of exact values or else a dotted one."""
-        value, low, high, exact = self._columns(rows, name)
-        look = self._look(name)
-        every = -(-len(x) // _MOST_MARKERS)
+    def curve(self, ax: Axes, x: Floats, rows: pd.DataFrame, name: str, user: str) -> None:
+        """Markers in an interval band, on the line of the exact values where those are known."""
+        value, low, high, exact = self._columns(rows)
+        series, every = self._series, -(-len(x) // _MOST_MARKERS)
         if not self._sampled:
-            self._lines[name] = look
-            ax.plot(x, value, markevery=every, label=literal(name), **look)
+            self._exact_line(ax, x, value, name, user, literal(name))
             return
-        self._band(ax, x, low, high, np.isfinite(value), look)
+        self._band(ax, x, low, high, np.isfinite(value), name)
         if np.isfinite(exact).any():
-            ax.plot(x, exact, gid="exact", **look | {"marker": ""})
-            self._lines[name] = look
-            self._explain(key("exact"))
-        joined = ":" if every > 1 or np.isnan(exact[np.isfinite(value)]).any() else ""
-        if joined:
-            self._explain(key("simulated", linestyle=":"))
-        thin = look | {"linewidth": 1.2, "linestyle": joined}
-        self._lines.setdefault(name, thin)
-        ax.plot(x, value, markevery=every, label=literal(name), **thin)
+            self._exact_line(ax, x, exact, name, user, "_exact")
+            series.explain(key("exact"))
+        if np.isnan(exact[np.isfinite(value)]).any():
+            ax.plot(x, value, gid="guide", color=series.look(name)["color"], **_GUIDE)
+        series.draw(ax, x, value, name, user, linestyle="", markevery=every, zorder=3)
         self._bounds(ax, x, rows, name)
 
-    def stairs(self, ax: Axes, edges: Floats, rows: pd.DataFrame, name: str) -> None:
-        """A level in its interval band for each row, from its start to its end in `edges`."""
-        value, low, high, _ = (np.repeat(column, 2) for column in self._columns(rows, name))
-        look, middles = self._look(name), edges.mean(axis=1)
-        self._band(ax, edges.ravel(), low, high, np.isfinite(value), look)
-        ax.plot(edges.ravel(), value, **look | {"marker": "", "linewidth": 1.2})
-        self._lines[name] = look | {"linewidth": 1.2}
-        every = -(-len(rows) // _MOST_MARKERS)
-        ax.plot(middles, value[::2], linestyle="", markevery=every, label=literal(name), **look)
+    def stairs(self, ax: Axes, rows: pd.DataFrame, name: str, user: str) -> None:
+        """A level in its interval band for each row, from its `start_ms` to its `end_ms`."""
+        value, low, high, _ = (np.repeat(column, 2) for column in self._columns(rows))
+        edges = rows[["start_ms", "end_ms"]].to_numpy(dtype=float)
+        middles, every = edges.mean(axis=1), -(-len(rows) // (_MOST_MARKERS // 2))
+        self._band(ax, edges.ravel(), low, high, np.isfinite(value), name)
+        self._series.draw(ax, edges.ravel(), value, name, user, marker="", label="_", gid="levels")
+        self._series.draw(ax, middles, value[::2], name, user, linestyle="", markevery=every or 1)
         self._bounds(ax, middles, rows, name)
 
-    def dots(self, ax: Axes, x: Floats, rows: pd.DataFrame, name: str) -> None:
+    def dots(self, ax: Axes, x: Floats, rows: pd.DataFrame, name: str, user: str = "") -> None:
         """Markers with error bars and a dash at the exact value, for steps that have no order."""
-        value, low, high, exact = self._columns(rows, name)
-        look = self._look(name) | {"linestyle": ""}
-        self._lines[name] = look
+        value, low, high, exact = self._columns(rows)
+        colour = self._series.look(name)["color"]
         seen = np.isfinite(value) & np.isfinite(high)
         if seen.any():
-            ax.vlines(x[seen], low[seen], high[seen], color=look["color"], linewidth=1.2)
-            self._explain(key("95% interval", marker="|", markersize=8, linestyle=""))
+            ax.vlines(x[seen], low[seen], high[seen], color=colour, linewidth=1.2)
+            self._series.explain(key(_INTERVAL, marker="|", markersize=8, linestyle=""))
         if self._sampled and np.isfinite(exact).any():
-            ax.plot(x, exact, gid="exact", **look | {"marker": "_", "markersize": 12})
-            self._explain(key("exact", marker="_", markersize=12, linestyle=""))
-        ax.plot(x, value, label=literal(name), **look)
+            ax.plot(x, exact, gid="exact", color=colour, **_DASH)
+            self._series.explain(key("exact", **_DASH))
+        self._series.draw(ax, x, value, name, user, linestyle="")
+        self._unbounded(ax, x, value, high, name)
         self._bounds(ax, x, rows, name, staggered=False)
 
     def finish(self, panels: Sequence[Axes], columns: int, *more_keys: Artist) -> None:
@@ -101,14 +83,13 @@ class MetricMarks:
             elif ax.get_yscale() == "linear":
                 ax.ticklabel_format(axis="y", useOffset=False)
         y_label(panels[::columns], metric_label(self._metric))
-        series = [
-            key(literal(name, 56 if self._looks else 24), **self._lines[name])
-            for name in self._series
-        ]
-        self._canvas.legend(panels, [*series, *self._keys.values(), *more_keys])
+        self._series.finish(panels, *more_keys)
 
-    def _look(self, name: str) -> dict[str, Any]:
-        return self._looks.get(name) or self._canvas.look(name)
+    def _exact_line(self, ax: Axes, x: Floats, y: Floats, name: str, user: str, label: str) -> None:
+        self._series.draw(ax, x, y, name, user, marker="", gid="exact", label=label)
+        alone = _alone(np.isfinite(y))  # no line leads to these
+        if alone.any():
+            ax.plot(x[alone], y[alone], color=self._series.look(name)["color"], **_DASH)
 
     def _scale_by_ratio(self, ax: Axes) -> None:
         """An exact curve may fall far below what was sampled; the samples set the view."""
@@ -122,14 +103,12 @@ class MetricMarks:
             bottom, top = -0.3 * decade, min(most * margin, log_top(decade / 10))
         else:
             ax.set_yscale("log")
-        if self._canvas.given is None:
+        if self._series.canvas.given is None:
             ax.set_ylim(bottom, top)
 
-    def _columns(self, rows: pd.DataFrame, name: str) -> tuple[Floats, Floats, Floats, Floats]:
+    def _columns(self, rows: pd.DataFrame) -> tuple[Floats, Floats, Floats, Floats]:
         table = rows.reindex(columns=["value", "ci_low", "ci_high", "theory"])
         value, low, high, exact = table.to_numpy(dtype=float, copy=True).T
-        if not np.isnan(value).all():
-            self._series[name] = None
         if self._log:
             shown = np.concatenate([value, high, low[low > value / 10]])
             self._positive += shown[(shown > 0) & np.isfinite(shown)].tolist()
@@ -138,17 +117,23 @@ class MetricMarks:
             exact[exact <= 0] = np.nan
         return value, low, high, exact
 
-    def _band(
-        self, ax: Axes, x: Floats, low: Floats, high: Floats, seen: Bools, look: dict[str, Any]
-    ) -> None:
-        seen = seen & np.isfinite(high)
+    def _band(self, ax: Axes, x: Floats, low: Floats, high: Floats, seen: Bools, name: str) -> None:
+        self._unbounded(ax, x, np.where(seen, low, np.nan), high, name)
+        seen, colour = seen & np.isfinite(high), self._series.look(name)["color"]
         if seen.any():
-            ax.fill_between(
-                x, low, high, where=seen.tolist(), color=look["color"], alpha=0.18, lw=0
-            )
-            self._explain(Patch(color=INK, alpha=0.18, linewidth=0, label="95% interval"))
-            alone = seen & ~np.append(seen[1:], False) & ~np.append(False, seen[:-1])
-            ax.vlines(x[alone], low[alone], high[alone], color=look["color"], alpha=0.18, lw=5)
+            ax.fill_between(x, low, high, where=seen.tolist(), color=colour, alpha=0.18, lw=0)
+            self._series.explain(Patch(color=ink(), alpha=0.18, lw=0, label=literal(_INTERVAL)))
+            alone = _alone(seen)
+            ax.vlines(x[alone], low[alone], high[alone], color=colour, alpha=0.18, lw=5)
+
+    def _unbounded(self, ax: Axes, x: Floats, y: Floats, high: Floats, name: str) -> None:
+        """An interval with no upper end, as of a percentile with too few packets beyond it."""
+        endless, arrow = np.isfinite(y) & np.isposinf(high), _BOUND | {"marker": r"$\uparrow$"}
+        if endless.any():
+            (arrows,) = ax.plot(x[endless], y[endless], gid="endless", **arrow)
+            arrows.set_color(self._series.look(name)["color"])
+            arrows.set_transform(offset_copy(ax.transData, figure_of(ax), 0, 7, "points"))
+            self._series.explain(key("no upper bound", **arrow))
 
     def _bounds(
         self, ax: Axes, x: Floats, rows: pd.DataFrame, name: str, staggered: bool = True
@@ -158,12 +143,15 @@ class MetricMarks:
         if self._to_zero or not (self._log and none_seen.any()):
             return
         x, high = x[none_seen], rows["ci_high"].to_numpy()[none_seen]
-        colour, every = self._look(name)["color"], -(-len(x) // (2 * _MOST_MARKERS))
+        colour, every = self._series.look(name)["color"], -(-len(x) // (2 * _MOST_MARKERS))
         (arrows,) = ax.plot(x, high, color=colour, markevery=every, gid="bound", **_BOUND)
+        self._series.mention(name, "marker")
         if staggered:  # schemes with as many frames have the same bound
-            shift = 2.5 * (list(self._series).index(name) - 1)
+            shift = 2.5 * (self._series.place_of(name) - 1)
             arrows.set_transform(offset_copy(ax.transData, figure_of(ax), shift, 0, "points"))
-        self._explain(key("none seen: upper bound", **_BOUND))
+        self._series.explain(key("none seen: upper bound", **_BOUND))
 
-    def _explain(self, entry: Artist) -> None:
-        self._keys.setdefault(str(entry.get_label()), entry)
+
+def _alone(seen: Bools) -> Bools:
+    """The points that have no neighbour to be joined to."""
+    return seen & ~np.append(seen[1:], False) & ~np.append(False, seen[:-1])

@@ -12,17 +12,22 @@ from protocol_sim.results.result import Result
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.tracing import Trace
 from protocol_sim.views import curves, distributions
+from protocol_sim.views.canvas import Canvas, to_inches
+from protocol_sim.views.hearing import hearing
 from protocol_sim.views.heat_map import heat_map
-from protocol_sim.views.style import Canvas, figure_of
+from protocol_sim.views.over_time import over_time
+from protocol_sim.views.over_users import over_users
+from protocol_sim.views.style import figure_of
 from protocol_sim.views.timeline import timeline
 from protocol_sim.views.topology import draw_topology, result_topology
 
-TIME = "time_ms"
+TIME, USERS = "time_ms", "users"
 _TABLE_PICTURES = {
     "delays": distributions.delays,
     "sinr": distributions.sinr,
     "bursts": distributions.bursts,
     "frame_time": distributions.frame_time,
+    "hearing": hearing,
 }
 
 
@@ -36,30 +41,34 @@ def plot(
     where: Mapping[str, Any] | None = None,
     window: int | None = None,
     ax: Axes | Iterable[Axes] | None = None,
+    width: str | float | None = None,
 ) -> Figure:
     """Draw a result or a trace, and return the Matplotlib figure.
 
     For a result, `what` is a metric (by default "outage"), or "delays", "sinr", "bursts",
-    "frame_time" or "topology". A metric is drawn against the user if nothing is swept, against
-    the swept key for one axis, and as a heat map for more; but an axis of up to five names
-    beside one of numbers gives curves. For a trace, `what` is "timeline" (the default) or
-    "topology".
+    "frame_time", "topology" or "hearing". A metric is drawn against the user if nothing is swept
+    (in a large cell, as its distribution over the users), against the swept key for one axis, and
+    as a heat map for more; but an axis of up to five names beside one of numbers gives curves.
+    For a trace, `what` is "timeline" (the default) or "topology".
 
     user: the user or users to show; "all" is the total. By default the total where there is
         one, else up to four users from first to last.
     schemes: the schemes to show.
-    x: the swept key to draw a metric against, or "time_ms" for its time windows.
+    x: the swept key to draw a metric against, "time_ms" for its time windows, or "users" for
+        its distribution over the users.
     where: swept keys to hold at one of their values. An axis for which the picture has no
         room is held at its middle value, and the heading says so.
     window: the time window of a topology, counted from 0.
     ax: your own axes, one for each panel, in place of a new figure.
+    width: for print, with no title: "column" (3.5 inches, all users and schemes on one axes),
+        "page" (7.16 inches), or inches. Under five inches is laid out as a column.
     """
     if not isinstance(result, Result | Trace):
         raise ScenarioError(
             f"plot needs a Result or a Trace, not {type(result).__name__}; "
             'pass what run, theory, open_result or trace returned: plot(result, "outage")'
         )
-    canvas = Canvas(result.scenario, ax)
+    canvas = Canvas(result.scenario, ax, to_inches(width))
     if not isinstance(result, Result):
         _refuse("a trace", user=user, x=x, where=where, window=window)
         return figure_of(_of_trace(canvas, result, what or "timeline", schemes)[0])
@@ -78,14 +87,16 @@ def plot(
 
 def _of_metric(canvas: Canvas, selection: Selection, metric: str, x: str | None) -> list[Axes]:
     if x == TIME:
-        return curves.over_time(canvas, selection, metric)
+        return over_time(canvas, selection, metric)
     known = list(selection.result.summary["metric"].unique())
     if metric not in known:
         raise not_among(metric, "metric or picture", [*known, *_TABLE_PICTURES, "topology"])
+    if x == USERS:
+        return over_users(canvas, selection, metric)
     if x is not None:
         free = [key for keys in selection.free_axes() for key in keys]
         if x not in free:
-            raise not_among(x, "x axis", [*free, TIME])
+            raise not_among(x, "x axis", [*free, TIME, USERS])
         return curves.along_sweep(canvas, selection, metric, x)
     varied = selection.varied_axes()
     if len(varied) > 1:
@@ -93,9 +104,12 @@ def _of_metric(canvas: Canvas, selection: Selection, metric: str, x: str | None)
         for across, names in (first, second), (second, first):
             if selection.has_few_names(names) and not selection.is_named(across):
                 return curves.along_sweep(canvas, selection.along(across, names), metric, across[0])
-        return heat_map(canvas, selection, metric, first, second)
+        if not canvas.narrow:
+            return heat_map(canvas, selection, metric, first, second)
     if varied:
-        return curves.along_sweep(canvas, selection.along(*varied), metric, varied[0][0])
+        return curves.along_sweep(canvas, selection.along(*varied[:2]), metric, varied[0][0])
+    if selection.large_cell and (selection.rows(metric=metric)["user"] != "all").any():
+        return over_users(canvas, selection, metric)
     return curves.by_user(canvas, selection.along(), metric)
 
 

@@ -4,6 +4,7 @@ import base64
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
@@ -17,18 +18,22 @@ from protocol_sim.results.result import Result
 from protocol_sim.results.tables import to_csv
 from protocol_sim.results.whole_files import write_whole
 from protocol_sim.scenario.writing import to_toml
-from protocol_sim.views.headline_plots import metric_pictures, window_pictures
-from protocol_sim.views.plots import plot
-from protocol_sim.views.style import render
+from protocol_sim.views.canvas import NARROW_INCHES, render
+from protocol_sim.views.headline_plots import drawn_metrics, timed_metrics
+from protocol_sim.views.plots import TIME, plot
 
 _MOST_EMBEDDED_ROWS = 20_000
 _MOST_WARNINGS = 30
 _MOST_WINDOWS = 4
-_CSS_PIXELS_PER_INCH = 118
-_DISTRIBUTIONS = {
-    "delays": "Delay of the delivered messages.",
-    "sinr": "SINR of each signal at the worst user that must decode it.",
-    "bursts": "Length of a run of outages.",
+_CSS_PIXELS_PER_INCH = 110
+_TABLE_PICTURES = {
+    "Distributions": {
+        "delays": "Delay of the delivered messages.",
+        "sinr": "SINR of each signal at the worst user that must decode it.",
+        "bursts": "Length of a run of outages.",
+    },
+    "Frame time": {"frame_time": "Where a frame's time goes."},
+    "Who hears whom": {"hearing": "The share of each sender's messages that each listener got."},
 }
 
 
@@ -36,6 +41,7 @@ _DISTRIBUTIONS = {
 class _Image:
     caption: str
     source: str
+    for_phones: str
     width: int
 
 
@@ -80,20 +86,18 @@ def _sections(result: Result) -> dict[str, list[_Image]]:
     point = select(result).along()
     sections = {
         "Curves" if result.scenario.sweep else "By user": [
-            _image(figure, f"{metric_label(metric)}.") for metric, figure in metric_pictures(result)
+            _image(result, f"{metric_label(metric)}.", metric) for metric in drawn_metrics(result)
         ],
         "Over time": [
-            _image(figure, f"{metric_label(metric)} in each time window.")
-            for metric, figure in window_pictures(result)
+            _image(result, f"{metric_label(metric)} in each time window.", metric, x=TIME)
+            for metric in timed_metrics(result)
         ],
-        "Distributions": [
-            _image(plot(result, table), caption)
-            for table, caption in _DISTRIBUTIONS.items()
-            if point.has(table)
-        ],
-        "Frame time": [_image(plot(result, "frame_time"), "Where a frame's time goes.")]
-        if point.has("frame_time")
-        else [],
+        **{
+            heading: [
+                _image(result, text, name) for name, text in tables.items() if point.has(name)
+            ]
+            for heading, tables in _TABLE_PICTURES.items()
+        },
         "Topology": list(_topologies(result)) if point.has("nodes") else [],
     }
     return {name: images for name, images in sections.items() if images}
@@ -101,21 +105,27 @@ def _sections(result: Result) -> dict[str, list[_Image]]:
 
 def _topologies(result: Result) -> Iterator[_Image]:
     point = select(result).along()
-    yield _image(
-        plot(result, "topology"),
-        "Who relayed to whom. A rescue is a copy that delivered a message.",
-    )
+    rescues = "" if point.large_cell else " A rescue is a copy that delivered a message."
+    yield _image(result, f"Who relayed to whom.{rescues}", "topology")
     if point.has("window_relaying"):
         scheme = point.rows("window_relaying")["scheme"].iloc[0]
-        count = len(point.windows())
+        count = len(point.windows(scheme))
         for window in spread(range(count), _MOST_WINDOWS):
-            figure = plot(result, "topology", schemes=scheme, window=window)
-            yield _image(figure, f"Time window {window + 1} of {count:,}.")
+            caption = f"Time window {window + 1} of {count:,}."
+            yield _image(result, caption, "topology", schemes=scheme, window=window)
 
 
-def _image(figure: Figure, caption: str) -> _Image:
-    source = _data_address("image/png", render(figure, "png", dpi=180))
-    return _Image(caption, source, round(figure.get_figwidth() * _CSS_PIXELS_PER_INCH))
+def _image(result: Result, caption: str, what: str, **choices: Any) -> _Image:
+    """A picture. One too wide to read on a phone comes with its form for a column."""
+    figure = plot(result, what, **choices)
+    wide = figure.get_figwidth() > NARROW_INCHES
+    for_phones = _png(plot(result, what, width="column", **choices)) if wide else ""
+    width = round(figure.get_figwidth() * _CSS_PIXELS_PER_INCH)
+    return _Image(caption, _png(figure), for_phones, width)
+
+
+def _png(figure: Figure) -> str:
+    return _data_address("image/png", render(figure, "png", dpi=180))
 
 
 def _data_address(media_type: str, data: bytes) -> str:

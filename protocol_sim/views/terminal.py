@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from protocol_sim.scenario.errors import SimulationWarning
+from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 
 
 def show(text: str, *, for_people: bool = False) -> None:
@@ -52,7 +52,32 @@ def _discard(stream: TextIO) -> None:
 
 
 @contextmanager
-def plain_warnings() -> Iterator[None]:
+def plain_faults(after_interrupt: str = "") -> Iterator[None]:
+    """Turn what is not the simulator's own fault into a message and an exit code."""
+    try:
+        with _plain_warnings():
+            yield
+    except KeyboardInterrupt:
+        say(f"Interrupted. {after_interrupt}".strip())
+        raise SystemExit(130) from None
+    except ScenarioError as fault:
+        say(f"error: {fault}")
+        raise SystemExit(2) from None
+    except OSError as fault:
+        say(f"error: {fault.filename}: {fault.strerror}" if fault.filename else f"error: {fault}")
+        raise SystemExit(2) from None
+    except Exception as fault:
+        from protocol_sim.radio.faults import UserCodeError
+        from protocol_sim.study.assemble import IncompleteRunError
+
+        if not isinstance(fault, UserCodeError | IncompleteRunError):
+            raise
+        say(f"error: {fault}")
+        raise SystemExit(1) from None
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
     """Print each distinct warning once, without the line of source that raised it."""
     seen: set[str] = set()
 

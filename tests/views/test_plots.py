@@ -9,10 +9,10 @@ from scenarios_for_tests import scenario
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.theory import theory
+from protocol_sim.views.canvas import render
 from protocol_sim.views.file_names import file_stems
 from protocol_sim.views.headline_plots import save_plots
 from protocol_sim.views.plots import plot
-from protocol_sim.views.style import render
 
 
 def line(ax, name):
@@ -103,10 +103,10 @@ def test_a_marker_at_an_outage_of_one_is_whole():
     assert (ax.bbox.y1 - ax.transData.transform((0, 1))[1]) * 72 / figure.dpi > 4
 
 
-def test_the_legend_shows_each_line_as_it_is_drawn(numeric_grid):
+def test_without_theory_a_curve_and_its_key_are_markers_with_no_line(numeric_grid):
     figure = plot(numeric_grid, "delay_ms", user=1, where={"exchange.bits": 1}, schemes="bi")
     drawn, shown = line(figure.axes[0], "bi"), figure.legends[0].legend_handles[0]
-    assert (shown.get_linestyle(), shown.get_linewidth()) == (":", drawn.get_linewidth())
+    assert {(each.get_linestyle(), each.get_marker()) for each in (drawn, shown)} == {("None", "o")}
 
 
 @pytest.mark.parametrize("snr_db", [20, 90])

@@ -35,7 +35,7 @@ def test_the_files_hold_the_trace_and_replace_no_other(tmp_path):
 
 
 def test_the_chrome_trace_has_every_event_in_microseconds_on_named_tracks(traced):
-    entries = chrome_trace(traced.events)["traceEvents"]
+    entries = json.loads(b"".join(chrome_trace(traced.events)))["traceEvents"]
     names = {e["tid"]: e["args"]["name"] for e in entries if e["name"] == "thread_name"}
     events = [e for e in entries if e["ph"] != "M"]
     assert len(events) == len(traced.events)

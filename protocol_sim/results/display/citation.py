@@ -1,5 +1,8 @@
 """How to repeat a result, and how to cite it."""
 
+import shlex
+from pathlib import Path
+
 from protocol_sim.results.contents import Contents
 
 PAPER = 'Choi, Han and Moon, "Bi-Directional Cooperative NOMA without Full CSIT", arXiv:1807.07707'
@@ -16,15 +19,15 @@ def origin(result: Contents) -> str:
     return software(result) + (f", seed {result.scenario.seed}" if seeded else "")
 
 
-def command(result: Contents) -> str:
+def command(result: Contents, folder: Path = Path()) -> str:
     """The command that gives this result again from its resolved scenario, `scenario.toml`."""
     engines = {entry["engine"] for entry in result.manifest["engines"]}
-    words = ["protocol-sim", "run" if engines else "theory", "scenario.toml"]
+    words = ["protocol-sim", "run" if engines else "theory", str(folder / "scenario.toml")]
     if len(engines) == 1:  # only `auto` can have mixed them, and it will again
         words += ["--engine", "event" if "event" in engines else "batch"]
     if own_code(result):
         words += ["--plugin", "FILE.py"]
-    return " ".join(words)
+    return shlex.join(words)
 
 
 def own_code(result: Contents) -> list[str]:

@@ -125,7 +125,7 @@ def compare(
         if selection.large_cell:
             blocks.append(_over_users(selection, rows[rows["user"] != "all"]))
     blocks = [block for block in blocks if block.rows]
-    return Comparison(selection.schemes, blocks, _reading_notes(blocks) + notes)
+    return Comparison(selection.schemes, blocks, reading_notes(blocks) + notes)
 
 
 def describe(result: Contents) -> str:
@@ -251,7 +251,8 @@ def _row(selection: Selection, labels: tuple[str, ...], rows: pd.DataFrame) -> R
     return Row(labels, values, exact if news else ())
 
 
-def _reading_notes(blocks: Sequence[Block]) -> list[str]:
+def reading_notes(blocks: Sequence[Block]) -> list[str]:
+    """How to read the signs that the cells have."""
     cells = [cell for block in blocks for row in block.rows for cell in row.values]
     notes = {
         "± covers the 95% interval.": any({*"±<>"} & set(cell) for cell in cells),

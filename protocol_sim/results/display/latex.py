@@ -26,6 +26,8 @@ _SPECIAL = {
     "`": r"\textasciigrave{}",
     "\N{MICRO SIGN}": r"$\mu$",
     "\N{MINUS SIGN}": "$-$",
+    "→": r"$\to$",
+    "±": r"$\pm$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
     "≈": r"$\approx$",
@@ -35,6 +37,15 @@ _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"  #
 
 
 def to_latex(result: Contents, comparison: Comparison, caption: str | None, label: str) -> str:
+    """A result's tables. Comments above them say how to reproduce them, and hold the warnings."""
+    comments = [*citation(result).splitlines(), *(f"Warning: {w}" for w in result.warnings)]
+    about = [f"{describe(result)}, {software(result)}", *comparison.notes]
+    title = result.scenario.title if caption is None else caption
+    tables = floats(replace(comparison, notes=about), title, label)
+    return "".join(f"% {clipped(comment, 500)}\n" for comment in comments) + tables
+
+
+def floats(comparison: Comparison, title: str, label: str = "") -> str:
     """A float for each block. One too wide for a column spans the page, or is split."""
     parts = [
         (block, group)
@@ -42,12 +53,9 @@ def to_latex(result: Contents, comparison: Comparison, caption: str | None, labe
         for group in _groups(_worded(block), comparison.schemes)
     ]
     lines = [r"% Needs \usepackage{booktabs}."]
-    comments = [*citation(result).splitlines(), *(f"Warning: {w}" for w in result.warnings)]
-    lines += [f"% {clipped(comment, 500)}" for comment in comments]
-    title = result.scenario.title if caption is None else caption
-    about = [f"{describe(result)}, {software(result)}", *comparison.notes]
     for number, (block, group) in enumerate(parts, 1):
-        sentences = [text.rstrip(".") + "." for text in (title, block.title, *about) if text]
+        texts = filter(None, [title, block.title, *comparison.notes])
+        sentences = [text if text[-1] in ".?!" else f"{text}." for text in texts]
         name = f"{label}-{number}" if label and len(parts) > 1 else label
         lines += _float(_worded(block), comparison.schemes, group, " ".join(sentences), name)
     return "\n".join(lines) + "\n"

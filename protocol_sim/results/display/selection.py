@@ -60,7 +60,7 @@ class Selection:
 
     def rows(self, table: str = "summary", metric: str | None = None) -> pd.DataFrame:
         """The selected schemes' rows at the held values; a ScenarioError if there are none."""
-        rows = self._selected(table)
+        rows = self.selected(table)
         if rows.empty:
             place = f" at {self.caption}" if self.held else ""
             raise ScenarioError(f"this result has no {table} for {', '.join(self.schemes)}{place}")
@@ -72,7 +72,7 @@ class Selection:
 
     def has(self, table: str) -> bool:
         """Whether that table has rows for the selection."""
-        return not self._selected(table).empty
+        return not self.selected(table).empty
 
     def free_axes(self) -> list[Keys]:
         """The keys of each sweep axis that is not held."""
@@ -124,11 +124,13 @@ class Selection:
             return ["all"]
         return self.users(rows, most)
 
-    def windows(self) -> pd.DataFrame:
-        """The `start_ms` and `end_ms` of each time window, in order."""
-        return self.rows("windows").groupby("start_ms")["end_ms"].max().reset_index()
+    def windows(self, scheme: str) -> pd.DataFrame:
+        """The `start_ms` and `end_ms` of each of a scheme's time windows, in order."""
+        rows = matching(self.rows("windows"), {"scheme": scheme})
+        return rows.groupby("start_ms")["end_ms"].max().reset_index()
 
-    def _selected(self, table: str) -> pd.DataFrame:
+    def selected(self, table: str) -> pd.DataFrame:
+        """As `rows`, but perhaps empty."""
         rows = self.result.summary if table == "summary" else self.result.tables.get(table)
         if rows is None:
             return pd.DataFrame()
@@ -172,7 +174,7 @@ def choose_schemes(asked: str | Sequence[str] | None, present: Sequence[str]) ->
 
 def matching(rows: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
     """The rows that have the given value in each given column."""
-    for column, value in values.items():
+    for column, value in values.items() if len(rows) else ():
         rows = rows[rows[column].isna() if pd.isna(value) else rows[column] == value]
     return rows
 

@@ -11,7 +11,7 @@ from rich.cells import cell_len, set_cell_size
 
 from protocol_sim.results.contents import Contents
 from protocol_sim.results.display.citation import software
-from protocol_sim.results.display.comparison import Block, at_a_glance, describe
+from protocol_sim.results.display.comparison import Block, Comparison, at_a_glance, describe
 from protocol_sim.scenario.model.values import clipped
 
 _GAP = "  "
@@ -35,13 +35,19 @@ def to_json(summary: pd.DataFrame) -> str:
 
 def to_table(result: Contents, width: int | None = None, footer: str = _FOOTER) -> str:
     """The headline metrics with a column per scheme, fitted to the terminal's width."""
+    heading = [result.scenario.title, f"{describe(result)}, {software(result)}"]
+    return laid_out(heading, at_a_glance(result), width, footer)
+
+
+def laid_out(
+    heading: Sequence[str], comparison: Comparison, width: int | None = None, footer: str = ""
+) -> str:
+    """Lines of heading, the tables and their notes."""
     width = width or shutil.get_terminal_size().columns
-    comparison = at_a_glance(result)
-    lines = textwrap.wrap(clipped(result.scenario.title, 400), width)
-    lines += textwrap.wrap(f"{describe(result)}, {software(result)}", width)
+    lines = [line for text in heading for line in textwrap.wrap(clipped(text, 400), width)]
     for block in comparison.blocks:
         lines += _lines(block, comparison.schemes, width)
-    notes = " ".join([*comparison.notes, footer])
+    notes = clipped(" ".join([*comparison.notes, footer]), 2000)
     return "\n".join([*lines, "", *textwrap.wrap(notes, width), ""])
 
 

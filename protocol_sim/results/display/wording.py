@@ -13,6 +13,7 @@ METRIC_LABELS = {
     "mean_outage": "Mean outage over the users",
     "worst_outage": "Outage of the worst user",
     "efficiency": "Efficiency (bit/s/Hz)",
+    "outage_p95": "Outage, 95th-percentile user",
     "goodput_p5": "Goodput, 5th-percentile user (bit/s/Hz)",
     "goodput_fairness": "Jain's index of goodput",
     "age_ms": "Age of information (ms)",

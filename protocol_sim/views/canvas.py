@@ -1,0 +1,157 @@
+"""Figures, their panels and legends. Nothing here touches pyplot or needs a display."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
+
+from protocol_sim.scenario.errors import ScenarioError
+from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.views.looks import scheme_look
+from protocol_sim.views.style import (
+    Look,
+    dress,
+    figure_of,
+    is_set,
+    points,
+    setting,
+    text_inches,
+    wrapped,
+    zoom,
+)
+
+WIDTHS = {"column": 3.5, "page": 7.16}  # inches, as in IEEE's two-column journals
+PAGE_INCHES = WIDTHS["page"]
+FORMATS = ("png", "pdf")
+NARROW_INCHES = 5
+_NO_GLYPH = "the pictures' font lacks some letters, which are drawn as boxes"
+
+
+class Picture(Figure):
+    """A figure that shows in a notebook although pyplot does not know it."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
+        """Save with TrueType fonts, since publishers refuse Matplotlib's usual Type 3."""
+        # PdfPages embeds its fonts when it closes, by the setting that is in force then.
+        fonts: Any = {} if isinstance(fname, PdfPages) else {"pdf.fonttype": 42, "ps.fonttype": 42}
+        with matplotlib.rc_context(fonts):
+            super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=110)
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """Where a picture goes: a new figure, perhaps of a width to print, or the caller's axes."""
+
+    scenario: Scenario
+    given: Axes | Iterable[Axes] | None = None
+    inches: float | None = None
+
+    @property
+    def narrow(self) -> bool:
+        """Whether there is room for one panel only."""
+        return self.inches is not None and self.inches < NARROW_INCHES
+
+    def panels(
+        self, rows: int, columns: int, inches: tuple[float, float], caption: str = "", **share: Any
+    ) -> list[Axes]:
+        """The panels, row by row, of a figure that would like to have that size."""
+        if self.given is not None:
+            panels = [self.given] if isinstance(self.given, Axes) else list(np.ravel(self.given))  # type: ignore[call-overload]
+            if len(panels) != rows * columns:
+                raise ScenarioError(
+                    f"this picture has {rows * columns} panels but ax holds {len(panels)}; "
+                    "give as many axes, narrow the picture with user=, schemes= or where=, "
+                    'or put everything on one axes with width="column"'
+                )
+            return panels
+        width, size = self.inches or inches[0] * max(zoom(), 1), points(setting("figure.titlesize"))
+        # In print the title belongs in the caption, but the values that are held must show.
+        heading = wrapped(["" if self.inches else self.scenario.title, caption], width - 0.1, size)
+        height = inches[1] * max(zoom(), 1) + len(heading.splitlines()) * 1.3 * size / 72
+        figure = Picture(None if self._sized_by_user else (width, height), layout="compressed")
+        if heading:
+            figure.suptitle(heading, fontsize=size)
+        panels = list(figure.subplots(rows, columns, squeeze=False, **share).flat)
+        for ax in panels:
+            dress(ax)
+        return panels
+
+    def row(self, count: int, caption: str = "", rows: int = 1, **share: Any) -> list[Axes]:
+        """Graphs side by side."""
+        width = 4.2 if count == 1 else PAGE_INCHES
+        height = (2.7 if count < 3 else 2.3) if rows == 1 else 1.9 * rows
+        return self.panels(
+            rows, count, (width, height + (0.25 if self.narrow else 0.5)), caption, **share
+        )
+
+    def look(self, scheme: str) -> Look:
+        """A scheme's colour, marker and dash."""
+        return scheme_look(scheme, self.scenario.schemes)
+
+    def legend(self, panels: Sequence[Axes], keys: Sequence[Artist]) -> None:
+        """One legend under a figure of our own, or inside the first of the caller's axes."""
+        size = points(setting("legend.fontsize"))
+        if self.given is not None:
+            panels[0].legend(handles=keys, fontsize=size, handlelength=3)
+            return
+        if not keys:
+            return
+        figure = figure_of(panels[0])
+        with warnings.catch_warnings(action="ignore"):  # of missing letters, which drawing repeats
+            widths = [text_inches(str(key.get_label()), size) + 4.1 * size / 72 for key in keys]
+        for lines in range(1, len(keys) + 1):
+            columns = np.array_split(widths, math.ceil(len(keys) / lines))
+            if sum(map(max, columns)) <= figure.get_figwidth():
+                break
+        if not self._sized_by_user:
+            figure.set_figheight(figure.get_figheight() + (lines - 1) * 1.45 * size / 72)
+        figure.legend(
+            handles=keys,
+            loc="outside lower center",
+            ncols=len(columns),
+            fontsize=size,
+            frameon=setting("legend.frameon"),
+            columnspacing=1.0,
+            handlelength=2.6,
+            handletextpad=0.4,
+            labelspacing=0.35,
+            borderpad=0.1,
+        )
+
+    @property
+    def _sized_by_user(self) -> bool:
+        return self.inches is None and is_set("figure.figsize")
+
+
+def to_inches(width: str | float | None) -> float | None:
+    """A `width` of `plot` in inches."""
+    if width is None or (isinstance(width, str) and width in WIDTHS):
+        return None if width is None else WIDTHS[width]
+    if isinstance(width, Real) and 2 <= float(width) <= 30:
+        return float(width)
+    raise ScenarioError(f'width = {width!r}: choose "column", "page", or 2 to 30 inches')
+
+
+def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+    """A picture's file. A PNG or PDF has the same bytes each time."""
+    file = io.BytesIO()
+    undated = {"metadata": {"CreationDate": None}} if kind == "pdf" else {}
+    with warnings.catch_warnings(record=True) as raised:
+        figure.savefig(file, format=kind, dpi=dpi, **undated)
+    messages = (str(warning.message) for warning in raised)
+    for message in {_NO_GLYPH if text.startswith("Glyph") else text for text in messages}:
+        warnings.warn(message, stacklevel=2)
+    return file.getvalue()

@@ -1,0 +1,101 @@
+"""What tells curves apart, in colour or without it: hue, marker and dash together."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+
+from protocol_sim.arrays import Floats
+from protocol_sim.views.style import Look, is_set, paper, setting
+
+# Okabe and Ito's colours, then Paul Tol's. A dash pattern is in line widths: on, off, on, off.
+_BUILT_IN = {
+    "bi": ("#0072B2", "o", ()),
+    "uni": ("#009E73", "s", (4, 1.6)),
+    "noma": ("#D55E00", "^", (6, 1.5, 1, 1.5)),
+    "oma": ("#555555", "D", (1, 1.4)),
+    "csit-noma": ("#E69F00", "<", (2.2, 2.2)),
+    "csit-coop": ("#CC79A7", ">", (9, 2)),
+    "csit-power": ("#56B4E9", "v", (4, 1.3, 1, 1.3, 1, 1.3)),
+    "rescue": ("#332288", "p", (8, 1.5, 3, 1.5)),
+    "rescue-oma": ("#117733", "d", (1, 1.2, 1, 3.5)),
+}
+_OWN = (
+    ("#882255", "P", (3, 1, 1, 1)),
+    ("#999933", "X", (6, 3.5)),
+    ("#44AA99", "*", (2.5, 1, 2.5, 3.5)),
+    ("#AA4499", "h", (1, 3)),
+    ("#CC6677", "H", (10, 1.5, 1, 1.5, 1, 1.5)),
+    ("#6699CC", "8", (5, 1, 5, 4)),
+)
+FILLINGS = ("none", "full", "left", "bottom", "right", "top")
+_TOGETHER = 0.005  # of a panel's height
+
+
+def scheme_look(scheme: str, schemes: Sequence[str]) -> Look:
+    """A built-in scheme always looks the same. Users' own take their looks in `schemes`' order."""
+    names = [*schemes, scheme]
+    own = [name for name in names if name not in _BUILT_IN]
+    return _look(*_BUILT_IN.get(scheme) or _OWN[own.index(scheme) % len(_OWN)], names.index(scheme))
+
+
+def value_look(place: int) -> Look:
+    """The look of the n-th value of a swept key, where each value has a curve."""
+    colour = ("#332288", "#EE7733", "#44AA99", "#CC3311", "#999933")[place]
+    _, marker, dashes = list(_BUILT_IN.values())[place]
+    return _look(colour, marker, dashes, place)
+
+
+def _look(colour: str, marker: str, dashes: tuple[float, ...], place: int) -> Look:
+    if is_set("axes.prop_cycle") and (colours := setting("axes.prop_cycle").by_key().get("color")):
+        colour = colours[place % len(colours)]
+    return {
+        "color": colour,
+        "marker": marker,
+        "fillstyle": "none",
+        "markersize": setting("lines.markersize"),
+        "linestyle": (0, dashes) if dashes else "-",
+        "linewidth": setting("lines.linewidth"),
+    }
+
+
+def uncover(ax: Axes, curves: Sequence[Line2D]) -> None:
+    """Keep curves that coincide in sight: those below get wider lines and larger markers."""
+    lines = [curve for curve in curves if curve.get_linestyle() != "None" and not curve.get_alpha()]
+    for line, depth, covers in _stacked(ax, lines):
+        line.set_linewidth(line.get_linewidth() + 1.3 * depth)
+        if covers:  # in grey, its dashes would not show on the wide line below
+            line.set_gapcolor(paper())
+    staggered = [curve for curve in curves if isinstance(curve.get_markevery(), tuple)]
+    marked = [curve for curve in curves if curve.get_marker() and curve not in staggered]
+    for curve, depth, _ in _stacked(ax, marked):
+        curve.set_markersize(curve.get_markersize() + 3 * depth)
+        if depth:
+            curve.set_markerfacecolor(to_rgba(curve.get_color(), 0.45))
+
+
+def _stacked(ax: Axes, curves: Sequence[Line2D]) -> Iterator[tuple[Line2D, float, bool]]:
+    """Each curve, how deep it lies under others (up to 2.5), and whether it covers one."""
+    places = [_on_panel(ax, curve) for curve in curves]
+    depths, covers = np.zeros(len(curves)), [False] * len(curves)
+    for lower in reversed(range(len(curves))):
+        for upper in range(lower + 1, len(curves)):
+            if _coincide(places[lower], places[upper]):
+                depths[lower], covers[upper] = max(depths[lower], depths[upper] + 1), True
+    return zip(curves, depths * 2.5 / depths.max(initial=2.5), covers, strict=True)
+
+
+def _on_panel(ax: Axes, curve: Line2D) -> Floats:
+    """A curve's points, in shares of the panel's width and height."""
+    ax.get_ylim()  # settles limits that are still to be found from the data
+    return (ax.transScale + ax.transLimits).transform(np.asarray(curve.get_xydata(), dtype=float))
+
+
+def _coincide(first: Floats, second: Floats) -> bool:
+    """Whether most points of two curves meet, as against a crossing or a common end."""
+    if first.shape != second.shape:
+        return False
+    gaps = np.abs(first - second).max(axis=1)
+    return bool((gaps < _TOGETHER).sum() > 0.5 * np.isfinite(gaps).sum())
