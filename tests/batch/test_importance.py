@@ -8,9 +8,10 @@ from scipy import integrate, stats
 from protocol_sim.batch import engine
 from protocol_sim.batch.rare.importance import LARGEST_WEIGHT
 from protocol_sim.batch.rare.mixture import Fade, Mixture, Way
-from protocol_sim.execution.jobs import plan_job, simulate
+from protocol_sim.execution.jobs import plan_job
+from protocol_sim.execution.simulate import simulate
 from protocol_sim.metrics.intervals import Z
-from protocol_sim.radio.geometry import mean_snr, place
+from protocol_sim.radio.geometry import has_drops, mean_snr, place
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.settings import given_split, target_rates
 from protocol_sim.study.rows import rows_of
@@ -162,6 +163,63 @@ def test_a_rare_lost_report_is_found(loss):
     assert_near(summary(case, "bi")["1", "outage"], outage)
 
 
+@pytest.mark.parametrize("scheme", ["rescue", "rescue-oma"])
+@pytest.mark.parametrize(("users", "sidelink_db"), [(2, 40), (4, 10), (4, 45), (4, math.inf)])
+def test_rescue_fails_only_if_nobody_can_help(scheme, users, sidelink_db):
+    keys = {"cell.snr_db": 50, "sidelink.snr_db": sidelink_db, "users.target_rates": 0.5}
+    case = biased(users, keys | {"frames": 32_768})
+    found, exact = summary(case, scheme), exact_values(case, scheme)
+    for user in map(str, range(1, users + 1)):
+        assert_near(found[user, "outage"], exact[user, "outage"])
+
+
+def test_csit_power_leaves_out_a_user_who_alone_needs_all_the_power():
+    case = biased(3, {"cell.snr_db": 80, "users.target_rates": [0.8, 0.3, 1.5], "frames": 16_384})
+    exact, found = Formulas(case), summary(case, "csit-power")
+    for user, outage in enumerate(exact.below(exact.needed), 1):  # the others need 1e-6 of it
+        assert_near(found[str(user), "outage"], outage)
+
+
+@pytest.mark.parametrize("scheme", ["bi", "oma", "rescue"])
+@pytest.mark.parametrize(
+    "flaws",
+    [
+        {"channel.csi_error": 1e-5, "sidelink.csi_error": 1e-4},
+        {"channel.impairment": 0.55, "sidelink.impairment": 0.9},  # near the ceiling
+    ],
+)
+def test_flawed_receivers_fail_in_shallower_fades(scheme, flaws):
+    case = biased(2, flaws | {"cell.snr_db": 70, "frames": 16_384})
+    exact = exact_values(case, scheme)["1", "outage"]
+    assert_near(summary(case, scheme)["1", "outage"], exact)
+
+
+def shadowed_outage(case):
+    """User 1's under `bi` with perfect sidelinks: every link fades, each under its own shadow."""
+    exact = Formulas(case.replace({"users.drops": None, "channel.shadowing_db": 0}))
+    normals, weights = np.polynomial.hermite_e.hermegauss(60)
+    shadows = 10 ** (case.channel.shadowing_db * normals[:, None] / 10)
+    return np.average(exact.below(exact.level[0] / shadows), axis=0, weights=weights).prod()
+
+
+def test_intervals_cover_the_exact_outage_under_shadowing():
+    """With plain drops, a few hold most of this outage, and a third of the intervals miss it."""
+    keys = {
+        "cell": {"snr_db": 35, "reference_distance_m": 25, "path_loss_exponent": 3},
+        "users.distances_m": [45, 40, 42, 44],
+        "power.split": [0.8, 0.14, 0.045, 0.015],
+        "channel.shadowing_db": 8,
+    }
+    case, runs = biased(4, keys | PERFECT | {"frames": 8192}), 40
+    exact = shadowed_outage(case)
+    assert exact == pytest.approx(2.6485e-8, rel=1e-3)
+    found = [summary(case.replace({"seed": seed}), "bi")["1", "outage"] for seed in range(runs)]
+    values, low, high = np.transpose(found)
+    assert np.sum((low <= exact) & (exact <= high)) >= stats.binom.ppf(1e-3, runs, 0.95)
+    assert stats.sem(values) < 0.07 * exact
+    assert abs(values.mean() - exact) < SIGMAS * stats.sem(values)
+
+
 @pytest.mark.parametrize("users", [3, 4])
 def test_csit_coop_with_perfect_sidelinks_has_full_diversity(users):
     case = biased(users, PERFECT | {"cell.snr_db": 50})  # all signals have the same level
@@ -219,6 +277,9 @@ def test_outage_falls_with_the_diversity_order(scheme, changes, order):
         ("csit-coop", 4, {"users.target_rates": [0.9, 0.3, 0.6, 0.5]}),
         ("csit-coop", 3, RING | {"feedback.bits": 2}),
         ("bi", 1, {}),
+        ("bi", 3, {"exchange.method": "timer", "exchange.early": True}),
+        ("csit-power", 3, {"feedback.bits": 3, "receiver.sic_residual": 0.01}),
+        ("rescue", 3, {"sidelink.combining": "mrc", "sidelink.shadowing_db": 6}),
     ],
 )
 def test_every_metric_agrees_with_plain_sampling(scheme, users, changes):
@@ -226,6 +287,9 @@ def test_every_metric_agrees_with_plain_sampling(scheme, users, changes):
     found, plain = summary(case, scheme), summary(case.replace({"sampling": "plain"}), scheme)
     assert found.keys() == plain.keys()
     for key, (value, low, high) in plain.items():
+        if key[1] == "age_ms" and has_drops(case):  # it spans more frames than a weight covers
+            assert math.isnan(found[key][0])
+            continue
         other, other_low, other_high = found[key]
         error = math.hypot(high - low, other_high - other_low) / (2 * Z)
         slack = SIGMAS * np.nan_to_num(error)
@@ -309,6 +373,11 @@ def test_a_longer_run_extends_a_shorter_one():
             "exchange.sensing_ms",
         ),
         ("bi", {"traffic.retries": 1}, "retries"),
+        ("noma", {"window_ms": 1000}, "window_ms"),
+        ("noma", {"users.velocity_mps": [[1, 0]] * 3}, "users.velocity_mps"),
+        ("oma", {"channel.rician_k": [0, 3, 0]}, "channel.rician_k"),
+        ("oma", {"receiver.model": "short-packet", "receiver.symbols": 128}, "receiver.model"),
+        ("bi", {"exchange.access": "aloha"}, "exchange.access"),
     ],
 )
 def test_it_refuses_what_it_does_not_apply_to(scheme, changes, reason):

@@ -113,7 +113,7 @@ class Failures:
 
     def _left_out(self, user: int) -> Iterator[Way]:
         """Under `csit-power`, a user who is above the SNR of the sum rate always fits in."""
-        high, feedback = threshold(self._rates.sum()), self.scenario.feedback
+        high, feedback = threshold(self._rates.sum(axis=0)), self.scenario.feedback
         if feedback.bits is not None:
             high = _top_of_level(high, feedback)
         yield Way(2 * _USUAL, [Fade(self._users[user : user + 1], self._needed[user], high)])
