@@ -125,14 +125,12 @@ def _of_users_power(scenario: Scenario) -> Iterator[str]:
     bs_dbm, sidelink = scenario.cell.tx_power_dbm, scenario.sidelink
     if sidelink.tx_power_dbm is not None:
         power_mw = 10 ** (sidelink.tx_power_dbm / 10)
-        if sidelink.power_mw < 0.99 * power_mw or (
-            not math.isclose(sidelink.power_mw, power_mw, rel_tol=0.01)
-            and not chosen_keys(scenario, ["sidelink.power_mw"])
-        ):
+        agrees = math.isclose(sidelink.power_mw, power_mw, rel_tol=0.01)
+        if not (agrees or chosen_keys(scenario, ["sidelink.power_mw"])):
             yield (
                 f"the users send with sidelink.tx_power_dbm = {sidelink.tx_power_dbm:g}, which is "
                 f"{power_mw:.3g} mW, but their energy is counted at sidelink.power_mw = "
-                f"{sidelink.power_mw:g}"
+                f"{sidelink.power_mw:g}; set that too"
             )
     elif bs_dbm is not None and sidelink.snr_db is None:
         yield (

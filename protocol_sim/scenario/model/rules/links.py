@@ -76,7 +76,8 @@ def _fading(scenario: Settings, table: str, channel: Channel) -> None:
         return
     for key in changed(channel, FADING_KEYS):
         if key not in MODEL_KEYS[model]:
-            owners = " or ".join(f'"{name}"' for name, keys in MODEL_KEYS.items() if key in keys)
+            models = (name for name in MODEL_KEYS if table == "sidelink" or name != "double-ring")
+            owners = " or ".join(f'"{name}"' for name in models if key in MODEL_KEYS[name])
             follows = table == "sidelink" and scenario.sidelink.model is None
             cause = f'applies only with {table}.model = {owners}, but the model is "{model}"'
             cause += ", following [channel]" if follows else ""

@@ -18,9 +18,6 @@ def check_motion(scenario: Settings) -> None:
         _waypoint(scenario, users.waypoint)
     if users.tracks and len(set(map(str, users.tracks.ids))) < len(users.tracks.ids):
         raise bad(scenario, "users.tracks.ids", "names a node twice")
-    others = changed(users, ("gains_db", "velocity_mps", "waypoint", "tracks"))
-    if others and any(event.move for event in scenario.events):
-        raise bad(scenario, f"users.{others[0]}", "excludes timed `move` events")
 
 
 def _velocity(scenario: Settings) -> None:
