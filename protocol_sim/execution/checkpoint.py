@@ -122,7 +122,8 @@ class Checkpoint:
             if not self.judged_for(job.scenario.precision) and precise_enough(job, tally):
                 return False
             same = same and mark.lies_in(job)
-        return same or (job.layout.frames > self.frames and job.layout.parts >= self.parts)
+        fewer_parts = job.layout.counted and job.layout.parts < self.parts
+        return same or (job.layout.frames > self.frames and not fewer_parts)
 
     def judged_for(self, precision: float | None) -> bool:
         """Whether a run with this precision is sure not to have stopped before the last mark."""

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from protocol_sim.execution.cases import Entry
@@ -60,19 +60,20 @@ class Identity:
         for each in manifest["engines"]:
             engines.setdefault(f"the engine for {each['scheme']}", each["engine"])
         traces = {f"the content of {file}": sha[:12] for file, sha in manifest["traces"].items()}
-        self.settings = _keys(scenario) | self._code | engines | traces
+        self._scripted = plugins.script is not None
+        keys = {key: toml_text(value) for key, value in _keys(scenario).items()}
+        self.settings = keys | self._code | engines | traces
 
-    def names(self, entries: Sequence[Entry]) -> list[str]:
+    def names(self, entries: Iterable[Entry]) -> Iterator[str]:
         """A name per job that stays the same as frames, points and schemes are added."""
-        names, point, shared = [], -1, ""
+        point, shared = -1, ""
         seen: Counter[str] = Counter()
         for entry in entries:
             if entry.point != point:
                 point, shared = entry.point, self._point(entry)
             name = _digest([shared, entry.scheme, entry.job.engine])
             seen[name] += 1
-            names.append(name if seen[name] == 1 else _digest([name, seen[name]]))
-        return names
+            yield name if seen[name] == 1 else _digest([name, seen[name]])
 
     def samples_like(self, saved: Mapping[str, str]) -> bool:
         """Whether another run's settings divide the frames, and stop, in the same way."""
@@ -99,7 +100,7 @@ class Identity:
 
     def _point(self, entry: Entry) -> str:
         scenario = entry.job.scenario
-        keys = _keys(resolved(scenario))
+        keys = _keys(resolved(scenario, scripted=self._scripted))
         for key, hashes in digests(scenario).items():  # A file counts by content, wherever it is.
             keys[key] = " ".join(sha + locate(file)[1] for file, sha in hashes)
         for key in ("schemes", *_EXTENT):
@@ -108,16 +109,16 @@ class Identity:
         return _digest([keys, self._code])
 
 
-def _keys(scenario: Scenario) -> dict[str, str]:
+def _keys(scenario: Scenario) -> dict[str, Any]:
     return dict(_flatten(scenario.model_dump(exclude_none=True), ""))
 
 
-def _flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+def _flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        if isinstance(value, Mapping) and prefix != "sweep.":
+        if isinstance(value, dict) and prefix != "sweep.":
             yield from _flatten(value, f"{prefix}{key}.")
         else:
-            yield f"{prefix}{key}", toml_text(value)
+            yield f"{prefix}{key}", value
 
 
 def _name(plugin: type) -> str:

@@ -151,7 +151,7 @@ class Progress:
         """Only now is it known when a chunk starts, if its timeline runs on from earlier ones."""
         job, chunk = self.entry.job, self._mark.chunks
         files.add(chunk, parts)
-        start_ns = getattr(self.tally, "elapsed_ns", None) if job.layout.joined else None
+        start_ns = self.tally.elapsed_ns if self.tally and job.layout.joined else 0
         if start_ns and (shift_ns := start_ns - usual_start_ns(job, chunk)):
             files.shift(chunk, shift_ns)
         return files.checksum([chunk], self._mark.records_crc)

@@ -12,11 +12,14 @@ from protocol_sim.frame.groups.drops import drops_for
 from protocol_sim.frame.layout import CHUNK_FRAMES, Timeline
 from protocol_sim.frame.record import Frames
 from protocol_sim.metrics.collector import Collector
+from protocol_sim.metrics.packets import packet_records
 from protocol_sim.metrics.records import records as frame_records
 from protocol_sim.metrics.tally import Tally
 from protocol_sim.protocol.engine import run_events
+from protocol_sim.protocol.log import LogEntry
 
 State = dict[str, Array]
+Sink = Callable[[Frames, int | None], None]
 Rows = Callable[[dict[str, Array]], None]
 
 _SPAN_SECONDS = 0.5
@@ -37,21 +40,15 @@ def simulate(
     job: Job, chunk: int, records: Rows | None = None, packets: Rows | None = None
 ) -> Tally:
     """The tally of one chunk. `records` and `packets` get their rows, block by block."""
-    run = _Run(job, records, packets)
-    actions = []
+    engine, sink = _Engine(job), _Counter(job, records, packets)
     for timeline in job.layout.chunk(chunk).timelines:
-        if job.engine == "batch":
-            run.batch(timeline)
-        else:
-            actions += run.events(timeline)
-    tally = run.collector.finish()
-    tally.actions = actions
-    return tally
+        engine.run(timeline, sink)
+    return engine.finish(sink.collector)
 
 
 def in_spans(job: Job) -> bool:
     """Whether each chunk is one timeline that is worth cutting, and that can be cut."""
-    return False
+    return job.engine == "batch" and job.layout.size > 2 * CHUNK_FRAMES
 
 
 def simulate_span(
@@ -63,45 +60,75 @@ def simulate_span(
 ) -> Tally | Midway:
     """Go on from `start` for a while. Wherever the cuts fall, the tally has the same bits."""
     began = time.perf_counter()
-    run = _Run(job, records, packets)
+    engine, sink = _Engine(job), _Counter(job, records, packets)
     if start is not None:
-        run.collector.restore(start.collector)
+        sink.collector.restore(start.collector)
     done, stride = (start.frames, start.stride) if start else (0, CHUNK_FRAMES)
     (timeline,) = job.layout.chunk(chunk).timelines
-    state = run.batch(timeline, start.engine if start else None, done + stride)
+    state = engine.span(timeline, sink, start.engine if start else None, done + stride)
     if state is None:
-        return run.collector.finish()
-    set_up, rest = run.first_block_at - began, time.perf_counter() - run.first_block_at
+        return engine.finish(sink.collector)
+    set_up, rest = sink.first_block_at - began, time.perf_counter() - sink.first_block_at
     # With records every span is a file, so the spans must not depend on the machine's speed.
     longer = not records and rest < max(_SPAN_SECONDS, _SPAN_SET_UPS * set_up) / 2
-    return Midway(done + stride, stride * (2 if longer else 1), state, run.collector.state())
+    return Midway(done + stride, stride * (2 if longer else 1), state, sink.collector.state())
 
 
-class _Run:
-    """Either engine, wired to a collector and to whoever wants rows."""
+def run_timeline(
+    job: Job, timeline: Timeline, sink: Sink, listener: Callable[[LogEntry], None] | None = None
+) -> None:
+    """Hand one timeline's frames to `sink`, and the event engine's log to `listener`."""
+    _Engine(job).run(timeline, sink, listener)
 
-    def __init__(self, job: Job, records: Rows | None, packets: Rows | None) -> None:
-        self._job, self._records, self._packets = job, records, packets
-        orthogonal, bias = job.protocol.scheme.orthogonal, drop_bias(job.scenario, job.scheme)
-        self._drops = drops_for(job.scenario, job.scheme, orthogonal, job.layout, bias=bias)
-        self.collector = Collector(job.layout, job.scenario.users.count)
-        self.first_block_at = 0.0
 
-    def events(self, timeline: Timeline) -> list[tuple[int, str]]:
+class _Engine:
+    """A job's engine on its drops. `actions` gathers what events and scripts did."""
+
+    def __init__(self, job: Job) -> None:
+        scenario, orthogonal = job.scenario, job.protocol.scheme.orthogonal
+        bias = drop_bias(scenario, job.scheme)
+        self._job = job
+        self._drops = drops_for(scenario, job.scheme, orthogonal, job.layout, bias=bias)
+        self._actions: list[tuple[int, str]] = []
+
+    def run(
+        self, timeline: Timeline, sink: Sink, listener: Callable[[LogEntry], None] | None = None
+    ) -> None:
         job = self._job
-        return run_events(
-            job.scenario, job.protocol, self._drops, timeline, self._sink, job.window_ns
-        )
+        if job.engine == "batch":
+            self.span(timeline, sink, None, None)
+        else:
+            self._actions += run_events(
+                job.scenario, job.protocol, self._drops, timeline, sink, job.window_ns, listener
+            )
 
-    def batch(
-        self, timeline: Timeline, state: State | None = None, stop: int | None = None
+    def span(
+        self, timeline: Timeline, sink: Sink, state: State | None, stop: int | None
     ) -> State | None:
         job, protocol = self._job, self._job.protocol
         setting = job.scenario, protocol.outline, protocol.models, job.timetable, self._drops
-        return run_batch(*setting, timeline, self._sink)
+        return run_batch(
+            *setting, timeline, sink, job.window_ns, actions=self._actions, state=state, stop=stop
+        )
 
-    def _sink(self, block: Frames, window: int | None = None) -> None:
+    def finish(self, collector: Collector) -> Tally:
+        tally = collector.finish()
+        tally.actions = self._actions
+        return tally
+
+
+class _Counter:
+    """A sink that feeds a collector, and whoever wants rows."""
+
+    def __init__(self, job: Job, records: Rows | None, packets: Rows | None) -> None:
+        self._layout, self._records, self._packets = job.layout, records, packets
+        self.collector = Collector(job.layout, job.scenario.users.count)
+        self.first_block_at = 0.0
+
+    def __call__(self, block: Frames, window: int | None = None) -> None:
         self.first_block_at = self.first_block_at or time.perf_counter()
         self.collector.add(block, window)
         if self._records:
-            self._records(frame_records(block, self._job.layout))
+            self._records(frame_records(block, self._layout))
+        if self._packets and (rows := packet_records(block, self._layout)):
+            self._packets(rows)

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
 from protocol_sim.execution.cases import Entry
@@ -42,7 +43,8 @@ class Store:
         self._manifest = manifest
         self._identity = identity
         self._overwrite = overwrite
-        self._names = identity.names(entries)
+        self._names: list[str] = []
+        self._further_names = identity.names(entries)
         self._recorded: dict[str, list[Path]] = defaultdict(list)  # by job
         self._held = contextlib.ExitStack()
 
@@ -78,12 +80,12 @@ class Store:
 
     def record_files(self, entry: Entry) -> RecordFiles:
         """A job's records."""
-        name = self._names[entry.number]
+        name = self._name(entry.number)
         return RecordFiles(self._path, name, self._recorded.pop(name, ()))
 
     def finish(self, result: Result, frames: dict[int, int]) -> None:
         """Save the result. `frames` holds the frames used by each finished job's number."""
-        jobs = {self._names[number]: frames[number] for number in sorted(frames)}
+        jobs = {self._name(number): frames[number] for number in sorted(frames)}
         extra = {"settings": self._identity.settings, "jobs": jobs}
         with writing(self._path):
             summary = folder.write_result(self._path, result, extra)
@@ -130,8 +132,9 @@ class Store:
                 "Choose another folder, or overwrite this one (--overwrite)."
             )
         self._remove_staged()
-        planned = set(self._names)
-        for file in self._find_records():
+        files = self._find_records()
+        planned = self._all_names() if files else set()
+        for file in files:
             if (name := file.name.partition("-")[0]) in planned:
                 self.records = True
                 self._recorded[name].append(file)
@@ -148,7 +151,9 @@ class Store:
         """What this run would throw away, if anything."""
         frames = finished["jobs"] if finished else {}
         saved = {file.stem for file in self._find("checkpoints", _CHECKPOINT)} | frames.keys()
-        if left_out := saved.difference(self._names):
+        if not saved:
+            return None
+        if left_out := saved - self._all_names():
             if left_out == saved:
                 return "none of its results would be kept"
             return f"{len(left_out)} of its {len(saved)} schemes and points would be dropped"
@@ -182,5 +187,13 @@ class Store:
     def _find_records(self) -> list[Path]:
         return [file for kind in KINDS for file in self._find(kind, NAME)]
 
+    def _name(self, number: int) -> str:
+        """Jobs are named as they are reached, so that a large sweep starts at once."""
+        self._names += islice(self._further_names, max(number + 1 - len(self._names), 0))
+        return self._names[number]
+
+    def _all_names(self) -> set[str]:
+        return set(map(self._name, range(len(self._entries))))
+
     def _checkpoint_file(self, entry: Entry) -> Path:
-        return self._path / "checkpoints" / f"{self._names[entry.number]}.ckpt"
+        return self._path / "checkpoints" / f"{self._name(entry.number)}.ckpt"

@@ -20,15 +20,17 @@ _HOPELESS_DB = -30
 def of_channels(scenario: Scenario, layout: Layout, timetable: Timetable) -> Iterator[str]:
     """The caveats of the links that a scheme uses."""
     families = links_used(scenario, timetable)
-    yield from _too_slow(families, layout, timetable.longest_cycle_ns)
+    yield from _too_slow(scenario, families, layout, timetable.longest_cycle_ns)
     for table, settings in families.items():
         if settings.model == "trace":
             yield from _misread(scenario, table, settings, layout, timetable.longest_cycle_ns)
 
 
-def _too_slow(families: Mapping[str, Channel], layout: Layout, cycle_ns: int) -> Iterator[str]:
+def _too_slow(
+    scenario: Scenario, families: Mapping[str, Channel], layout: Layout, cycle_ns: int
+) -> Iterator[str]:
     for table, settings in families.items():
-        coherence = coherence_ns(settings)
+        coherence = coherence_ns(settings, scenario)
         if coherence == math.inf:
             yield (
                 f"the {table} is static: the run holds only {layout.parts} independent draw(s) "
