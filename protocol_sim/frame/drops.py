@@ -76,6 +76,7 @@ class Drops:
         self.orthogonal, self._scheme = orthogonal, "oma" if orthogonal else scheme
         self._span: tuple[int, int] | None = None
         self._solved: dict[int, Floats] = {}
+        self.splits: list[Floats] = []  # [seats, n] each: those that an objective gave
 
     def under(self, first: int, count: int) -> tuple[Drop, Ints | None]:
         """The drops of `count` frames, and each frame's column there (None: a single column)."""
@@ -110,6 +111,8 @@ class Drops:
     def solve(self, scenario: Scenario, mean: MeanSnr) -> Floats:
         """The rows of `power`, `band`, `infeasible` and `best_min_rate`, one below the other."""
         found = allocate(scenario, self._scheme, mean)
+        if scenario.power.objective:
+            self.splits.append(found.split)
         band = np.ones_like(found.split) if found.share is None else found.share
         return stacked(found.split, band, ~found.feasible[None], found.best_floor[None])
 

@@ -30,6 +30,8 @@ class Group(NamedTuple):
 class GroupDrops(Drops):
     """The groups take turns: of `t` groups, the run's frame `f` serves number `f % t`."""
 
+    grouped = True
+
     def __init__(
         self,
         scenario: Scenario,

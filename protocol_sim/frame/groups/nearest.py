@@ -8,7 +8,7 @@ from protocol_sim.arrays import Floats, Ints
 from protocol_sim.frame.groups.matching import cheapest_pairs
 from protocol_sim.frame.groups.rule import Crowd, GroupRule
 
-_MOST_STARTS = 8
+_MOST_STARTS = 16
 _STARTS_TIMES_USERS = 1600
 
 
@@ -29,17 +29,22 @@ class Nearest(GroupRule):
         if crowd.size == 2:
             return crowd.users[cheapest_pairs(distance, np.zeros(count))]
         starts = min(max(_STARTS_TIMES_USERS // count, 1), _MOST_STARTS)
-        outermost = np.argsort(-distance.sum(axis=1), kind="stable")[:starts]
-        tries = (_swapped(distance, _gathered(distance, crowd.size, user)) for user in outermost)
+        outermost = np.argsort(-distance.sum(axis=1), kind="stable")
+        full, spare = divmod(count, crowd.size)
+        sizes = np.array([crowd.size] * full + [spare] * bool(spare))
+        tries = (
+            _swapped(distance, _gathered(distance, np.roll(sizes, n), outermost[n % count]))
+            for n in range(starts)
+        )
         best = min(tries, key=lambda group: distance[group[:, None] == group].sum())
-        return [crowd.users[best == number] for number in range(count // crowd.size)]
+        return [crowd.users[best == number] for number in range(len(sizes))]
 
 
-def _gathered(distance: Floats, size: int, first: int) -> Ints:
+def _gathered(distance: Floats, sizes: Ints, first: int) -> Ints:
     """Each user's group. `first`, and then the outermost who is left, takes its nearest."""
     group, free = np.empty(len(distance), np.int64), np.arange(len(distance))
     remoteness = distance.sum(axis=1)
-    for number in range(-(-len(distance) // size)):
+    for number, size in enumerate(sizes):
         centre = free[remoteness[free].argmax()] if number else first
         taken = free[np.argsort(distance[centre, free], kind="stable")[:size]]
         group[taken], free = number, np.setdiff1d(free, taken)
