@@ -55,10 +55,11 @@ def run_groups(
         drop, columns = drops.under(block.first, block.count)
         assert drop.members is not None
         members = drop.members.take(columns, axis=1)  # type: ignore[arg-type]
+        if block.copies.ndim < 3:  # nothing was relayed
+            block.copies = np.zeros((*block.copies.shape, block.count), bool)
         if smaller:
-            step = smaller.step(
-                smaller.start._replace(frame=block.first - timeline.first), block.count
-            )
+            start = smaller.start._replace(frame=block.first - timeline.first)
+            step = smaller.step(start, block.count)
             assert step
             assert step.frames
             block = _merged(block, step.frames, members[-1] == 0)
@@ -104,8 +105,8 @@ def _merged(full: Frames, small: Frames, is_small: Bools) -> Frames:
 
     def merged(name: str) -> Any:
         ours, theirs = getattr(full, name), getattr(small, name)
-        if name == "copies" and np.ndim(theirs) < 3:  # nothing is relayed
-            return ours if ours.ndim < 3 else ours * ~is_small
+        if name == "copies" and theirs.ndim < 3:
+            return ours * ~is_small
         if name in _NOT_MERGED or (np.ndim(ours) == np.ndim(theirs) == 0 and ours == theirs):
             return ours
         rows = max(np.ndim(ours), np.ndim(theirs), 1) - 1
