@@ -11,7 +11,7 @@ from protocol_sim.batch.rare.mixture import Fade, Mixture, Way
 from protocol_sim.execution.jobs import plan_job
 from protocol_sim.execution.simulate import simulate
 from protocol_sim.metrics.intervals import Z
-from protocol_sim.radio.geometry import has_drops, mean_snr, place
+from protocol_sim.radio.geometry import mean_snr, place
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.settings import given_split, target_rates
 from protocol_sim.study.rows import rows_of
@@ -286,8 +286,9 @@ def test_every_metric_agrees_with_plain_sampling(scheme, users, changes):
     case = biased(users, {"users.target_rates": 0.7, "frames": 2**17}).replace(changes)
     found, plain = summary(case, scheme), summary(case.replace({"sampling": "plain"}), scheme)
     assert found.keys() == plain.keys()
+    in_drops = plan_job(case, scheme).layout.unit == "drop"
     for key, (value, low, high) in plain.items():
-        if key[1] == "age_ms" and has_drops(case):  # it spans more frames than a weight covers
+        if key[1] == "age_ms" and in_drops:  # it spans more frames than a weight covers
             assert math.isnan(found[key][0])
             continue
         other, other_low, other_high = found[key]
