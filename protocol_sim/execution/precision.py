@@ -48,8 +48,7 @@ def _cluster(job: Job) -> float:
     periods = scenario.exchange.period, scenario.feedback.period
     apart = max(2 * coherence / job.timetable.longest_cycle_ns, *periods)
     unit = layout.batch_frames if layout.unit == "batch" else layout.usual or layout.size
-    groups = -(-scenario.users.count // seats(scenario))
-    return max(float(unit if math.isnan(apart) else min(apart, unit)) / groups, 1)
+    return max(float(unit if math.isnan(apart) else min(apart, unit)) / layout.turns, 1)
 
 
 def precise_enough(job: Job, tally: Tally) -> bool:

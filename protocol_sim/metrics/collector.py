@@ -139,14 +139,14 @@ class Collector:
 
     def _unit_starts(self, block: Frames, windowed: bool) -> Ints:
         """Where independent units begin. A window is too short to be cut into batches."""
-        layout, rounds = self._layout, -(-self._users // len(block.delivered))
+        layout, turns = self._layout, self._layout.turns
         if layout.unit != "frame":
             whole = windowed and layout.unit == "batch"
             return _NONE if whole else layout.unit_starts(block.first, block.count)
-        frames, runs = min(layout.frames, CHUNK_FRAMES), _RUNS if rounds == 1 else _RUNS_WITH_GROUPS
+        frames, runs = min(layout.frames, CHUNK_FRAMES), _RUNS if turns == 1 else _RUNS_WITH_GROUPS
         if windowed:
             frames, runs = layout.frames, _RUNS_IN_WINDOWS
-        length = rounds * min(max(frames // rounds // runs, 1), _LONGEST_RUN)
+        length = turns * min(max(frames // turns // runs, 1), _LONGEST_RUN)
         return np.arange(-block.first % length, block.count, length)
 
     def _steps(self, block: Frames, failed: Bools, fresh: Ints) -> tuple[Array, Array]:
@@ -191,7 +191,7 @@ class Collector:
         period.moments.add(found, continues)
 
         if block.members is not None and block.first < layout.size:
-            _note_groups(tally, block.members, users)
+            _note_groups(tally, block.members[:, : max(layout.turns - tally.frames, 0)], users)
         tally.merge(
             Tally(
                 frames=block.count,
@@ -241,9 +241,8 @@ def _packet_counts(block: Frames, found: Ratios) -> dict[str, Floats]:
     }
 
 
-def _note_groups(tally: Tally, members: Ints, users: int) -> None:
+def _note_groups(tally: Tally, first_round: Ints, users: int) -> None:
     """Each user's group in the first round of turns, named by its lowest member."""
-    first_round = members[:, : max(-(-users // len(members)) - tally.frames, 0)]
     if first_round.size:
         groups = np.append(0, tally.totals.get("groups", np.zeros(users)))
         lowest = first_round.min(axis=0, where=first_round > 0, initial=first_round.max())

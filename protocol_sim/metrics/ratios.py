@@ -121,7 +121,7 @@ def _held_ms(block: Frames, found: Ratios) -> Floats:
     sidelink_ms = found["exchange_ms"][0] + found["cooperation_ms"][0]
     if block.phase_ns:
         return held_ms + block.direct_ns / block.phase_ns * sidelink_ms
-    return held_ms if block.phase_ns is None and not sidelink_ms.any() else held_ms * np.nan
+    return held_ms * np.nan if sidelink_ms.any() or block.relayed.any() else held_ms
 
 
 def _of_sending(block: Frames, pieces: Pieces, messages: Floats) -> Ratios:

@@ -1,4 +1,4 @@
-"""Flat rows, one per frame and user."""
+"""Flat rows, one for each frame and each user that it serves."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ _OUTCOMES = np.array(["outage", "direct", "relayed", "late", "padding", "absent"
 
 def records(block: Frames, layout: Layout) -> dict[str, Array]:
     """The columns for a block. `relay` is the user whose copy completed the message, or 0."""
-    users = len(block.delivered)
+    users, relay = np.arange(1, len(block.delivered) + 1, dtype=np.int8)[:, None], block.rescuer
+    if block.members is not None:
+        users = block.members.astype(np.int16)
+        relay = np.take_along_axis(np.vstack([0 * users[:1], users]), relay.astype(int), axis=0)
     outcome = block.delivered.astype(np.uint8) + (block.rescuer > 0)
     if block.packets:
         outcome[block.delivered & ~block.packets.in_time] = 3
@@ -27,14 +30,15 @@ def records(block: Frames, layout: Layout) -> dict[str, Array]:
         if layout.drops or not layout.joined
         else 0 * numbers,
         "frame": numbers,
-        "user": np.arange(1, users + 1, dtype=np.int8)[:, None],
+        "user": users,
         "time_ms": block.start_ns / 1e6,
         "snr_db": to_db(block.snr),
         "sinr_db": to_db(block.sinr_after),
-        "relay": block.rescuer.astype(np.int8),
+        "relay": relay.astype(users.dtype),
         "outcome": _OUTCOMES[outcome],
         "delay_ms": delay_ms,
     }
     if block.weight is not None:
         columns["weight"] = block.weight
-    return {name: np.broadcast_to(v, outcome.shape).T.ravel() for name, v in columns.items()}
+    flat = {name: np.broadcast_to(v, outcome.shape).T.ravel() for name, v in columns.items()}
+    return flat if users.all() else {name: v[flat["user"] > 0] for name, v in flat.items()}

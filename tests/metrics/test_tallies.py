@@ -11,6 +11,8 @@ import protocol_sim as ps
 from protocol_sim.execution.jobs import plan_job
 from protocol_sim.execution.simulate import simulate
 from protocol_sim.metrics.bursts import Bursts
+from protocol_sim.metrics.delays import Delays
+from protocol_sim.metrics.histogram import Histogram
 from protocol_sim.metrics.moments import Moments
 from protocol_sim.metrics.tally import Tally
 from protocol_sim.study.rows import rows_of
@@ -93,3 +95,33 @@ def test_a_windows_topology_has_the_users_where_they_then_are():
     result = ps.run(setting)
     found = [result.topology("noma", window=window).nodes[1]["y_m"] for window in range(3)]
     assert found == pytest.approx([0, 10, 20], abs=0.11)  # it is read as the first frame closes
+
+
+ENTRIES = st.lists(st.tuples(st.integers(0, 2), st.integers(0, 5)), max_size=12)
+
+
+@given(ENTRIES, ENTRIES)
+def test_histograms_add_up(first, second):
+    a, b = (Histogram.of(3, *np.array(x, dtype=int).reshape(-1, 2).T) for x in (first, second))
+    found = [((row, value), count) for row, value, count in zip(*(a + b).entries(), strict=True)]
+    assert found == sorted(Counter(first + second).items())
+
+
+def test_many_different_delays_are_rounded_however_they_arrive():
+    def exact(delays_ns):
+        counts = Histogram.of(1, 0 * delays_ns, delays_ns)
+        return Delays(counts, Histogram.of_table(np.zeros((20, 0))), rounded=False)
+
+    parts = [exact(part) for part in np.split(np.arange(10**6, 2 * 10**6, 250), 8)]
+    assert not (parts[0] + parts[1]).rounded
+    forward, backward = sum(parts[1:], parts[0]), sum(parts[-2::-1], parts[-1])
+    assert forward.counts.keys.tolist() == list(range(10**6, 2 * 10**6 + 1, 1000))
+    np.testing.assert_equal(vars(forward.counts), vars(backward.counts))
+
+
+def test_all_schemes_have_the_same_windows_even_where_no_frame_starts():
+    timed = {"schemes": ["bi", "noma"], "duration_ms": 10.5, "window_ms": 1}
+    windows = ps.run(scenario(timed)).tables["windows"].query("metric == 'cycle_ms'")
+    bi, noma = (windows[windows["scheme"] == name] for name in ("bi", "noma"))
+    assert list(bi["end_ms"]) == list(noma["end_ms"]) == [*range(1, 11), 10.5]
+    assert bi["value"].count() == 7  # frames of 1.35 ms
