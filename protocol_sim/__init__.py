@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from protocol_sim.study.break_even import BreakEven as BreakEven
     from protocol_sim.study.break_even import break_even as break_even
     from protocol_sim.study.compare import compare as compare
+    from protocol_sim.study.fading import sample_fading as sample_fading
     from protocol_sim.study.run import run as run
     from protocol_sim.study.solve import solve as solve
     from protocol_sim.study.theory import theory as theory
@@ -58,6 +59,7 @@ _HOMES = {
     "results.folder": ("open_result",),
     "study.assemble": ("IncompleteRunError",),
     "results.result": ("Result",),
+    "study.fading": ("sample_fading",),
     "study.run": ("run",),
     "study.solve": ("solve",),
     "study.theory": ("theory",),

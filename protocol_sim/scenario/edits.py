@@ -11,6 +11,7 @@ from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.keys import FIELDS, TABLES, parse, spelt, under
 from protocol_sim.scenario.model.fields import MAX_CELL_USERS, Section
 from protocol_sim.scenario.model.sections.channel import FADING_KEYS, MODEL_KEYS
+from protocol_sim.scenario.model.sections.receiver import RECEIVER_KEYS
 from protocol_sim.scenario.model.sections.users import PLACEMENTS
 from protocol_sim.scenario.model.settings import PER_USER_KEYS
 from protocol_sim.scenario.model.values import clipped, given, plain
@@ -173,6 +174,10 @@ def _displaced(data: Data, changes: Data) -> Iterator[str]:
                 yield "sidelink.gains_db"
         if key == "power.objective" and value != "max-sum-rate":
             yield "power.min_rate"
+        elif key == "receiver.model" and (value or "threshold") in tuple(RECEIVER_KEYS):
+            kept = RECEIVER_KEYS[value or "threshold"]
+            words = (word for keys in RECEIVER_KEYS.values() for word in keys)
+            yield from (f"receiver.{word}" for word in words if word not in kept)
         elif key == "traffic.model" and value in (None, "saturated"):
             yield "traffic.rate_hz"
         elif key in ("channel.model", "sidelink.model"):

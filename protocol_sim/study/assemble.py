@@ -9,7 +9,6 @@ from protocol_sim.execution.cases import Entry
 from protocol_sim.execution.exact import known_values
 from protocol_sim.execution.precision import precise_enough
 from protocol_sim.execution.progress import Progress
-from protocol_sim.metrics.intervals import Estimate
 from protocol_sim.results.manifest import Manifest
 from protocol_sim.results.result import Result
 from protocol_sim.results.tables import TableBuilder
@@ -18,8 +17,6 @@ from protocol_sim.scenario.model.values import first_few
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.study.rows import rows_of
 from protocol_sim.study.warnings.condense import condense
-from protocol_sim.study.warnings.idle import unused_settings
-from protocol_sim.study.warnings.targets import after_run
 from protocol_sim.study.warnings.time import Span, changes_over_time, missed_times, unequal_spans
 
 _DISTRIBUTIONS = ("sinr", "delays", "bursts")
@@ -127,15 +124,7 @@ class Assembler:
         span = Span.of(job, tally)
         if changes_over_time(job):
             self._spans[entry.point].append((entry, span))
-        values = dict(
-            zip(
-                rows,
-                map(Estimate, summary["value"], summary["ci_low"], summary["ci_high"]),
-                strict=True,
-            )
-        )
-        late = *missed_times(job, span), *after_run(job, tally, values), *unused_settings(job)
-        notes = list(dict.fromkeys([*found.warnings, *late]))
+        notes = list(dict.fromkeys([*found.warnings, *missed_times(job, span)]))
         if job.scenario.precision is not None and not precise_enough(job, tally):
             notes.append(
                 f"the cap of {job.layout.frames:,} frames came before every outage was known to "

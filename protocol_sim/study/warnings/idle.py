@@ -135,8 +135,8 @@ def _of_exchange(scenario: Scenario) -> Iterator[tuple[str, str]]:
     for key in _IGNORED_BY_METHOD.get(exchange.method, ()):
         if key not in shared or set(RESCUE).isdisjoint(scenario.schemes):
             yield key, f"on the {exchange.method} method"
-    if exchange.method in ("round-robin", "on-demand") and not exchange.bits:
-        yield "exchange.range_db", "unless exchange.bits is 1 or more"
+    if exchange.method in ("round-robin", "on-demand") and exchange.bits is None:
+        yield "exchange.range_db", "without exchange.bits"
 
 
 def _of_feedback(scenario: Scenario) -> Iterator[tuple[str, str]]:

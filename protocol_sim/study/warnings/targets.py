@@ -39,7 +39,10 @@ def impossible_rates(state: State, protocol: Protocol) -> Iterator[str]:
 def _out_of_reach(
     scenario: Scenario, protocol: Protocol, present: Sequence[int], targets: Floats
 ) -> Iterator[str]:
-    if protocol.scheme.orthogonal or scenario.traffic.chase:
+    if scenario.traffic.chase or scenario.receiver.model not in ("threshold", "short-packet"):
+        return
+    if protocol.scheme.orthogonal:
+        yield from _capped(scenario, present, targets)
         return
     split = rescaled(np.array(given_split(scenario))[np.array(present) - 1])
     ranked = protocol.scheme.feedback
@@ -54,6 +57,23 @@ def _out_of_reach(
             f"the power split can never carry the target rate of {needed[place]:g} bit/s/Hz for "
             f"{who}: the highest rate possible is {highest[place]:.4g}, so it and those who must "
             f"cancel its signal {sure} at any SNR"
+        )
+
+
+def _capped(scenario: Scenario, present: Sequence[int], targets: Floats) -> Iterator[str]:
+    """On a divided band only distortion limits the rate."""
+    if not (impairment := scenario.channel.impairment):
+        return
+    equal, rows = (1.0,) * seats(scenario), np.array(present) - 1
+    power, share = (
+        rescaled(np.array(given or equal)[rows])
+        for given in (scenario.oma.power, scenario.oma.share)
+    )
+    highest = share * np.log2(1 + power / share / impairment**2)
+    for row in np.flatnonzero(targets >= highest)[:1]:
+        yield (
+            f"channel.impairment = {impairment:g} keeps user {present[row]} from its target rate of "
+            f"{targets[row]:g} bit/s/Hz at any SNR: the highest rate possible is {highest[row]:.4g}"
         )
 
 

@@ -33,7 +33,9 @@ class Span(NamedTuple):
 
 def changes_over_time(job: Job) -> bool:
     """Whether it matters which part of the timeline a scheme meets."""
-    return bool(job.scenario.events or job.protocol.script or has_trace(job.scenario))
+    scenario, users = job.scenario, job.scenario.users
+    routed = users.velocity_mps or users.tracks
+    return bool(scenario.events or job.protocol.script or has_trace(scenario) or routed)
 
 
 def unequal_spans(spans: Mapping[str, Span]) -> Iterator[str]:
