@@ -19,7 +19,7 @@ CHUNK_FRAMES = 65_536
 _FADING_REPLICATION = 2_000
 _QUEUE_REPLICATION = 5_000
 _FADING_ROUNDS, _QUEUE_ROUNDS = 100, 500  # the least in a replication with groups
-_LONG_REPLICATION, _ENOUGH_REPLICATIONS = 16_000, 50
+_ENOUGH_REPLICATIONS = 50
 _DEFAULT_DROPS = 200
 _BIASED_DROP_FRAMES = 32
 _BATCHES = 20
@@ -246,9 +246,10 @@ def _divided(scenario: Scenario, own_code: bool) -> Layout:
     if independent:
         size = CHUNK_FRAMES // round_frames * round_frames
         return Layout(frames, size, 0, "frame", drops=False, joined=True)
-    size = _QUEUE_REPLICATION if scenario.traffic.queued else _FADING_REPLICATION
-    if not (scenario.channel.per_frame or scenario.precision):  # fewer are quicker to set up
-        while size < _LONG_REPLICATION and frames >= 2 * size * _ENOUGH_REPLICATIONS:
+    size = usual = _QUEUE_REPLICATION if scenario.traffic.queued else _FADING_REPLICATION
+    # Long replications are quicker, but a plain scenario on per-frame fading must keep its draws.
+    if (scenario.percentiles or not scenario.channel.per_frame) and not scenario.precision:
+        while size < 8 * usual and frames >= 2 * size * _ENOUGH_REPLICATIONS:
             size *= 2
     size = max(size, round_frames * (_QUEUE_ROUNDS if scenario.traffic.queued else _FADING_ROUNDS))
     period = math.lcm(report_period(scenario), round_frames)

@@ -176,8 +176,9 @@ def _displaced(data: Data, changes: Data) -> Iterator[str]:
             yield "power.min_rate"
         elif key == "receiver.model" and (value or "threshold") in tuple(RECEIVER_KEYS):
             kept = RECEIVER_KEYS[value or "threshold"]
-            words = (word for keys in RECEIVER_KEYS.values() for word in keys)
-            yield from (f"receiver.{word}" for word in words if word not in kept)
+            yield from (
+                f"receiver.{word}" for word in RECEIVER_KEYS.values() if word and word != kept
+            )
         elif key == "traffic.model" and value in (None, "saturated"):
             yield "traffic.rate_hz"
         elif key in ("channel.model", "sidelink.model"):

@@ -72,8 +72,8 @@ def _capped(scenario: Scenario, present: Sequence[int], targets: Floats) -> Iter
     highest = share * np.log2(1 + power / share / impairment**2)
     for row in np.flatnonzero(targets >= highest)[:1]:
         yield (
-            f"channel.impairment = {impairment:g} keeps user {present[row]} from its target rate of "
-            f"{targets[row]:g} bit/s/Hz at any SNR: the highest rate possible is {highest[row]:.4g}"
+            f"channel.impairment = {impairment:g} keeps user {present[row]} from its target rate "
+            f"of {targets[row]:g} bit/s/Hz at any SNR: the highest possible is {highest[row]:.4g}"
         )
 
 
