@@ -73,7 +73,7 @@ class Estimator(Means):
         for percent, found in self.percentiles[row].items():
             yield percentile_name(percent), found.estimate
         yield "age_ms", self._age(row)
-        yield "burst_frames", self.mean("burst_tail", row, step=1).shifted(1)
+        yield "burst_frames", self._burst_tail(row).shifted(1)
         for name in ("power", "share", "airtime_ms", "energy_uj"):
             if self.has(name):
                 yield name, self.mean(name, row)
@@ -150,6 +150,13 @@ class Estimator(Means):
     def _load(self, row: int) -> float:
         load = self.ratio("arrivals_per_frame", row).value * self.ratio("attempts", row).value
         return 0 if math.isnan(load) else load
+
+    def _burst_tail(self, row: int) -> Estimate:
+        """A few bursts of one block each show no variance, though the next may last two."""
+        found, ratio = self.mean("burst_tail", row, step=1), self.ratio("burst_tail", row)
+        if self.design.weighted or self.design.cluster == 1 or not ratio.base:
+            return found
+        return widened(found, ratio, self.design.cluster / ratio.base)
 
     def _age(self, row: int) -> Estimate:
         names = ("age_ms", "age_wait_ms", PER_UNIT + "age_wait_ms")

@@ -117,7 +117,7 @@ def widened(found: Estimate, ratio: Ratio, jump: float, limit: float = math.inf)
     That end is the Poisson bound for as many such events as would give the measured variance. It
     stays within 0..`limit`.
     """
-    if not (jump and ratio.error > 0) or (events := (ratio.error / jump) ** 2) > _MANY:
+    if not (jump and ratio.error >= 0) or (events := (ratio.error / jump) ** 2) > _MANY:
         return found
     end = found.value + jump * (float(special.gammaincinv(events + 1, 1 - ratio.tail)) - events)
     end = min(max(end, 0), limit)
