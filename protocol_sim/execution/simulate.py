@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from protocol_sim.arrays import Array
 from protocol_sim.batch.engine import run_batch
+from protocol_sim.batch.groups import run_groups
 from protocol_sim.batch.rare.drops import drop_bias
 from protocol_sim.execution.jobs import Job
 from protocol_sim.frame.groups.drops import drops_for
@@ -17,6 +18,7 @@ from protocol_sim.metrics.records import records as frame_records
 from protocol_sim.metrics.tally import Tally
 from protocol_sim.protocol.engine import run_events
 from protocol_sim.protocol.log import LogEntry
+from protocol_sim.theory.ceilings import count_uncarried
 
 State = dict[str, Array]
 Sink = Callable[[Frames, int | None], None]
@@ -107,13 +109,17 @@ class _Engine:
     ) -> State | None:
         job, protocol = self._job, self._job.protocol
         setting = job.scenario, protocol.outline, protocol.models, job.timetable, self._drops
-        return run_batch(
+        run = run_groups if job.scenario.groups else run_batch
+        return run(
             *setting, timeline, sink, job.window_ns, actions=self._actions, state=state, stop=stop
         )
 
     def finish(self, collector: Collector) -> Tally:
         tally = collector.finish()
         tally.actions = self._actions
+        scenario, ranked = self._job.scenario, self._job.protocol.scheme.feedback
+        if scenario.power.objective:
+            tally.totals["uncarried"] = count_uncarried(scenario, self._drops.splits, ranked)
         return tally
 
 
