@@ -12,6 +12,7 @@ import numpy as np
 from protocol_sim.arrays import Floats, Ints
 from protocol_sim.frame.drops import Allocation, Drops
 from protocol_sim.frame.layout import Timeline
+from protocol_sim.frame.walks import TOO_FAST, Walk, outruns_fading
 from protocol_sim.radio.geometry import MeanSnr, Placement, direct_snr, side_snr
 from protocol_sim.scenario.events import apply_set, starting_absent
 from protocol_sim.scenario.model.durations import durations
@@ -34,15 +35,6 @@ class Release(NamedTuple):
 
     subject: tuple[int, int] | int
     until_ns: float | None = None  # if given, it ends only a period that lasts until then
-
-
-class Walk(NamedTuple):
-    """A user's way along a straight line."""
-
-    since_ns: int
-    start: Floats
-    goal: Floats
-    takes_ns: float
 
 
 Action = Event | Release
@@ -128,6 +120,9 @@ class Circumstances:
             self._suspend(self.refusing, action.refuse, action.for_ms, now_ns)
         elif action.move:
             self._set_out(action.move, now_ns)
+            if outruns_fading(self.scenario, action.move):
+                speed = f"{action.move.speed_mps:g} m/s"
+                return self._note(f"{action.describe()} at {speed}, {TOO_FAST}", now_ns)
         elif user := action.join or action.leave:
             if (self.joined_ns[user] < math.inf) == bool(action.join):
                 return None
@@ -160,9 +155,8 @@ class Circumstances:
         if not self.walks:
             return self._placement.positions
         positions = self._placement.positions.repeat(len(times_ns), axis=2)
-        for user, (since_ns, start, goal, takes_ns) in self.walks.items():
-            done = np.clip((times_ns - since_ns) / takes_ns, 0, 1) if takes_ns else 1
-            positions[user - 1] = start[:, None] + done * (goal - start)[:, None]
+        for user, walk in self.walks.items():
+            positions[user - 1] = walk.at(times_ns)
         return positions
 
     def placement_at(self, times_ns: Ints) -> Placement:
