@@ -269,3 +269,25 @@ def test_warnings_follow_the_events():
     assert "events from 12 ms on come too late" in warned(at(0, leave=2), at(12, join=2))
     assert warned(at(0, set={"timing.direct_ms": 2}), at(20, leave=2)) == ""
     assert "can never carry the target rate of 3" in warned(at(5, set={"users.target_rates": 3}))
+
+
+@pytest.mark.parametrize(
+    ("channel", "speed_mps", "warns"),
+    [
+        ({"model": "jakes", "doppler_hz": 5}, 30, True),
+        ({"model": "jakes", "doppler_hz": 5}, 1.5, False),
+        ({"model": "jakes", "doppler_hz": [5, 200]}, 30, False),
+        ({"model": "jakes", "speed_mps": 1, "carrier_hz": 28e9}, 4, True),
+        ({"model": "jakes", "speed_mps": 1, "carrier_hz": 28e9}, 2, False),
+        ({"model": "gauss-markov", "correlation_ms": 100}, 30, True),
+        ({"coherence_ms": 100}, 30, True),
+        ({"coherence_ms": 100}, None, False),
+        ({}, 30, False),
+    ],
+)
+def test_a_move_that_outruns_its_fading_is_warned_of(channel, speed_mps, warns):
+    move, changes = {"user": 2, "to_m": [80, 0], "speed_mps": speed_mps}, {"frames": 3}
+    timed = Outcome(changes | {"channel": channel, "events": [at(1, move=move)]})
+    scripted = Outcome(changes | {"channel": channel}, script=lambda sim: sim.move(**move))
+    for run in timed, scripted:
+        assert any("faster than the Doppler shift" in text for text in run.warnings) == warns
