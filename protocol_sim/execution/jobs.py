@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from protocol_sim.batch import engine as batch
 from protocol_sim.batch.rare import importance
 from protocol_sim.execution.extent import fitted, window_ns
+from protocol_sim.frame.groups.best import check_best
 from protocol_sim.frame.layout import Layout, lay_out
 from protocol_sim.frame.timetable import Timetable
 from protocol_sim.protocol.plugins import BUILT_IN, Plugins, Protocol
@@ -57,6 +58,8 @@ def plan_job(
     plugins = plugins or Plugins()
     protocol = Protocol.of(scenario, scheme, plugins)
     engine, reason = _choose_engine(scenario, protocol, engine)
+    if scenario.groups and scenario.groups.rule == "best":
+        check_best(scenario, scheme)
     # Users' own code may keep state. All schemes follow `bi` in that, to meet the same channels.
     stateful = protocol.own_part or not {protocol.exchange, protocol.rule} <= set(BUILT_IN)
     timetable = _timetable(scenario, protocol)
