@@ -95,17 +95,6 @@ class Timetable:
         starts = zip(self.full.phase_starts_ns, self.lean.phase_starts_ns, strict=True)
         return [either(full, *pair) for pair in starts]
 
-    def cycles_ns(self, full: Bools | None, first: int) -> int | Array:
-        """Each frame's cycle."""
-        if full is None:
-            return self.full.cycle_ns[1]
-        following = self.due(first + 1, len(full))
-        return either(
-            full,
-            either(following, *self.full.cycle_ns[::-1]),
-            either(following, *self.lean.cycle_ns[::-1]),
-        )
-
 
 def links_used(scenario: Scenario, timetable: Timetable) -> dict[str, Channel]:
     """By table, the families of links whose fading matters to the scheme."""
@@ -118,20 +107,3 @@ def links_used(scenario: Scenario, timetable: Timetable) -> dict[str, Channel]:
 def either(full: Bools | None, if_full: int | Array, if_lean: int | Array) -> int | Array:
     """One of two values for each frame; `None` means that all frames are full."""
     return if_full if full is None else np.where(full, if_full, if_lean)
-
-
-class Memory:
-    """Carries what was learnt in full frames through the lean ones, from block to block."""
-
-    def __init__(self) -> None:
-        self._last: dict[str, Array] = {}
-
-    def hold(self, name: str, values: Array, due: Bools | None) -> Array:
-        """`values`, whose last axis is the frame, as of the latest frame that was due."""
-        if due is None:
-            return values
-        latest = np.maximum.accumulate(due * np.arange(1, len(due) + 1))
-        known = np.concatenate([self._last.get(name, values[..., :1]), values], axis=-1)
-        held = known.take(latest, axis=-1)
-        self._last[name] = held[..., -1:]
-        return held

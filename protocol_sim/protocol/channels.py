@@ -1,120 +1,118 @@
 """The links as the event engine reads them: one number at a time, prepared in blocks."""
 
-from operator import mul
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
-from protocol_sim.arrays import Floats
-from protocol_sim.frame.drops import Drop, Drops
+from protocol_sim.arrays import Floats, Ints
+from protocol_sim.frame.drops import Rates
 from protocol_sim.frame.layout import Timeline
-from protocol_sim.frame.links import Fading, Links
-from protocol_sim.protocol.frame import Allocation, Frame, Site
+from protocol_sim.frame.links import Ends, Fading, Links
 
-_BLOCK = 1024
-_LOOKAHEAD = 512
-_REMEMBERED = 20_000
+T = TypeVar("T")
+
+BLOCK = 1024  # frames
+_STEADY = 16  # turns at one pace, after which it pays to read ahead
+_LOOKAHEAD = 512  # frames
+_KEPT_READINGS = 40  # of one link, each a look ahead from another time within the frame
+_REPEATS = 8  # frames with the same targets, after which a whole block's thresholds are worked out
+_KEPT_THRESHOLDS = 4
+
+
+class Draws:
+    """The per-frame draws of a block of frames. Lists go by seat, so their entry 0 is unused."""
+
+    def __init__(self, links: Links, frames: range) -> None:
+        self._links, self.frames = links, frames
+        self.direct: list[list[float]] | None = None  # [frame][seat]; None if fading goes by time
+        self.side: list[list[float]] | None = None  # [frame][pair]
+        if links.direct.per_frame:
+            self.direct = by_seat(links.direct.by_frame.take(frames.start, len(frames)))
+        if links.side.per_frame:
+            self.side = links.side.by_frame.take(frames.start, len(frames)).T.tolist()
+        self._asked: Counter[tuple[Rates, Rates]] = Counter()
+        self._thresholds: dict[tuple[Rates, Rates], Floats] = {}
+
+    @cached_property
+    def report_luck(self) -> Floats:
+        """[sender, listener, frame], from 0: a report is lost where this is below `loss`."""
+        return self._links.report_luck(self.frames.start, len(self.frames))
+
+    def thresholds(self, row: int, targets: Rates, shares: Rates) -> list[list[float]]:
+        """[listener][signal]: the least SINR that a random receiver needs in one frame."""
+        key = targets, shares
+        if key not in self._thresholds:
+            self._asked[key] += 1
+            if self._asked[key] < _REPEATS or len(self._thresholds) == _KEPT_THRESHOLDS:
+                return self._needed(np.s_[row : row + 1], *key)[0].tolist()  # type: ignore[no-any-return]
+            self._thresholds[key] = self._needed(np.s_[:], *key)
+        return self._thresholds[key][row].tolist()  # type: ignore[no-any-return]
+
+    def _needed(self, rows: slice, targets: Rates, shares: Rates) -> Floats:
+        by_signal = (np.array(values)[:, None, None] for values in (targets, shares))
+        needed = self._links.receiver.needed(self._decoding_luck[:, :, rows], *by_signal)
+        table = np.zeros((needed.shape[2], len(targets) + 1, len(targets) + 1))
+        table[:, 1:, 1:] = needed.T
+        return table
+
+    @cached_property
+    def _decoding_luck(self) -> Floats:
+        return self._links.decoding_luck(self.frames.start, len(self.frames))
 
 
 class Sampler:
-    """Reads moving links. While the cycle is steady, it reads the coming frames along."""
+    """Reads the moving links of one group. While its turns come steadily, it reads ahead."""
 
-    def __init__(self, fading: Fading) -> None:
-        self._fading = fading
-        self._known: dict[int, dict[int, float]] = {}
+    def __init__(self, timeline: Timeline, turns: int) -> None:
+        self._timeline, self._turns = timeline, turns
+        self._most = max(_LOOKAHEAD // turns, 2 * _STEADY)
+        self._known: dict[Hashable, dict[int, Any]] = {}
+        self._start_ns = self._pace_ns = self._steady = self._ahead = 0
 
-    def at(self, link: int, time_ns: int, cycle_ns: int, frames: int) -> float:
-        known = self._known.setdefault(link, {})
+    def note_start(self, number: int, now_ns: int, time_ns: int) -> None:
+        """Learn how far it pays to read ahead, and never read past the timeline.
+
+        Frame `number` starts now, `time_ns` after the warm-up.
+        """
+        pace_ns, self._start_ns = now_ns - self._start_ns, now_ns
+        self._steady = self._steady + 1 if pace_ns == self._pace_ns else 1
+        self._pace_ns = pace_ns
+        if self._steady < _STEADY:
+            self._ahead = 1
+            return
+        left = (self._timeline.frames - number) // self._turns
+        if self._timeline.end_ns is not None:
+            left = min(left, (self._timeline.end_ns - time_ns) // pace_ns)
+        self._ahead = max(min(self._steady, self._most, left - 2), 1)
+
+    def fading(self, family: Fading, ends: Ends, time_ns: int) -> float:
+        """The power of a link."""
+        known = self._known.get(ends)
+        if known and time_ns in known:
+            return known[time_ns]  # type: ignore[no-any-return]
+        if self._ahead <= 1:
+            return family.once(ends, time_ns)
+        return self.read(ends, time_ns, lambda times: family.between(ends, times).tolist())  # type: ignore[no-any-return]
+
+    def read(self, name: Hashable, time_ns: int, at: Callable[[Ints], Sequence[T]]) -> T:
+        """The value at a time of anything that `at` gives for many times."""
+        known: dict[int, T] = self._known.setdefault(name, {})
         if time_ns not in known:
-            if len(known) > _REMEMBERED:
+            if len(known) > _KEPT_READINGS * self._most:
                 known.clear()
-            times = time_ns + cycle_ns * np.arange(frames)
-            known.update(zip(times.tolist(), self._fading.at(link, times).tolist(), strict=True))
+            times = time_ns + self._pace_ns * np.arange(max(self._ahead, 1))
+            known.update(zip(times.tolist(), at(times), strict=True))
         return known[time_ns]
 
-
-class Channels:
-    """The drop and the fading that each frame of a timeline meets."""
-
-    def __init__(self, links: Links, drops: Drops, timeline: Timeline) -> None:
-        self._links, self._drops, self._timeline = links, drops, timeline
-        self._direct, self._side = Sampler(links.direct), Sampler(links.side)
-        self.moving = not (links.direct.per_frame and links.side.per_frame)
-        self._block = range(0)
-        self._luck: Floats | None = None
-        self._cycle_ns = self._steady = self._ahead = 1
-        self.drop, _ = drops.under(timeline.first, 1)
-        self.first_site = sites(self.drop)[0]
-
-    def enter(self, number: int) -> Site:
-        """Move on to a frame, and return its drop."""
-        if number not in self._block:
-            self._prepare(number)
-        self._row = row = number - self._block.start
-        return self._sites[row]
-
-    def direct_snr(self, site: Site, time_ns: int) -> list[float]:
-        """The users' SNRs, by user number, at a time in or before the current frame."""
-        if self._direct_rows:
-            fading = self._direct_rows[self._row]
-        else:
-            read, users = self._direct.at, range(len(site.direct) - 1)
-            fading = [0.0, *(read(link, time_ns, self._cycle_ns, self._ahead) for link in users)]
-        return list(map(mul, site.direct, fading))
-
-    def fill(self, frame: Frame) -> None:
-        """Give the current frame its share of the draws."""
-        frame.snr = self.direct_snr(frame.site, frame.start_ns)
-        frame.side_fading = self._side_rows[self._row] if self._side_rows else None
-        if frame.format.loss:
-            if self._luck is None:
-                self._luck = self._links.report_luck(self._block.start, len(self._block))
-            frame.luck = self._luck[:, :, self._row].tolist()
-
-    def side_fading(self, link: int, time_ns: int) -> float:
-        """A moving sidelink's power."""
-        return self._side.at(link, time_ns, self._cycle_ns, self._ahead)
-
-    def note_cycle(self, number: int, cycle_ns: int) -> None:
-        """Learn how far it pays to read ahead, and never read past the timeline."""
-        self._steady = self._steady + 1 if cycle_ns == self._cycle_ns else 1
-        self._cycle_ns = cycle_ns
-        self._ahead = max(min(self._steady, _LOOKAHEAD, self._timeline.frames - number - 2), 1)
-
-    def _prepare(self, number: int) -> None:
-        end = min((number // _BLOCK + 1) * _BLOCK, self._timeline.frames)
-        self._block, count, links = range(number, end), end - number, self._links
-        drop, columns = self._drops.under(
-            self._timeline.first + max(number, 0), 1 if number < 0 else count
-        )
-        if drop is self.drop:
-            self._sites = [self.first_site] * count
-        else:
-            found = sites(drop)
-            self._sites = found * count if columns is None else [found[c] for c in columns]
-        self._direct_rows: list[list[float]] = []
-        self._side_rows: list[list[float]] = []
-        self._luck = None
-        if links.direct.per_frame:
-            self._direct_rows = _by_user(links.direct.by_frame.take(number, count))
-        if links.side.per_frame:
-            self._side_rows = links.side.by_frame.take(number, count).T.tolist()
+    def forget(self, name: Hashable) -> None:
+        """Drop what was read under a name, as it no longer holds."""
+        self._known.pop(name, None)
 
 
-def sites(drop: Drop) -> list[Site]:
-    """One site per drop."""
-    direct, side = _by_user(drop.mean.direct), drop.mean.side.T.tolist()
-    columns = zip(
-        map(tuple, drop.power.T.tolist()),
-        map(tuple, drop.band.T.tolist()),
-        drop.infeasible[0].tolist(),
-        np.nan_to_num(drop.best_min_rate[0]).tolist(),
-        strict=True,
-    )
-    allocations = [Allocation(*column) for column in columns]
-    allocations *= len(direct) // len(allocations)
-    return [Site(*parts) for parts in zip(direct, side, allocations, strict=True)]
-
-
-def _by_user(values: Floats) -> list[list[float]]:
-    rows: list[list[float]] = np.pad(values, ((1, 0), (0, 0))).T.tolist()
+def by_seat(values: Floats) -> list[list[float]]:
+    """[column][seat] from [seats, columns]."""
+    rows: list[list[float]] = np.vstack([np.zeros(values.shape[1]), values]).T.tolist()
     return rows

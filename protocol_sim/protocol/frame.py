@@ -1,188 +1,83 @@
-"""One frame in flight, and the parts of it that many frames have in common."""
+"""One frame in flight, and what every kind of slot in it has in common."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import simpy
 
-from protocol_sim.arrays import Ints
-from protocol_sim.protocol.plugins import Protocol
+from protocol_sim.frame.plan import Schedule, Slot
+from protocol_sim.protocol.downlink import Downlink
 from protocol_sim.protocol.queue import Packet
-from protocol_sim.radio.sinr import interference, needed_sinr, rescaled
-from protocol_sim.scenario.model.durations import Durations
-from protocol_sim.scenario.model.settings import target_rates
-from protocol_sim.scenario.scenario import Scenario
-
-Step = tuple[int, int, float, float, float, Any]
-"""Decoding one signal: its number and bit, power, interference and least SINR; the next step."""
-
-
-class Allocation(NamedTuple):
-    """The BS's choice for a drop, by place in the decoding order."""
-
-    power: tuple[float, ...]
-    band: tuple[float, ...]
-    infeasible: float
-    best_min_rate: float
-
-
-@dataclass(slots=True)
-class Site:
-    """A drop as it is now. The lists of mean SNRs are replaced, never changed in place."""
-
-    direct: list[float]  # by user number
-    side: list[float]  # by pair
-    allocation: Allocation
-
-
-class Claim(NamedTuple):
-    """A contender's timer ran out. One who lacks the signal stays silent, but `counts` for rate."""
-
-    time_ns: int
-    user: int
-    spoke: bool
-    counts: bool
-
-
-ARRIVED, COUNTED = 1, 2
-"""Flags of a copy: it reached its listener; it counts for `rate`, whether it was sent or not."""
-
-
-def copy_code(signal: int, sender: int, listener: int) -> int:
-    """One number for a copy, to which its flags are added: cheaper to note than five."""
-    return ((signal << 8 | sender) << 8 | listener) << 2
-
-
-def split_codes(codes: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """The signals, senders, listeners and flags of copies."""
-    return codes >> 18, codes >> 10 & 255, codes >> 2 & 255, codes & 3
-
-
-class Format:
-    """What the BS announces about a frame: who is served, with what power, and the slots.
-
-    Lists go by user number, so their entry 0 is unused.
-    """
-
-    def __init__(
-        self,
-        scenario: Scenario,
-        lengths: Durations,
-        protocol: Protocol,
-        order: tuple[int, ...],
-        due: bool,
-        allocation: Allocation,
-    ) -> None:
-        self.scenario, self.lengths = scenario, lengths
-        self.order, self.allocation = order, allocation
-        self.schedule = protocol.outline.schedule(scenario, lengths, order, due)
-        self.routes: dict[tuple[int, int, int], list[Any]] = {}  # the medium's cache
-        self.adds_copies = scenario.sidelink.combining == "mrc"
-        exchange = scenario.exchange
-        self.report_bits, self.exact_reports = exchange.report_bits, exchange.bits is None
-        self.loss, self.threshold_db = exchange.loss, exchange.threshold_db
-
-        size, residual = scenario.users.count + 1, scenario.receiver.sic_residual
-        served = list(order)
-        places = [user - 1 for user in sorted(order)]
-        self.power, self.band, self.noise = np.zeros(size), np.ones(size), np.zeros(size)
-        self.power[served] = np.array(allocation.power)[places]
-        self.band[served] = np.array(allocation.band)[places]
-        self.must_decode = np.zeros((size, size), dtype=bool)  # [signal, user]
-        if len(order) < size - 1:  # those who are here share what the others left
-            self.power = rescaled(self.power)
-            if protocol.scheme.orthogonal:
-                self.band[served] = rescaled(self.band[served])
-        if protocol.scheme.orthogonal:
-            self.must_decode[served, served] = True
-        else:
-            self.noise[served] = interference(self.power[served], residual)
-            self.must_decode[np.ix_(served, served)] = np.triu(np.ones((len(order),) * 2))
-        self.gain = self.power / self.band
-        self.needed: list[float] = needed_sinr(
-            np.array([0, *target_rates(scenario)]) / self.band
-        ).tolist()
-
-        self.needs = [set(np.flatnonzero(column).tolist()) for column in self.must_decode.T]
-        self.first_step = [self._steps(user) for user in range(size)]
-        self.copy_parts: dict[int, list[tuple[int, float, float]]] = {}
-        for phase in self.schedule.phases:
-            split = np.ones(1)
-            if len(phase.signals) > 1:
-                split = rescaled(self.power[list(phase.signals)])
-            parts = phase.signals, split.tolist(), interference(split, residual).tolist()
-            self.copy_parts[phase.index] = list(zip(*parts, strict=True))
-
-    def _steps(self, user: int) -> Step | None:
-        step: Step | None = None
-        for signal in reversed(self.order):
-            if signal in self.needs[user]:
-                gain, noise = float(self.gain[signal]), float(self.noise[signal])
-                step = (signal, 1 << signal, gain, noise, self.needed[signal], step)
-        return step
-
-
-class Arrival(simpy.Event):
-    """The end of a direct phase. Users wait for it before the BS has decided when it will be."""
-
-    def after(self, delay_ns: int, frame: "Frame") -> None:
-        self._ok, self._value = True, frame
-        self.env.schedule(self, delay=delay_ns)
+from protocol_sim.protocol.turn import Sidelinks, Turn
+from protocol_sim.protocol.world import World
 
 
 class Frame:
-    """From the start of a direct phase until the last slot after it has passed."""
+    """From the start of a direct phase until the last slot after it has passed.
 
-    __slots__ = (
-        "bits",
-        "claims",
-        "closed",
-        "collisions",
-        "copies",
-        "cycle_ns",
-        "feedback_ns",
-        "format",
-        "luck",
-        "measured_ns",
-        "next",
-        "number",
-        "packets",
-        "passed",
-        "reported",
-        "requested",
-        "senders",
-        "side_fading",
-        "silent_phases",
-        "site",
-        "snr",
-        "start_ns",
-        "waiting",
-        "wrong_relays",
-    )
+    It keeps the settings that it started with. Lists go by user number; entry 0 is the BS's.
+    """
 
-    snr: list[float]  # by user number
-    side_fading: list[float] | None  # by pair; None where it changes within a frame
-    luck: list[list[float]]  # [sender][listener], zero-based
-    measured_ns: int | None  # when the CSI that this frame uses was measured
-    feedback_ns: int
-    cycle_ns: int
+    # The sidelink.
+    nodes: dict[int, Any]  # the BS and the users of its group, by number
+    users: list[Any]  # those who are present, in decoding order
+    sidelink_ns: int  # when its slots began
+    slot_began_ns: int
+    passed = 0  # the slots that are over
+    requested = False  # somebody has asked for help
 
-    def __init__(self, env: simpy.Environment, number: int, form: Format, site: Site) -> None:
-        self.number, self.format, self.site = number, form, site
-        self.start_ns: int = env.now  # type: ignore[assignment]
-        self.packets: list[Packet | None] | None = None  # by user number
-        self.closed = simpy.Event(env)
-        self.next = Arrival(env)  # of the following frame
+    # For the metrics.
+    cycle_ns = feedback_ns = exchange_ns = cooperation_ns = 0
+    measured_ns: int | None = None  # when the CSI that its elections use was measured
+    csi_age_ns = csi_uses = 0
+    signalling_bits = collisions = wrong_relays = silent_phases = 0
+    exchanges = reports_done_ns = report_pairs = reports_missed = 0
 
-        # The sidelink, by slot index.
-        self.passed = 0
-        self.reported: dict[int, float] = {}
-        self.senders: dict[int, list[int]] = {}  # of requests and copies
-        self.claims: dict[int, list[Claim]] = {}
-        self.waiting: dict[int, simpy.Event] = {}
-        self.requested = False
+    def __init__(self, world: World, turn: Turn, downlink: Downlink, schedule: Schedule) -> None:
+        self.world, self.number, self.turn = world, turn.number, turn
+        self.scenario, self.lengths, self.revision = world.scenario, world.lengths, world.revision
+        self.downlink, self.schedule = downlink, schedule
+        self.start_ns = world.now_ns
+        self.snr = turn.start()
+        self.needed = turn.thresholds(*downlink.code) or downlink.needed  # [user][signal]
+        self.packets: dict[int, Packet] | None = None  # with queues; a user with none gets padding
+        self.slots: list[LiveSlot] = []
+        self.closed = simpy.Event(world.env)
+        self.next = simpy.Event(world.env)  # the end of its users' next direct phase
 
-        # What the medium notes for the metrics.
-        self.copies: list[float] = []  # `copy_code` and SINR in turn
-        self.bits = self.collisions = self.wrong_relays = self.silent_phases = 0
+        self.arrivals: list[int] = []  # of copies: sender and listener, in turn
+        self.rated: list[float] = []  # the copies that count for `rate`: signal, listener and SINR
+        self.hearing: list[int] = []  # sender, listener, whether it sensed and whether it heard
+
+    def log(
+        self,
+        node: int | None,
+        event: str,
+        signal: int | None = None,
+        since_ns: int | None = None,
+        **more: Any,
+    ) -> None:
+        """Enter an event in the log, if there is one. It happens now, or began at `since_ns`."""
+        if log := self.world.log:
+            time_ns = self.world.now_ns if since_ns is None else since_ns
+            log(time_ns, self.number, node, event, signal, **more)
+
+
+class LiveSlot:
+    """A slot of one frame: what the users have booked in it, and how it begins and ends."""
+
+    links: Sidelinks | None = None  # as they were at its start; None until then
+    awaited: simpy.Event | None = None  # its start, if somebody waits for that
+    called_off = False
+
+    def __init__(self, frame: Frame, slot: Slot) -> None:
+        self.frame, self.slot = frame, slot
+
+    def begin(self) -> simpy.Event | None:
+        """Start what was booked. Returns the event that ends the slot, unless its length does."""
+        return None
+
+    def end(self) -> None:
+        """Finish what is on the air."""
+
+    def hold(self, until: simpy.Event) -> None:
+        """A node is occupied until this event. Only an open slot waits for that."""

@@ -5,111 +5,47 @@ replication. So whatever an instance remembers, only that user knows.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping
-from typing import Any, ClassVar, TypeVar
-
-import numpy as np
-import simpy
+from typing import ClassVar
 
 from protocol_sim.frame.plan import Plan, Slot
-from protocol_sim.scenario.scenario import Scenario
-
-T = TypeVar("T")
-Steps = Generator[simpy.Event, Any, T]
-
-
-def linear(score: float) -> float:
-    """A score that is about to be put on a scale of dB."""
-    if score < 0:
-        raise ValueError(f"a score is a linear SNR, not one in dB, and cannot be {score:g}")
-    return score
+from protocol_sim.protocol.clock import Steps
+from protocol_sim.protocol.controller import Controller
+from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.script import Record
+from protocol_sim.protocol.user import UserNode
 
 
-class User(ABC):
-    """One user, as its own protocol code sees it. Signal j is user j's."""
+class User(UserNode):
+    """One user, as its own protocol code sees it.
 
-    number: int
-    """1..K."""
-    snr: float
-    """The linear SNR that it measured in this frame's direct phase."""
-    reports: Mapping[int, float]
-    """By sender, the reports that it heard in the latest exchange, and its own."""
-    phases: tuple[Slot, ...]
-    """This frame's cooperative phases in which it takes part."""
+    With groups or ranks, `number` is its place in the frame, and may change between frames.
+    """
+
     exchange: "Exchange"
     """Its instance of the scenario's `exchange.method`."""
     rule: "RelayRule"
     """Its instance of the scenario's `relay.rule`."""
-    _decides_ahead: bool  # built-in code needs only the reports, so it need not wake for each phase
 
-    @property
-    @abstractmethod
-    def slots(self) -> tuple[Slot, ...]:
-        """This frame's slots of every kind in which it takes part, its report slots among them."""
+    def install(
+        self,
+        scheme: type["Scheme"],
+        exchange: type["Exchange"],
+        rule: type["RelayRule"],
+        record: Record,
+    ) -> None:
+        self._record = record
+        self.rule = rule(self)
+        self.exchange = exchange(self)
+        self._scheme = scheme(self)
 
-    @property
-    @abstractmethod
-    def scenario(self) -> Scenario:
-        """The settings in force; `scenario.params` holds values for your own code."""
-
-    @property
-    @abstractmethod
-    def now_ms(self) -> float:
-        """The simulated time."""
-
-    @property
-    @abstractmethod
-    def rng(self) -> np.random.Generator:
-        """A seeded generator of its own."""
-
-    @property
-    @abstractmethod
-    def energy_uj(self) -> float:
-        """What it has spent on the sidelink in this replication."""
-
-    @property
-    @abstractmethod
-    def needs_help(self) -> bool:
-        """Whether this frame has a message for it that it has not decoded."""
-
-    @abstractmethod
-    def receive(self) -> None:
-        """Decode the direct phase as far as it goes. Copies are decoded as they arrive."""
-
-    @abstractmethod
-    def holds(self, signal: int) -> bool:
-        """Whether it has decoded this signal."""
-
-    @abstractmethod
-    def request_help(self) -> None:
-        """Ask for help in the frame's request slot."""
-
-    @abstractmethod
-    def quantise(self, snr: float) -> float:
-        """The level that `exchange.bits` gives a linear SNR; without that key, the SNR itself."""
-
-    @abstractmethod
-    def report(self, value: float) -> None:
-        """Broadcast a value in each of its report slots that is not over."""
-
-    @abstractmethod
-    def until(self, slot: Slot) -> simpy.Event:
-        """Yield this to wait for the start of a slot."""
-
-    @abstractmethod
-    def contend(self, phase: Slot, wait: float) -> Steps[bool]:
-        """Wait a share (0..1) of the phase's contest, then speak unless somebody has been heard.
-
-        Only a user that holds the signal speaks. Returns, at the phase's start, whether it did.
-        """
-
-    @abstractmethod
-    def relay(self, phase: Slot) -> None:
-        """Be the relay of a phase: at its start, send a copy if it then holds the signals."""
-
-    @abstractmethod
     def record(self, metric: str, value: float) -> None:
         """Add a sample to a metric of your own; the result gives the samples' mean."""
+        if not self.active or self.frame.number >= 0:  # the warm-up is left out
+            self._record(metric, value, self.address[0] if self.world.grouped else self.number)
+
+    def _take_part(self, frame: Frame) -> Steps[None] | None:
+        self.enter(frame)
+        return self._scheme.take_part() if self.active else None
 
 
 class Scheme:
@@ -120,6 +56,8 @@ class Scheme:
     """Whether the BS first collects SNRs and gives the weakest user the first place."""
     orthogonal: ClassVar[bool] = False
     """Whether the BS divides the band instead of superposing."""
+    controller: ClassVar[type[Controller]] = Controller
+    """What decides each frame's users, order, powers and rates; by default the scenario does."""
 
     def __init__(self, user: User) -> None:
         self.user = user
@@ -153,10 +91,8 @@ class Exchange(ABC):
 
     def elect(self, phase: Slot) -> Steps[bool]:
         """Wait for the phase, and return whether this user is its relay."""
-        user = self.user
-        if not user._decides_ahead or phase is user.phases[0]:
-            yield user.until(phase)
-        return user.rule.elects(phase)
+        yield self.user.until(phase)
+        return self.user.rule.elects(phase)
 
 
 class RelayRule:

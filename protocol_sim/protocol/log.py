@@ -9,7 +9,7 @@ from protocol_sim.radio.sinr import to_db
 EVENTS = (
     *("feedback", "direct", "slot", "request", "report", "claim", "copy"),
     *("measure", "hear", "miss", "receive", "collision", "decode", "fail", "deliver", "outage"),
-    "action",
+    *("message", "backoff", "drop", "foreign", "action", "close"),
 )
 
 

@@ -9,11 +9,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from protocol_sim.frame.groups.catalogue import RULES
+from protocol_sim.frame.groups.rule import GroupRule
+from protocol_sim.frame.links import Models
 from protocol_sim.frame.plan import Outline
+from protocol_sim.protocol.access.aloha import Aloha
+from protocol_sim.protocol.access.csma import Csma
+from protocol_sim.protocol.access.rule import Access
+from protocol_sim.protocol.access.scheduled import Scheduled
+from protocol_sim.protocol.clock import Steps
+from protocol_sim.protocol.controller import Controller
 from protocol_sim.protocol.exchanges.on_demand import OnDemand
 from protocol_sim.protocol.exchanges.round_robin import RoundRobin
 from protocol_sim.protocol.exchanges.timer import Timer
-from protocol_sim.protocol.interface import Exchange, RelayRule, Scheme, Steps
+from protocol_sim.protocol.interface import Exchange, RelayRule, Scheme
 from protocol_sim.protocol.schemes.bi import Bi
 from protocol_sim.protocol.schemes.csit_coop import CsitCoop
 from protocol_sim.protocol.schemes.csit_power import CsitPower
@@ -23,6 +32,8 @@ from protocol_sim.protocol.schemes.uni import Uni
 from protocol_sim.radio.fading.catalogue import MODELS
 from protocol_sim.radio.fading.model import ChannelModel
 from protocol_sim.radio.faults import UserCodeError
+from protocol_sim.radio.receivers.catalogue import RECEIVERS
+from protocol_sim.radio.receivers.model import ReceiverModel
 from protocol_sim.scenario.errors import ScenarioError, closest
 from protocol_sim.scenario.model.settings import sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
@@ -34,20 +45,26 @@ _SELECTED_BY: dict[type, str] = {
     Scheme: "schemes",
     Exchange: "exchange.method",
     RelayRule: "relay.rule",
+    Access: "exchange.access",
     ChannelModel: "channel.model",
+    ReceiverModel: "receiver.model",
+    GroupRule: "groups.rule",
 }
 _KINDS = tuple(_SELECTED_BY)
 BUILT_IN: tuple[Any, ...] = (
     *(Bi, Uni, Noma, Oma, CsitNoma, CsitCoop, CsitPower, Rescue, RescueOma),
     *(RoundRobin, Timer, OnDemand),
     RelayRule,
+    *(Scheduled, Aloha, Csma),
     *MODELS.values(),
+    *RECEIVERS.values(),
+    *RULES.values(),
 )
 
 
 @dataclass(frozen=True)
 class Plugins:
-    """Users' schemes, exchange methods, relay rules and channel models, and their script."""
+    """Users' own classes, of any kind that a scenario can name, and their script."""
 
     classes: tuple[type, ...] = ()
     script: Script | None = None
@@ -57,6 +74,11 @@ class Plugins:
             raise ScenarioError(f"script must be a function of the simulation, got {self.script!r}")
         taken = {(_kind(cls), cls.name): cls for cls in BUILT_IN}
         for cls in self.classes:
+            if isinstance(cls, type) and issubclass(cls, Controller):
+                raise ScenarioError(
+                    f"plug-in {cls.__name__} is a Controller: give a Scheme `controller = "
+                    f"{cls.__name__}`, and pass that scheme"
+                )
             if not (isinstance(cls, type) and issubclass(cls, _KINDS)):
                 kinds = ", ".join(kind.__name__ for kind in _KINDS)
                 raise ScenarioError(f"plug-in {cls!r} is not a subclass of one of {kinds}")
@@ -68,6 +90,7 @@ class Plugins:
                 raise ScenarioError(f"plug-in {cls.__name__} must define {missing}")
             if taken.setdefault((_kind(cls), name), cls) is not cls:
                 raise ScenarioError(f"plug-in {cls.__name__}: the name {name!r} is taken")
+            _check_hooks(cls)
 
     @classmethod
     def of(cls, classes: Iterable[type] | type, script: Script | None) -> "Plugins":
@@ -86,7 +109,9 @@ class Protocol:
     scheme: type[Scheme]
     exchange: type[Exchange]
     rule: type[RelayRule]
-    models: dict[str, type[ChannelModel]]
+    access: type[Access]
+    models: Models
+    grouping: type[GroupRule] | None
     script: Script | None
 
     @classmethod
@@ -113,7 +138,12 @@ class Protocol:
             find(Scheme, "schemes", scheme),
             find(Exchange, "exchange.method", scenario.exchange.method),
             find(RelayRule, "relay.rule", scenario.relay.rule),
-            plugins.named(ChannelModel),  # type: ignore[type-abstract]
+            find(Access, "exchange.access", scenario.exchange.access),
+            Models(
+                plugins.named(ChannelModel),  # type: ignore[type-abstract]
+                find(ReceiverModel, "receiver.model", scenario.receiver.model),
+            ),
+            find(GroupRule, "groups.rule", scenario.groups.rule) if scenario.groups else None,
             plugins.script,
         )
 
@@ -126,7 +156,7 @@ class Protocol:
             scheme.orthogonal,
             scheme.lay_out,
             self.exchange.lay_out,
-            lambda *_: None,
+            self.access.window_ms,
         )
 
     @property
@@ -140,7 +170,14 @@ class Protocol:
             return f"your own exchange method {self.exchange.name!r}"
         if self.scheme is Bi and self.rule not in BUILT_IN:
             return f"your own relay rule {self.rule.name!r}"
+        if self.scheme is Bi and self.access not in BUILT_IN:
+            return f"your own access rule {self.access.name!r}"
         return None
+
+    @property
+    def keeps_state(self) -> bool:
+        """Whether users' code may carry state between frames, here or in a scheme run beside it."""
+        return bool(self.own_part) or not {self.exchange, self.rule, self.access} <= set(BUILT_IN)
 
 
 def load_plugins(paths: Iterable[str | Path]) -> Plugins:
@@ -190,6 +227,24 @@ def _execute(path: Path) -> types.ModuleType:
         del sys.modules[module.__name__]
         sys.path.remove(folder)
     return module
+
+
+def _check_hooks(cls: type) -> None:
+    """A misspelt hook would never be called, and the class would act as another scheme."""
+    for owner in (cls, cls.controller) if issubclass(cls, Scheme) else (cls,):
+        base = Controller if owner is not cls else _kind(cls)
+        if not (isinstance(owner, type) and issubclass(owner, base)):
+            raise ScenarioError(f"plug-in {cls.__name__}: `controller` must subclass Controller")
+        hooks = {_plain(hook): hook for hook in vars(base) if not hook.startswith("_")}
+        for name in vars(owner):
+            hook = hooks.get(_plain(name))
+            inherited = hook and inspect.getattr_static(owner, hook) is vars(base)[hook]
+            if inherited and name != hook and not name.startswith("_"):
+                raise ScenarioError(f"plug-in {owner.__name__}: `{name}` should be `{hook}`")
+
+
+def _plain(name: str) -> str:
+    return name.replace("_", "").lower()
 
 
 def _kind(cls: type) -> type:

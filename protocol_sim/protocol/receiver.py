@@ -1,90 +1,114 @@
 """A user's receiver: successive cancellation, helped by whatever copies arrive."""
 
-from protocol_sim.protocol.frame import Frame, Step
-from protocol_sim.protocol.world import World
+from protocol_sim.protocol.downlink import Layer
+from protocol_sim.protocol.frame import Frame
+from protocol_sim.radio.sinr import needed_sinr
 
 
 class Receiver:
-    """What one user has decoded in the current frame."""
+    """What one user has decoded in one frame."""
 
-    frame: Frame
-    snr: float
-    held: int  # bit j: it has decoded signal j
-    step: Step | None  # the first signal that it has yet to cancel
-    copies: dict[int, float]  # by signal, the combined SINR of all copies
-    lone_copies: dict[int, float]  # the same for copies that need nothing cancelled
-    credit: float  # for its own signal, from earlier attempts
-    delivered_ns: int  # 0 until it holds its own signal
-    rescuer: int  # whose copy completed its message; 0 if none was needed
+    delay_ns = 0  # from the start of the frame until it held its own signal
+    rescuer = 0  # whose copy completed its message; 0 if none was needed
+    credit = 0.0  # the SINR for its own signal that it kept from earlier attempts
 
-    def __init__(self, number: int, world: World) -> None:
-        self.number, self.world = number, world
-        self.copies, self.lone_copies, self.credit, self.rescuer = {}, {}, 0.0, 0
+    def __init__(self, frame: Frame, number: int) -> None:
+        self._frame, self._number, self._snr = frame, number, frame.snr[number]
+        self._chain, self._needed = frame.downlink.chains[number], frame.needed[number]
+        self._stuck_on = self._chain[0][0] if self._chain else None  # the next signal to cancel
+        self.held: set[int] = set()
+        self._copies: dict[int, float] = {}  # by signal, the combined SINR of all copies
+        self._lone_copies: dict[int, float] = {}  # the same for those that need nothing cancelled
 
     def receive(self, helper: int = 0) -> None:
         """Decode and cancel in order, until a signal fails or its own is decoded."""
-        step, held, snr, log = self.step, self.held, self.snr, self.world.log
-        while step:
-            signal, bit, power, noise, needed, following = step
-            if not held & bit:
-                sinr = snr * power / (snr * noise + 1)
-                if sinr < needed:
-                    if signal in self.copies:
-                        sinr = self._combine(sinr, self.copies[signal])
-                    if not following:
-                        sinr += self.credit
-                    if sinr < needed:
-                        if log:
-                            self._log("fail", signal, sinr)
-                        self.step, self.held = step, held
-                        return
-                if log:
-                    self._log("decode", signal, sinr)
-                held |= bit
-            step = following
-        self.step, self.held = None, held
-        if not self.delivered_ns:
-            self._deliver(helper)
+        self._stuck_on = self._cancel(self._chain, helper)
 
-    def take_copy(self, signal: int, sinr: float, alone: bool, sender: int) -> None:
-        """Use a copy of a signal that it lacks. One that came `alone` needs nothing cancelled."""
-        self.copies[signal] = self._combine(self.copies.get(signal, 0.0), sinr)
-        if self.step and self.step[0] == signal:
-            self.receive(sender)
-        elif alone:
-            sinr = self.lone_copies[signal] = self._combine(self.lone_copies.get(signal, 0.0), sinr)
-            if signal == self.number:
-                sinr += self.credit
-            decoded = sinr >= self.frame.format.needed[signal]
-            self._log("decode" if decoded else "fail", signal, sinr)
-            if decoded:
-                self.held |= 1 << signal
-                if signal == self.number:
-                    self._deliver(sender)
+    def overhear(self) -> None:
+        """Decode what it can of the signals that it does not need itself."""
+        downlink = self._frame.downlink
+        if downlink.orthogonal:
+            for layer in downlink.layers:
+                if layer[0] != self._number:
+                    self._cancel((layer,))
+        elif self._stuck_on is None:
+            self._cancel(downlink.layers)
+
+    def take_copy(self, layers: tuple[Layer, ...], snr: float, sender: int) -> None:
+        """Use a copy. On a divided band it has another code, so it cannot add to the original."""
+        frame = self._frame
+        needs, combines = frame.downlink.needs[self._number], not frame.downlink.orthogonal
+        for signal, power, noise in layers:
+            if signal not in needs:
+                continue
+            sinr = snr * power / (snr * noise + 1)
+            if frame.world.log:
+                frame.log(self._number, "receive", signal, peer=sender, sinr=sinr)
+            if signal in self.held:
+                continue
+            if combines:
+                self._copies[signal] = self._combine(self._copies.get(signal, 0.0), sinr)
+            if combines and signal == self._stuck_on:
+                self.receive(sender)
+            elif len(layers) == 1:
+                self._decode_alone(signal, sinr, sender)
 
     def usable_sinr(self) -> float:
         """What this frame gave towards its own signal: worth keeping for the next attempt."""
-        if self.step is None or self.step[0] != self.number:
-            return self.lone_copies.get(self.number, 0.0)
-        direct = self.snr * self.step[2] / (self.snr * self.step[3] + 1)
-        return self._combine(direct, self.copies.get(self.number, 0.0))
+        if self._stuck_on != self._number:
+            return self._lone_copies.get(self._number, 0.0)
+        _, power, noise = self._chain[-1]
+        direct = self._snr * power / (self._snr * noise + 1)
+        return self._combine(direct, self._copies.get(self._number, 0.0))
 
     @property
     def expects_message(self) -> bool:
-        packets = self.frame.packets
-        if packets is None:
-            return self.number in self.frame.format.order
-        return packets[self.number] is not None
+        packets = self._frame.packets
+        return self._number in (self._frame.downlink.addressed if packets is None else packets)
 
-    def _deliver(self, helper: int) -> None:
-        self.delivered_ns = self.world.env.now  # type: ignore[assignment]
-        self.rescuer = helper
-        if self.world.log and self.expects_message:
-            self._log("deliver")
+    def _cancel(self, layers: tuple[Layer, ...], helper: int = 0) -> int | None:
+        """Decode these signals in turn. Returns the one that failed, if any did."""
+        snr, held = self._snr, self.held
+        for signal, power, noise in layers:
+            if signal not in held:
+                sinr, needed = snr * power / (snr * noise + 1), self._needed[signal]
+                if sinr < needed:
+                    if signal in self._copies:
+                        sinr = self._combine(sinr, self._copies[signal])
+                    if signal == self._number:
+                        sinr += self.credit
+                if not self._decode(signal, sinr, needed, helper):
+                    return signal
+        return None
+
+    def _decode_alone(self, signal: int, sinr: float, sender: int) -> None:
+        """A copy of a single signal is usable without the signals before it."""
+        sinr = self._lone_copies[signal] = self._combine(self._lone_copies.get(signal, 0.0), sinr)
+        if self._frame.downlink.orthogonal:
+            self._decode(signal, sinr, self._needed_on_whole_band(signal), sender)
+        else:
+            credit = self.credit if signal == self._number else 0.0
+            self._decode(signal, sinr + credit, self._needed[signal], sender)
+
+    def _decode(self, signal: int, sinr: float, needed: float, helper: int) -> bool:
+        frame, decoded = self._frame, sinr >= needed
+        log = frame.world.log
+        if log:
+            frame.log(self._number, "decode" if decoded else "fail", signal, sinr=sinr)
+        if decoded:
+            self.held.add(signal)
+            if signal == self._number:
+                self.delay_ns, self.rescuer = frame.world.now_ns - frame.start_ns, helper
+                if log and self.expects_message:
+                    frame.log(self._number, "deliver")
+        return decoded
+
+    def _needed_on_whole_band(self, signal: int) -> float:
+        downlink = self._frame.downlink
+        targets, _ = downlink.code
+        drawn = self._frame.turn.thresholds(targets, (1.0,) * len(targets))
+        return (drawn[self._number] if drawn else needed_sinr(downlink.targets).tolist())[signal]
 
     def _combine(self, first: float, second: float) -> float:
-        return first + second if self.frame.format.adds_copies else max(first, second)
-
-    def _log(self, event: str, signal: int | None = None, sinr: float | None = None) -> None:
-        if log := self.world.log:
-            log(self.world.now_ns, self.frame.number, self.number, event, signal, sinr=sinr)
+        adds = self._frame.scenario.sidelink.combining == "mrc"
+        return first + second if adds else max(first, second)

@@ -4,23 +4,36 @@ import math
 from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import simpy
-from simpy.events import URGENT
 
-from protocol_sim.protocol.interface import Steps
-from protocol_sim.protocol.log import EVENTS, Log, LogEntry
-from protocol_sim.protocol.user import Record, UserNode
+from protocol_sim.frame.circumstances import Release
+from protocol_sim.protocol.clock import Shifted, Steps
+from protocol_sim.protocol.log import EVENTS, LogEntry
 from protocol_sim.protocol.world import World
 from protocol_sim.radio.faults import blame
 from protocol_sim.radio.sinr import to_db
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.errors import closest
-from protocol_sim.scenario.events import checked_event
+from protocol_sim.scenario.events import checked_event, is_plain
 from protocol_sim.scenario.model.fields import to_ns
+from protocol_sim.scenario.model.values import plain
 from protocol_sim.scenario.scenario import Scenario
+
+Record = Callable[[str, float, int | None], None]
+
+
+class Watched(Protocol):
+    """What a script can see of a user."""
+
+    @property
+    def snr(self) -> float: ...
+    @property
+    def active(self) -> bool: ...
+    @property
+    def energy_uj(self) -> float: ...
 
 
 class Simulation:
@@ -30,11 +43,11 @@ class Simulation:
     """
 
     def __init__(
-        self, world: World, users: dict[int, UserNode], scheme: str, log: Log, record: Record
+        self, world: World, users: Mapping[int, Watched], scheme: str, record: Record
     ) -> None:
         self._world, self._users, self._scheme, self._record = world, users, scheme, record
         self._watch = Watch(world)
-        log.listeners.append(self._watch.notify)
+        world.listeners.append(self._watch.notify)
 
     def wait(self, ms: float) -> simpy.Event:
         """Yield this to let time pass. It ends before the protocol acts at that instant."""
@@ -47,7 +60,7 @@ class Simulation:
         if event not in EVENTS:
             close = closest(event, EVENTS) or ", ".join(EVENTS)
             raise ValueError(f"next: unknown event {event!r}; try {close}")
-        return self._watch.next(event, self._user(node).number if node else node)
+        return self._watch.next(event, self._served(node) if node else node)
 
     def start(self, steps: Steps[Any]) -> simpy.Process:
         """Run another generator alongside. Yield the result to wait for its return value."""
@@ -73,12 +86,12 @@ class Simulation:
     @property
     def scenario(self) -> Scenario:
         """The settings in force; `scenario.params` holds values for your own code."""
-        return self._world.scenario
+        return self._world.cell.scenario
 
     @property
     def present(self) -> tuple[int, ...]:
         """The users in the cell."""
-        return self._world.present
+        return self._world.cell.present
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -87,17 +100,17 @@ class Simulation:
 
     def position_m(self, user: int) -> tuple[float, float]:
         """Where a user is."""
-        x, y = self._world.position(self._user(user).number).tolist()
+        x, y = self._world.positions()[self._number(user) - 1].tolist()
         return x, y
 
     def snr_db(self, user: int) -> float:
-        """What a user measured in the latest direct phase; NaN if it took no part."""
-        node = self._user(user)
+        """What a user measured in its latest direct phase; NaN if it took no part."""
+        node = self._users[self._number(user)]
         return float(to_db(node.snr)) if node.active else math.nan
 
     def queue_length(self, user: int) -> int:
         """The user's packets at the BS, the one in flight included; 0 without queues."""
-        queue = self._world.queues.get(self._user(user).number)
+        queue = self._world.queues.get(self._number(user))
         if queue is None:
             return 0
         queue.advance(self._world.now_ns)
@@ -105,11 +118,14 @@ class Simulation:
 
     def energy_uj(self, user: int) -> float:
         """What a user has spent on the sidelink in this replication, its warm-up included."""
-        return self._user(user).energy_uj
+        return self._users[self._number(user)].energy_uj
 
     def set(self, changes: Mapping[str, Any]) -> None:
         """Change scenario keys, such as `{"cell.snr_db": 5}`."""
-        self._act(set=dict(changes))
+        if isinstance(changes, dict) and is_plain(changes):
+            self._world.change({key: plain(value, key) for key, value in changes.items()})
+        else:
+            self._act(set=dict(changes))
 
     def block(self, a: int, b: int, for_ms: float | None = None) -> None:
         """Block the link between two nodes (0 is the BS), for a time or until `unblock`."""
@@ -118,7 +134,7 @@ class Simulation:
     def unblock(self, a: int, b: int) -> None:
         """End a block."""
         checked_event(self.scenario, block=(a, b))
-        self._world.unblock((min(a, b), max(a, b)))
+        self._world.apply(Release((min(a, b), max(a, b))))
 
     def refuse(self, user: int, for_ms: float | None = None) -> None:
         """Make a user refuse to relay, for a time or until `allow`."""
@@ -126,7 +142,7 @@ class Simulation:
 
     def allow(self, user: int) -> None:
         """End a refusal."""
-        self._world.allow(self._user(user).number)
+        self._world.apply(Release(self._number(user)))
 
     def leave(self, user: int) -> None:
         """Take a user out of the cell."""
@@ -142,16 +158,24 @@ class Simulation:
 
     def record(self, metric: str, value: float, user: int | None = None) -> None:
         """Add a sample to a metric of your own; the result gives the samples' mean."""
-        self._record(metric, value, user if user is None else self._user(user).number)
+        self._record(metric, value, user if user is None else self._served(user))
 
     def _act(self, **action: Any) -> None:
         given = {key: value for key, value in action.items() if value is not None}
         self._world.apply(checked_event(self.scenario, **given))
 
-    def _user(self, number: int) -> UserNode:
-        if number not in self._users:
-            raise ValueError(f"there is no user {number!r}; the users are 1..{len(self._users)}")
-        return self._users[number]
+    def _number(self, user: int) -> int:
+        return _one_of(user, self.scenario.users.placed)
+
+    def _served(self, user: int) -> int:
+        """Events and results go by rank under `users.order = "instant"`."""
+        return _one_of(user, self.scenario.users.count)
+
+
+def _one_of(user: int, count: int) -> int:
+    if user not in range(1, count + 1):
+        raise ValueError(f"there is no user {user!r}; the users are 1..{count}")
+    return int(user)
 
 
 class Watch:
@@ -163,6 +187,7 @@ class Watch:
 
     def __init__(self, world: World) -> None:
         self._world = world
+        self._between = Shifted(world.env, -1)  # after the scripts, before the protocol
         self._backlog: deque[LogEntry] = deque()
         self._waits: dict[tuple[str, int | None], simpy.Event] = {}
 
@@ -175,10 +200,7 @@ class Watch:
         self._backlog.append(entry)
 
     def _offer_soon(self) -> None:
-        turn = simpy.Event(self._world.env)
-        turn._ok = True
-        turn.callbacks.append(self._offer)
-        self._world.env.schedule(turn, URGENT)  # after the scripts, before the protocol
+        self._between.timeout(0).callbacks.append(self._offer)
 
     def _offer(self, _: simpy.Event) -> None:
         woken = False

@@ -1,165 +1,206 @@
-"""A user: a process that runs its scheme on what it measures and receives."""
+"""A user: it decodes, relays, and uses the slots that its scheme has laid out."""
 
-import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Mapping
 
-import numpy as np
 import simpy
 
 from protocol_sim.frame.plan import Slot
-from protocol_sim.protocol.frame import Claim, Frame
-from protocol_sim.protocol.interface import Steps, User, linear
-from protocol_sim.protocol.plugins import Protocol
+from protocol_sim.protocol.clock import Steps
+from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.node import Node, checked_power
 from protocol_sim.protocol.receiver import Receiver
-from protocol_sim.protocol.world import World
+from protocol_sim.protocol.slots.contest import Contest
+from protocol_sim.protocol.slots.phase import Phase
+from protocol_sim.protocol.slots.reports import ContentionWindow, ReportSlot
+from protocol_sim.protocol.slots.request import RequestSlot
+from protocol_sim.protocol.transmissions import copy_from
 from protocol_sim.radio.sinr import quantise
-from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.scenario import Scenario
 
-Record = Callable[[str, float, int | None], None]
 
+class UserNode(Node):
+    """Signal j is user j's. `reports` holds, by sender, those heard in the latest exchange."""
 
-class UserNode(Receiver, User):
-    """The `User` that protocol code sees, and the counters that the medium keeps for it."""
+    active = False  # it was in the cell when the frame began, and still is
+    phases: tuple[Slot, ...] = ()
+    """This frame's cooperative phases in which it takes part."""
 
-    reports: dict[int, float]
+    def enter(self, frame: Frame) -> None:
+        """Begin a frame whose direct phase has just ended."""
+        number, schedule = self.number, frame.schedule
+        self.direct_snr, self.receiver = frame.snr[number], Receiver(frame, number)
+        if frame.packets and number in frame.packets:
+            self.receiver.credit = frame.packets[number].credit
+        self.earlier_load_ns += self.load_ns
+        self.relayed = self.air_ns = self.load_ns = 0
+        if self.messages:
+            self.messages = []
+        if schedule.has_reports:
+            self.reports = {}
+        self.active = number in schedule.phases_of and frame.turn.stays(number, frame.start_ns)
+        if self.active:
+            self.phases = schedule.phases_of[number]
+            if self.world.log:
+                frame.log(number, "measure", sinr=self.direct_snr)
 
-    def __init__(self, number: int, world: World, protocol: Protocol, record: Record) -> None:
-        super().__init__(number, world)
-        self._record = record
-        self.active = False  # served in this frame, and still here
-        self.snr, self.reports, self.phases = math.nan, {}, ()
-        self.relayed = self.airtime_ns = 0  # since the replication began
-        self._decides_ahead = not protocol.own_part
-        self.rule = protocol.rule(self)
-        self.exchange = protocol.exchange(self)
-        self._scheme = protocol.scheme(self)
-
-    def run(self, arrival: simpy.Event) -> Steps[None]:
-        """Take part in one frame after another."""
-        number, take_part = self.number, self._scheme.take_part
-        joined_ns, log = self.world.joined_ns, self.world.log
-        while True:
-            frame: Frame = yield arrival
-            self.frame, self._arrival, arrival = frame, arrival, frame.next
-            self.snr, self.held, self.delivered_ns = frame.snr[number], 0, 0
-            if self.copies:
-                self.copies, self.lone_copies = {}, {}
-            if frame.packets:
-                self.credit = packet.credit if (packet := frame.packets[number]) else 0.0
-            form = frame.format
-            if form.schedule.has_reports:
-                self.reports = {}
-            self.step = step = form.first_step[number]
-            self.active = active = step is not None and frame.start_ns >= joined_ns[number]
-            if active:
-                self.phases = form.schedule.phases_of[number]
-                if log:
-                    self._log("measure", sinr=self.snr)
-                yield from take_part() or ()
+    # What it knows.
 
     @property
-    def slots(self) -> tuple[Slot, ...]:
-        return tuple(slot for slot in self.frame.format.schedule.slots if self.number in slot.users)
+    def snr(self) -> float:
+        """The linear SNR that it measured in this frame's direct phase."""
+        return self.direct_snr
 
     @property
     def scenario(self) -> Scenario:
-        return self.frame.format.scenario if self.active else self.world.scenario
+        """The settings in force; `scenario.params` holds values for your own code."""
+        return self.frame.scenario if self.active else self.world.scenario
 
     @property
-    def now_ms(self) -> float:
-        return self.world.time_ns / 1e6
+    def slots(self) -> tuple[Slot, ...]:
+        """This frame's slots of every kind in which it takes part, its report slots among them."""
+        return self.frame.schedule.slots_of.get(self.number, ())
 
-    @cached_property
-    def rng(self) -> np.random.Generator:
-        world = self.world
-        return stream(world.scenario.seed, Purpose.USER_CODE, world.timeline.number, self.number)
+    @property
+    def order(self) -> tuple[int, ...]:
+        """The users whom the BS serves in this frame, in decoding order."""
+        return self.frame.downlink.order
+
+    @property
+    def powers(self) -> Mapping[int, float]:
+        """By signal, its share of the BS's power in this frame."""
+        return {signal: float(self.frame.downlink.power[signal]) for signal in self.order}
+
+    @property
+    def rates(self) -> Mapping[int, float]:
+        """By signal, its rate in bit/s/Hz in this frame."""
+        return {signal: float(self.frame.downlink.targets[signal]) for signal in self.order}
 
     @property
     def energy_uj(self) -> float:
-        return self.airtime_ns / 1e6 * self.world.scenario.sidelink.power_mw
+        """What it has spent on the sidelink in this replication."""
+        return (self.earlier_load_ns + self.load_ns) / 1e6 * self.world.scenario.sidelink.power_mw
 
     @property
     def needs_help(self) -> bool:
-        return self.expects_message and not self.delivered_ns
+        """Whether this frame has a message for it that it has not decoded."""
+        return not self.receiver.delay_ns and self.receiver.expects_message
 
     def holds(self, signal: int) -> bool:
-        return bool(self.held >> signal & 1)
+        """Whether it has decoded this signal."""
+        return signal in self.receiver.held
 
-    def request_help(self) -> None:
-        frame = self.frame
-        slot = frame.format.schedule.request
-        if slot is None or frame.passed > slot.index:
-            raise RuntimeError("request_help: this frame has no request slot to come")
-        frame.senders.setdefault(slot.index, []).append(self.number)
-        frame.requested = True
+    def receive(self, overhear: bool = False) -> None:
+        """Decode the direct phase as far as it goes. Copies are decoded as they arrive.
+
+        It stops at its own signal, unless it is to `overhear` the others too or has none.
+        """
+        downlink = self.frame.downlink
+        if downlink.orthogonal and self.number not in downlink.order:
+            overhear = True
+        else:
+            self.receiver.receive()
+        if overhear:
+            self.receiver.overhear()
 
     def quantise(self, snr: float) -> float:
-        form = self.frame.format
-        if form.exact_reports:
+        """The level that `exchange.bits` gives a linear SNR; without that key, the SNR itself."""
+        settings = self.frame.scenario.exchange
+        if settings.bits is None:
             return snr
-        return float(quantise(linear(snr), form.report_bits, form.scenario.exchange.range_db))
+        return float(quantise(linear(snr), settings.bits, settings.range_db))
+
+    # In an open slot.
+
+    def forward(
+        self, *signals: int, to: int | None = None, power: float = 1.0, amplify: bool = False
+    ) -> simpy.Event:
+        """Yield this to send a copy now, to one user or by default to all.
+
+        It carries `signals`, which the user must hold; or, with `amplify`, all that it received,
+        undecoded. The event gives whether it was sent, as a user who refuses to relay does not.
+        """
+        frame, power = self.frame, checked_power(power)
+        if amplify == bool(signals):
+            raise ValueError("forward takes either signals or amplify=True")
+        if amplify:
+            self._check_amplify()
+        elif missing := set(signals) - self.receiver.held:
+            raise ValueError(f"forward: user {self.number} does not hold signal {missing.pop()!r}")
+        if to == 0:
+            raise ValueError("forward: the BS takes no copies")
+        listeners = [node for node in self._listeners(to) if node.number]
+        links = frame.turn.sidelinks()
+        if self.number in links.refusing or not self.active:
+            return self.env.timeout(0, False)
+        carried = None if amplify else tuple(s for s in self.order if s in signals)
+        copy = copy_from(self, self.world.now_ns, carried, power, listeners, links)
+        copy.to = to
+        return self._transmit("forward", copy, frame.lengths.phase)
+
+    # In the other slots, where the clock sends what has been booked.
+
+    def request_help(self) -> None:
+        """Ask for help in the frame's request slot."""
+        frame, slot = self.frame, self.frame.schedule.request
+        if slot is None or frame.passed > slot.index:
+            raise RuntimeError("request_help: this frame has no request slot to come")
+        live = frame.slots[slot.index]
+        assert isinstance(live, RequestSlot)
+        live.book(self)
 
     def report(self, value: float) -> None:
-        frame, number = self.frame, self.number
+        """Broadcast a value in each of its report slots that is not over."""
+        frame = self.frame
         if value != value:
-            raise ValueError(f"user {number} cannot report NaN")
-        for slot in frame.format.schedule.reports_of[number]:
+            raise ValueError(f"user {self.number} cannot report NaN")
+        for slot in frame.schedule.reports_of[self.number]:
             if slot.index >= frame.passed:
-                frame.reported[slot.index] = self.reports[number] = value
-
-    def until(self, slot: Slot) -> simpy.Event:
-        frame, index = self.frame, slot.index
-        if index <= frame.passed:
-            return self._arrival  # long since processed, so the caller goes straight on
-        if index not in frame.waiting:
-            frame.waiting[index] = simpy.Event(self.world.env)
-        return frame.waiting[index]
+                self.reports[self.number], live = value, frame.slots[slot.index]
+                assert isinstance(live, (ReportSlot, ContentionWindow))
+                live.book(self, value)
 
     def contend(self, phase: Slot, wait: float) -> Steps[bool]:
-        frame, world, me = self.frame, self.world, self.number
-        contest = frame.format.schedule.slots[phase.index - 1]
-        if contest.kind != "timer" or not 0 <= wait <= 1:
-            raise ValueError(f"contend needs a phase with a contest and a wait in 0..1, got {wait}")
-        yield self.until(contest)
-        if frame.passed > contest.index or me in world.refusing:
-            return False
-        lengths = frame.format.lengths
-        yield world.env.timeout(round(lengths.timer * wait))
+        """Wait a share (0..1) of the phase's contest, then speak unless somebody has been heard.
 
-        claims, now = frame.claims.setdefault(phase.index, []), world.now_ns
-        sensed = [
-            claim
-            for claim in claims
-            if now - claim.time_ns >= max(lengths.sensing, 1)
-            and (min(me, claim.user), max(me, claim.user)) not in world.blocked
-        ]
-        willing = self.active and me not in world.refusing
-        ready = willing and not sum(1 << s for s in phase.signals) & ~self.held
-        spoke = ready and not any(claim.spoke for claim in sensed)
-        counts = willing and not any(claim.counts for claim in sensed)
-        claims.append(Claim(now, me, spoke, counts))
-        if spoke:
-            self.airtime_ns += contest.air_ns
-            frame.bits += 1
-            if world.log:
-                world.log(now, frame.number, me, "claim", phase.signal, length_ns=contest.air_ns)
+        Only a user that holds the signal speaks. Returns, at the phase's start, whether it did.
+        """
+        frame = self.frame
+        contest = frame.slots[phase.index - 1]
+        if not (isinstance(contest, Contest) and 0 <= wait <= 1):
+            raise ValueError(f"contend needs a phase with a contest and a wait in 0..1, got {wait}")
+        yield self.until(contest.slot)
+        if frame.passed >= phase.index or self.number in frame.turn.sidelinks().refusing:
+            return False
+        timer = self.env.timeout(round(frame.lengths.timer * wait))
+        yield (timer | self.until(phase)) if contest.early else timer
+        spoke = timer.processed and contest.claim(self)
         yield self.until(phase)
         return spoke
 
-    def relay(self, phase: Slot) -> None:
-        frame, number, index = self.frame, self.number, phase.index
-        if phase not in self.phases:
-            raise ValueError(f"relay: user {number} has no part in this slot; use user.phases")
-        if index < frame.passed:
-            if phase in frame.format.schedule.taking_place(frame.requested):
-                raise RuntimeError(f"relay: the phase for signal {phase.signal} is over")
-        else:
-            relays = frame.senders.setdefault(index, [])
-            if number not in relays:
-                relays.append(number)
+    def relay(self, phase: Slot, *, power: float = 1.0, amplify: bool = False) -> None:
+        """Be the relay of a phase: at its start, send a copy if it then holds the signals.
 
-    def record(self, metric: str, value: float) -> None:
-        if not self.active or self.frame.number >= 0:  # the warm-up is left out
-            self._record(metric, value, self.number)
+        `power` is a multiple of the usual power. With `amplify`, it need hold nothing, and sends
+        all that it received in the direct phase, undecoded.
+        """
+        if phase not in self.phases:
+            raise ValueError(f"relay: user {self.number} has no part in this slot; use user.phases")
+        if amplify:
+            self._check_amplify()
+        live = self.frame.slots[phase.index]
+        assert isinstance(live, Phase)
+        if phase.index >= self.frame.passed:
+            live.book(self, checked_power(power), amplify)
+        elif not live.called_off:
+            raise RuntimeError(f"relay: the phase for signal {phase.signal} is over")
+
+    def _check_amplify(self) -> None:
+        if self.frame.downlink.orthogonal:
+            raise ValueError("amplify is not modelled for a scheme that divides the band")
+
+
+def linear(score: float) -> float:
+    """A score that is about to be put on a scale of dB."""
+    if score < 0:
+        raise ValueError(f"a score is a linear SNR, not one in dB, and cannot be {score:g}")
+    return score

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scenarios_for_tests import scenario
 
 import protocol_sim as ps
-from protocol_sim.execution.jobs import plan_job, simulate
+from protocol_sim.execution.jobs import plan_job
+from protocol_sim.execution.simulate import simulate
 from protocol_sim.protocol.frame import Frame
 
 

@@ -1,7 +1,9 @@
 """No reports: before each phase, a stronger user waits less, and the first to speak relays."""
 
 from protocol_sim.frame.plan import Plan, Slot
-from protocol_sim.protocol.interface import Exchange, Steps, linear
+from protocol_sim.protocol.clock import Steps
+from protocol_sim.protocol.interface import Exchange
+from protocol_sim.protocol.user import linear
 from protocol_sim.radio.sinr import timer_share
 
 

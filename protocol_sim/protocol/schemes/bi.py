@@ -1,7 +1,8 @@
 """Bi-directional cooperative NOMA: the users find out who is strongest, and that one relays."""
 
 from protocol_sim.frame.plan import Plan
-from protocol_sim.protocol.interface import Scheme, Steps
+from protocol_sim.protocol.clock import Steps
+from protocol_sim.protocol.interface import Scheme
 
 
 class Bi(Scheme):

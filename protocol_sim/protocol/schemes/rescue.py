@@ -1,6 +1,7 @@
 """No CSI is exchanged: each user in turn may ask for its message, and one who has it answers."""
 
 from protocol_sim.frame.plan import Plan
+from protocol_sim.protocol.clock import Steps
 from protocol_sim.protocol.interface import Scheme
 
 
@@ -13,6 +14,33 @@ class Rescue(Scheme):
         longest_ms = times.tone_ms + others * times.sensing_ms + bool(others) * times.copy_ms
         for _ in plan.order:
             plan.add_open(longest_ms, shortest_ms=times.tone_ms, reserved=True)
+
+    def take_part(self) -> Steps[None]:
+        user = self.user
+        user.receive(overhear=True)
+        for owner, turn in zip(user.order, user.slots, strict=True):
+            yield user.until(turn)
+            others = sorted(set(turn.users) - {owner})
+            if owner == user.number:
+                yield from self.ask(len(others))
+            elif user.holds(owner):
+                yield from self.answer(owner, others.index(user.number) + 1)
+
+    def ask(self, helpers: int) -> Steps[None]:
+        """Ask, and wait until somebody starts to answer or the last helper has had its chance."""
+        user = self.user
+        if user.needs_help:
+            yield user.tone()
+            yield user.sense(helpers * user.times.sensing_ms)
+
+    def answer(self, owner: int, place: int) -> Steps[None]:
+        """Send a copy if asked over a link that is good enough, unless an earlier helper does."""
+        user = self.user
+        request = yield user.listen()
+        if request is not None and request.snr >= 2 ** user.rates[owner] - 1:
+            sensed = yield user.sense(place * user.times.sensing_ms)
+            if not sensed.busy:
+                yield user.forward(owner, to=owner)
 
 
 class RescueOma(Rescue):

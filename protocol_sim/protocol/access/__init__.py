@@ -1,0 +1,1 @@
+"""Access rules: how a station gets its turn on the sidelink."""

@@ -1,0 +1,37 @@
+"""The interface of an access rule, built in or the user's own."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from protocol_sim.protocol.clock import Steps
+from protocol_sim.protocol.station import Station
+from protocol_sim.scenario.scenario import Scenario
+
+
+class Access(ABC):
+    """How reports get on the air. Subclass it and name it in `exchange.access`.
+
+    Each station has its own instance for one replication, with a seeded `rng`.
+    """
+
+    name: ClassVar[str]
+
+    def __init__(self, station: Station, rng: np.random.Generator) -> None:
+        self.station, self.rng = station, rng
+
+    @classmethod
+    @abstractmethod
+    def window_ms(
+        cls, scenario: Scenario, senders: int, air_ms: float, slot_ms: float
+    ) -> float | None:
+        """How long the exchange lasts; None gives each sender a slot of its own instead.
+
+        A report is on the air for `air_ms`, and `slot_ms` adds the radio's gap. One that cannot
+        end within the window is not sent.
+        """
+
+    @abstractmethod
+    def wait_for_turn(self, slot_ms: float) -> Steps[bool]:
+        """Wait until the station may send, and return True; or return False to give up."""

@@ -1,0 +1,83 @@
+"""Ideal acknowledgements, and the account of what became of the queues' packets."""
+
+import numpy as np
+
+from protocol_sim.arrays import Array, Bools, Ints
+from protocol_sim.frame.record import LOSS_CAUSES, Packets
+from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.queue import history
+from protocol_sim.protocol.world import World
+
+_NO_PACKET = (0, 0, 0, 0)
+_NO_QUEUE = (0,) * (2 + len(LOSS_CAUSES))
+
+
+class Ledger:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._entries: list[int] = []
+        self._carried_in = np.zeros(len(world.queues))  # by user, until it has been handed on
+        self._queued = np.zeros(len(world.queues))  # by user, as of the frames handed on
+
+    def close(self, frame: Frame) -> None:
+        """Tell each queue how its packet fared, and note that with all since its last turn."""
+        world, packets = self._world, frame.packets or {}
+        for number in range(1, len(frame.turn.members)):
+            if (queue := frame.turn.queue(number)) is None:
+                self._entries += _NO_PACKET + _NO_QUEUE
+                continue
+            queue.advance(world.now_ns)
+            if packet := packets.get(number):
+                receiver = frame.nodes[number].receiver
+                if not receiver.delay_ns and world.scenario.traffic.chase:
+                    packet.credit += receiver.usable_sinr()
+                delivered_ns = frame.start_ns + receiver.delay_ns if receiver.delay_ns else None
+                in_time = queue.acknowledge(packet, delivered_ns)
+                waited_ns = frame.start_ns - packet.arrival_ns
+                self._entries += True, in_time, packet.attempts == 1, waited_ns
+            else:
+                self._entries += _NO_PACKET
+            self._entries += queue.take_ledger()
+        if frame.number == -1:
+            self._end_warm_up()
+
+    def take(self, start_ns: Ints, members: Ints | None, last: bool) -> tuple[Bools, Packets, Ints]:
+        """For a block: which frames carried a packet, the account, and how long each had waited."""
+        fields = len(_NO_PACKET + _NO_QUEUE)
+        table = np.array(self._entries, np.int64).reshape(len(start_ns), -1, fields).T.copy()
+        carried, in_time, fresh, waited_ns, arrived, waiting_ns = table[:6]
+        self._entries, lost, unseated = [], table[6:], None
+        growth = arrived - in_time - lost.sum(axis=0)
+        if members is None:
+            self._queued += growth.sum(axis=1)
+        else:
+            unseated = self._take_all(up_to_now=last)
+            self._queued += np.bincount(members.ravel(), growth.ravel(), len(self._queued) + 1)[1:]
+            self._queued += unseated[0] - unseated[2:].sum(axis=0)
+        carried_in, self._carried_in = self._carried_in, np.zeros(len(self._queued))
+        packets = Packets(
+            in_time > 0,
+            arrived,
+            lost,
+            waiting_ns,
+            fresh,
+            carried_in,
+            left_over=self._queued * last,
+            arrival_ns=start_ns - waited_ns,
+            unseated=unseated,
+            history=history(self._world.queues.values(), self._world.origin_ns or 0, last),
+        )
+        return carried > 0, packets, waited_ns
+
+    def _end_warm_up(self) -> None:
+        self._take_all(up_to_now=True)
+        history(self._world.queues.values(), 0, ends=False)
+        self._entries = []
+        self._carried_in[:] = self._queued[:] = list(map(len, self._world.queues.values()))
+
+    def _take_all(self, up_to_now: bool) -> Array:
+        """[entry, user]: what the queues have noted since their users' last turns."""
+        queues = self._world.queues.values()
+        for queue in queues if up_to_now else ():
+            queue.advance(self._world.now_ns)
+        return np.array([queue.take_ledger() for queue in queues]).T

@@ -1,0 +1,184 @@
+"""A node as protocol code sees it: it sends messages, listens for them, waits and senses."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from typing import Any
+
+import simpy
+
+from protocol_sim.frame.plan import Slot
+from protocol_sim.protocol.clock import Steps
+from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.member import Member
+from protocol_sim.protocol.slots.open import OpenSlot
+from protocol_sim.protocol.station import checked_ns
+from protocol_sim.protocol.transmissions import Datagram, Ours, Tone
+from protocol_sim.scenario.model.durations import Times, message_ns
+
+
+class Node(Member, ABC):
+    """A user or the BS. It knows only what it has measured or received.
+
+    `number` is 1..K for a user and 0 for the BS, and `messages` lists the `Message`s that it has
+    got in this frame. It can send and listen in an open slot (`Plan.add_open`).
+    """
+
+    taking_part = False  # its code for this frame is still running
+    _sending: simpy.Event | None = None
+
+    def run(self, number: int, arrival: simpy.Event) -> Steps[None]:
+        """Take part in one frame after another. `arrival` is the end of the first direct phase."""
+        while True:
+            frame: Frame = yield arrival
+            self.number, self.frame, self._arrival = number, frame, arrival
+            arrival = frame.next
+            if (steps := self._take_part(frame)) is not None:
+                if not isinstance(steps, Generator):
+                    raise TypeError(f"take_part must be a generator or return None, got {steps!r}")
+                self.taking_part = True
+                yield from steps
+                self.taking_part = False
+
+    @abstractmethod
+    def _take_part(self, frame: Frame) -> Steps[None] | None:
+        """Enter a frame, and start the protocol's code for it."""
+
+    @property
+    def now_ms(self) -> float:
+        """The simulated time, which stays 0 during a warm-up."""
+        return self.world.time_ns / 1e6
+
+    @property
+    def times(self) -> Times:
+        """How long a message, a tone, a copy and sensing take in this frame."""
+        return self.frame.lengths.times
+
+    @property
+    def left_ms(self) -> float:
+        """How much longer the open slot that is under way can last."""
+        return self._open_slot("left_ms").left_ns / 1e6
+
+    def until(self, slot: Slot) -> simpy.Event:
+        """Yield this to wait for the start of a slot."""
+        if slot.index <= self.frame.passed:
+            return self._arrival  # long since processed, so the caller goes straight on
+        live = self.frame.slots[slot.index]
+        if live.awaited is None:
+            live.awaited = simpy.Event(self.env)
+        return live.awaited
+
+    def send(
+        self,
+        payload: Any,
+        *,
+        to: int | None = None,
+        bits: int | None = None,
+        power: float = 1.0,
+        contend: bool = False,
+    ) -> simpy.Event:
+        """Yield this to send a message to one node, or by default to all; it ends on arrival.
+
+        The message has `bits` bits, by default a report's, and `power` times the usual power. It
+        starts at once, or with `contend` when the scenario's access rule says. The event gives
+        whether it got on the air; the sender cannot know whether anybody got it.
+        """
+        frame, listeners, power = self.frame, self._listeners(to), checked_power(power)
+        size = frame.scenario.exchange.report_bits if bits is None else bits
+        if not (0 <= size < math.inf and size == int(size)):
+            raise ValueError(f"send: bits must be a whole number that is not negative, got {bits}")
+        air_ns, length_ns = message_ns(frame.scenario.timing, int(size))
+
+        def make(now_ns: int) -> Datagram:
+            message = Datagram(self, now_ns, air_ns, payload, listeners, frame.turn.sidelinks())
+            message.to, message.bits, message.power = to, int(size), power
+            message.luck = self.medium.luck
+            return message
+
+        if contend:
+            self._sending = self._free_to_send("send").send_in_turn(self, make, length_ns)
+            return self._sending
+        return self._transmit("send", make(self.world.now_ns), length_ns)
+
+    def tone(self) -> simpy.Event:
+        """Yield this to send a tone, which counts as one bit and is never lost.
+
+        Every node gets it as a message with no payload, and measures its SNR.
+        """
+        frame, lengths = self.frame, self.frame.lengths
+        way = self._listeners(None), frame.turn.sidelinks()
+        tone = Tone(self, self.world.now_ns, lengths.request_air, None, *way)
+        return self._transmit("tone", tone, lengths.request_slot)
+
+    def listen(self, timeout_ms: float | None = None) -> simpy.Event:
+        """Yield this to get the oldest unread `Message` of this slot, or to wait for the next.
+
+        It gives None if the time or the slot runs out first. Listening without a timeout does
+        not keep the slot from ending.
+        """
+        slot, heard = self._open_slot("listen"), simpy.Event(self.env)
+        if self.unread:
+            return heard.succeed(self.unread.popleft())
+        self.stop_listening()
+        self.listening = heard
+        if timeout_ms is not None:
+            slot.hold(heard)
+            time_up = self.world.late.timeout(checked_ns(timeout_ms))
+            time_up.callbacks.append(lambda _: None if heard.triggered else self.stop_listening())
+        return heard
+
+    def _transmit(self, verb: str, transmission: Ours, length_ns: int) -> simpy.Event:
+        slot = self._free_to_send(verb)
+        if length_ns > slot.left_ns:
+            raise RuntimeError(
+                f"{verb}: this takes {length_ns / 1e6:g} ms, but the open slot has only "
+                f"{slot.left_ns / 1e6:g} ms left; raise its longest_ms, or check left_ms first"
+            )
+        self._sending = slot.transmit(transmission, length_ns)
+        return self._sending
+
+    def _free_to_send(self, verb: str) -> OpenSlot:
+        if self._sending is not None and not self._sending.processed:
+            raise RuntimeError(f"{verb}: the node is still sending; `yield` each transmission")
+        return self._open_slot(verb)
+
+    def _open_slot(self, verb: str) -> OpenSlot:
+        frame = getattr(self, "frame", None)
+        for live in frame.slots[frame.passed : frame.passed + 1] if frame else ():
+            if isinstance(live, OpenSlot):
+                return live
+        raise RuntimeError(
+            f"{verb}: no open slot is under way; lay one out with plan.add_open(...), "
+            "and wait for it with `yield until(slot)`"
+        )
+
+    def _listeners(self, to: int | None) -> list[Member]:
+        nodes = self.frame.nodes
+        if to is None:
+            return list(nodes.values())
+        if to not in nodes or to == self.number:
+            others = ", ".join(str(number) for number in nodes if number != self.number)
+            raise ValueError(f"node {self.number} cannot send to {to!r}; the others are {others}")
+        return [nodes[to]]
+
+    def _spend(self, until: simpy.Event, activity: str) -> simpy.Event:
+        frame, index = self.frame, self.frame.passed
+        if index < len(frame.slots):
+            frame.slots[index].hold(until)
+        if self.world.log:
+            since_ns = self.world.now_ns
+
+            def log(_: simpy.Event) -> None:
+                if (length_ns := self.world.now_ns - since_ns) and frame.slots:
+                    frame.log(
+                        self.number, "backoff", None, since_ns, length_ns=length_ns, note=activity
+                    )
+
+            until.callbacks.append(log)
+        return until
+
+
+def checked_power(power: float) -> float:
+    if not 0 <= power < math.inf:
+        raise ValueError(f"power is a multiple of the usual power, and cannot be {power}")
+    return float(power)

@@ -1,0 +1,172 @@
+"""A block of frames, noted as flat lists while they close, and turned into arrays at its end."""
+
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from protocol_sim.arrays import Array, Bools, Floats, Ints
+from protocol_sim.frame.plan import Schedule
+from protocol_sim.frame.record import Frames
+from protocol_sim.protocol.downlink import Downlink
+from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.world import World
+from protocol_sim.radio.sinr import sinr
+
+_COUNTERS = (  # that `Frame` and `Frames` have under the same names
+    *("cycle_ns", "feedback_ns", "exchange_ns", "cooperation_ns", "csi_age_ns", "csi_uses"),
+    *("signalling_bits", "collisions", "wrong_relays", "silent_phases"),
+    *("exchanges", "reports_done_ns", "report_pairs", "reports_missed"),
+)
+_OF_USER = ("direct_snr", "receiver.delay_ns", "receiver.rescuer", "relayed", "air_ns", "load_ns")
+_read_counters, _read_user = attrgetter(*_COUNTERS), attrgetter(*_OF_USER)
+_EMPTY_SEAT = (0,) * len(_OF_USER)
+
+
+class Notes:
+    """The frames of a block share their settings, but not their powers, rates or users."""
+
+    def __init__(self, first: Frame) -> None:
+        self._first, self._scenario, self._lengths = first.number, first.scenario, first.lengths
+        self.revision, self.count = first.revision, 0
+        self._seats = range(1, len(first.turn.members))
+        self._starts: list[int] = []
+        self._members: list[tuple[int, ...]] = []
+        self._downlinks: list[Downlink] = []
+        self._schedules: set[Schedule] = set()
+        self._counters: list[int] = []
+        self._users: list[float] = []
+        self._arrivals, self._rated, self._hearing = _Rows(2), _Rows(3), _Rows(4)
+
+    def add(self, frame: Frame) -> None:
+        self.count += 1
+        self._starts.append(frame.start_ns)
+        self._members.append(frame.turn.members)
+        self._downlinks.append(frame.downlink)
+        self._schedules.add(frame.schedule)
+        self._counters += _read_counters(frame)
+        nodes, users = frame.nodes, self._users
+        for seat in self._seats:
+            users += _read_user(nodes[seat]) if seat in nodes else _EMPTY_SEAT
+        self._arrivals.add(frame.arrivals)
+        self._rated.add(frame.rated)
+        self._hearing.add(frame.hearing)
+
+    def block(self, world: World) -> tuple[Frames, Ints]:
+        """The frames as they are without queues, and each delay from its frame's start."""
+        scenario, lengths, count, size = self._scenario, self._lengths, self.count, len(self._seats)
+        counters = _floats(self._counters).reshape(count, -1).T.copy()
+        by_user = _floats(self._users).reshape(count, size, -1).T.copy()
+        snr, delay_ns, rescuer, relayed, air_ns, load_ns = by_user
+        of_downlink = _reader(self._downlinks)
+        seats = np.arange(1, size + 1)
+        present = of_downlink(lambda downlink: np.isin(seats, downlink.present))
+        carried = of_downlink(lambda downlink: np.isin(seats, downlink.addressed))
+        targets = of_downlink(lambda downlink: downlink.targets[1:])
+        before, after = self._signal_sinr(snr, of_downlink)
+        grouped, power_mw = world.grouped, scenario.sidelink.power_mw
+        orthogonal, floor = self._downlinks[0].orthogonal, scenario.power.min_rate is not None
+        frames = Frames(
+            first=world.timeline.first + self._first,
+            start_ns=np.array(self._starts) - (world.origin_ns or 0),
+            members=np.array(self._members).T[1:] if grouped else None,
+            away=world.away() if grouped else None,
+            snr=snr,
+            sinr_before=before,
+            sinr_after=after,
+            rated=all(schedule.rated for schedule in self._schedules),
+            power=of_downlink(lambda downlink: downlink.power[1:]),
+            band=of_downlink(lambda downlink: downlink.band[1:]) * carried if orthogonal else None,
+            targets=targets[:, :1] if (targets == targets[:, :1]).all() else targets,
+            present=None if present.all() else present,
+            carried=carried,
+            delivered=delay_ns > 0,
+            stage=np.empty(0),
+            stage_ns=np.empty(0, np.int64),
+            rescuer=rescuer.astype(np.uint8),
+            relayed=relayed,
+            copies=self._by_link(*self._arrivals.columns(), None, grouped),
+            hearing=self._who_heard_whom(grouped),
+            copy_air_ns=lengths.copy_air,
+            signalling_air_ns=air_ns - relayed * lengths.copy_air,
+            power_mw=power_mw,
+            energy_uj=None if (load_ns == air_ns).all() else load_ns / 1e6 * power_mw,
+            payload_bits=scenario.timing.payload_bits,
+            direct_ns=lengths.direct,
+            phase_ns=lengths.phase if any(each.slots for each in self._schedules) else None,
+            infeasible=of_downlink(lambda each: each.allocation.infeasible) if floor else None,
+            best_min_rate=of_downlink(lambda downlink: downlink.allocation.best_min_rate),
+            **dict(zip(_COUNTERS, counters, strict=True)),
+        )
+        return frames, delay_ns.astype(np.int64)
+
+    def _signal_sinr(self, snr: Floats, of_downlink: Callable[..., Array]) -> tuple[Floats, Floats]:
+        """Each signal's least SINR among the users that must decode it, before and after copies."""
+        must_decode = of_downlink(_must_decode)
+        combine = np.add if self._scenario.sidelink.combining == "mrc" else np.maximum
+        in_frame, signal, listener, copy_sinr = self._rated.columns()
+        copies = np.zeros(must_decode.shape)
+        combine.at(copies, (signal.astype(int) - 1, listener.astype(int) - 1, in_frame), copy_sinr)
+        gain, noise = of_downlink(lambda downlink: (downlink.gain[1:], downlink.noise[1:]))
+        direct = sinr(snr[None], gain[:, None], noise[:, None])
+
+        def least(values: Floats) -> Floats:
+            lowest = np.min(values, axis=1, where=must_decode, initial=np.inf)
+            return np.ascontiguousarray(np.where(must_decode.any(axis=1), lowest, 0))
+
+        return least(direct), least(combine(direct, copies))
+
+    def _who_heard_whom(self, by_frame: bool) -> Array | None:
+        in_frame, sender, listener, sensed, heard = self._hearing.columns()
+        if not len(in_frame):
+            return None
+        links = in_frame, sender, listener
+        return np.array([self._by_link(*links, part, by_frame) for part in (None, sensed, heard)])
+
+    def _by_link(
+        self, in_frame: Array, sender: Array, listener: Array, weight: Array | None, by_frame: bool
+    ) -> Floats:
+        """[sender, listener] among the users, summed over the block or else by frame."""
+        size = len(self._seats) + 1
+        cells, shape = (sender * size + listener).astype(int), [size, size]
+        if by_frame:
+            cells, shape = cells * self.count + in_frame, [*shape, self.count]
+        return np.bincount(cells, weight, np.prod(shape)).reshape(shape)[1:, 1:].astype(float)
+
+
+class _Rows:
+    """Any number of rows of numbers for each frame."""
+
+    def __init__(self, width: int) -> None:
+        self._width = width
+        self._values: list[float] = []
+        self._lengths: list[int] = []
+
+    def add(self, values: list[Any]) -> None:
+        self._values += values
+        self._lengths.append(len(values))
+
+    def columns(self) -> tuple[Array, ...]:
+        """Each row's frame, and then the columns."""
+        in_frame = np.arange(len(self._lengths)).repeat(np.array(self._lengths) // self._width)
+        return in_frame, *_floats(self._values).reshape(-1, self._width).T
+
+
+def _reader(downlinks: list[Downlink]) -> Callable[[Callable[[Downlink], Any]], Array]:
+    """Reads a value from each distinct downlink, and gives it a last axis of frames."""
+    distinct = {downlink: index for index, downlink in enumerate(dict.fromkeys(downlinks))}
+    which = np.array([distinct[downlink] for downlink in downlinks])
+    return lambda read: np.moveaxis(np.array(list(map(read, distinct))), 0, -1).take(which, -1)
+
+
+def _must_decode(downlink: Downlink) -> Bools:
+    """[signal, user], from 0."""
+    table = np.zeros((len(downlink.power),) * 2, bool)
+    for user in downlink.order:
+        table[list(downlink.needs[user]), user] = True
+    return table[1:, 1:]
+
+
+def _floats(values: list[Any]) -> Floats:
+    return np.fromiter(values, float, len(values))

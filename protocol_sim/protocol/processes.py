@@ -1,0 +1,41 @@
+"""Processes that may run users' code, and finding out what went wrong in one."""
+
+import re
+from typing import Any
+
+import simpy
+
+from protocol_sim.protocol.clock import Steps
+
+
+class Activity(simpy.Process):
+    """A process whose faults come out of the simulation whole, for `fault_behind`."""
+
+    def __init__(self, env: simpy.Environment, steps: Steps[Any]) -> None:
+        self.steps = _carrying_faults(steps)
+        super().__init__(env, self.steps)
+
+
+class _CarrierError(Exception):
+    """SimPy raises a copy of a process's exception, and not every exception can be copied."""
+
+
+def _carrying_faults(steps: Steps[Any]) -> Steps[Any]:
+    try:
+        return (yield from steps)
+    except Exception as error:
+        raise _CarrierError(error) from None
+
+
+def fault_behind(error: Exception, env: simpy.Environment) -> Exception:
+    """The exception that ended a simulation, with the traceback of the line that caused it."""
+    yielded = re.search('Invalid yield value "(.*)"', str(error), re.DOTALL)
+    if yielded and isinstance(process := env.active_process, Activity):
+        hint = "`yield from` it" if yielded[1].startswith("<generator") else "yield a SimPy event"
+        try:
+            process.steps.throw(TypeError(f"cannot wait for {yielded[1]}: {hint}"))
+        except _CarrierError as carrier:
+            error = carrier
+    while type(error.__cause__) is type(error):
+        error = error.__cause__
+    return error.args[0] if isinstance(error, _CarrierError) else error  # type: ignore[no-any-return]

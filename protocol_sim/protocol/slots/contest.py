@@ -1,0 +1,71 @@
+"""The contest before a phase: when its timer runs out, a user claims it unless another has."""
+
+import simpy
+
+from protocol_sim.frame.plan import Slot
+from protocol_sim.protocol.frame import Frame, LiveSlot
+from protocol_sim.protocol.member import Member
+from protocol_sim.protocol.slots.phase import Phase
+from protocol_sim.protocol.transmissions import Claim
+
+
+class Contest(LiveSlot):
+    """With `exchange.early` it ends a sensing time after the first claim."""
+
+    def __init__(self, frame: Frame, slot: Slot) -> None:
+        super().__init__(frame, slot)
+        self.early = frame.scenario.exchange.early
+        self._over = simpy.Event(frame.world.env)
+        self._spoken: list[Claim] = []
+        self._counted: list[Claim] = []  # for `rate`: the claims there would be if all held
+
+    def begin(self) -> simpy.Event | None:
+        if not self.early:
+            return None
+        self._close_after(self.slot.length_ns)
+        return self._over
+
+    def end(self) -> None:
+        if self.early and not self._spoken:
+            self._phase.skip()
+
+    def claim(self, user: Member) -> bool:
+        """The user's timer has run out. Returns whether it speaks."""
+        frame, links = self.frame, self.frame.turn.sidelinks()
+        claim = Claim(user, frame.world.now_ns, self.slot.air_ns, None, (), links)
+        claim.signal = self.slot.signal
+        willing = user.active and user.number not in links.refusing
+        if willing and not self._noticed(self._counted, user):
+            self._counted.append(claim)
+        self._phase.claimants = [each.sender for each in self._counted]
+
+        holds = user.receiver.held.issuperset(self.slot.signals)
+        if not (willing and holds) or self._noticed(self._spoken, user):
+            return False
+        if self.early and not self._spoken:
+            self._close_after(frame.lengths.sensing)
+        self._spoken.append(claim)
+        claim.sent()
+        if user.medium.sense is not None:
+            for other in frame.users:
+                if other is not user and other.active:
+                    claim.note_hearing(other, user.medium.senses(other, claim))
+        return True
+
+    @property
+    def _phase(self) -> Phase:
+        phase = self.frame.slots[self.slot.index + 1]
+        assert isinstance(phase, Phase)
+        return phase
+
+    def _noticed(self, claims: list[Claim], user: Member) -> bool:
+        """Whether the user senses one of these, which takes the sensing time."""
+        latest_ns = self.frame.world.now_ns - max(self.frame.lengths.sensing, 1)
+        return any(c.start_ns <= latest_ns and user.medium.senses(user, c) for c in claims)
+
+    def _close_after(self, length_ns: int) -> None:
+        def close(_: simpy.Event) -> None:
+            if not self._over.triggered:
+                self._over.succeed()
+
+        self.frame.world.last.timeout(length_ns).callbacks.append(close)

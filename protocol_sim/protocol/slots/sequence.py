@@ -1,0 +1,66 @@
+"""The process that takes a frame through its slots, on the clock that all nodes share."""
+
+import simpy
+
+from protocol_sim.frame.plan import Kind
+from protocol_sim.protocol.clock import Steps
+from protocol_sim.protocol.frame import Frame, LiveSlot
+from protocol_sim.protocol.slots.contest import Contest
+from protocol_sim.protocol.slots.open import OpenSlot
+from protocol_sim.protocol.slots.phase import Phase
+from protocol_sim.protocol.slots.reports import ContentionWindow, ReportSlot
+from protocol_sim.protocol.slots.request import RequestSlot
+
+_KINDS: dict[Kind, type[LiveSlot]] = {
+    "request": RequestSlot,
+    "report": ReportSlot,
+    "contention": ContentionWindow,
+    "timer": Contest,
+    "phase": Phase,
+    "open": OpenSlot,
+}
+
+
+def open_sidelink(frame: Frame) -> None:
+    """The direct phase is over, and the users may book the slots."""
+    frame.sidelink_ns = frame.slot_began_ns = frame.world.now_ns
+    frame.slots = [_KINDS[slot.kind](frame, slot) for slot in frame.schedule.slots]
+
+
+def run_slots(env: simpy.Environment, arrival: simpy.Event) -> Steps[None]:
+    """Run the slots of one group's frames. `arrival` is the end of its first direct phase."""
+    while True:
+        frame: Frame = yield arrival
+        arrival, log = frame.next, frame.world.log
+        for live in frame.slots:
+            if live.awaited is not None:
+                live.awaited.succeed()
+            if not live.called_off:
+                slot, live.links = live.slot, frame.turn.sidelinks()
+                if log and _is_fixed(live):
+                    _log_slot(live, slot.length_ns)
+                yield live.begin() or simpy.Timeout(env, slot.length_ns)
+                now_ns = int(env.now)
+                if log and not _is_fixed(live):
+                    _log_slot(live, now_ns - frame.slot_began_ns)
+                live.end()
+                frame.slot_began_ns = now_ns
+            frame.passed += 1
+        frame.exchange_ns = frame.slot_began_ns - frame.sidelink_ns - frame.cooperation_ns
+        if log:
+            yield env.timeout(0)  # after the users' last moves, and in time for a script to react
+            for number, user in frame.nodes.items():
+                if number and user.needs_help:
+                    frame.log(number, "outage")
+            frame.log(None, "close")
+        frame.closed.succeed()
+
+
+def _is_fixed(live: LiveSlot) -> bool:
+    return live.slot.least_ns == live.slot.length_ns or live.slot.kind == "phase"
+
+
+def _log_slot(live: LiveSlot, length_ns: int) -> None:
+    frame, slot = live.frame, live.slot
+    signal = slot.signal if slot.signals else None
+    frame.log(None, "slot", signal, frame.slot_began_ns, length_ns=length_ns, note=slot.kind)

@@ -1,0 +1,187 @@
+"""The BS's process: collect feedback, compose a frame, send it, and wait for the next turn."""
+
+import math
+from functools import partial
+
+import numpy as np
+import simpy
+
+from protocol_sim.frame.drops import Allocation
+from protocol_sim.frame.plan import Schedule, cycle_ns
+from protocol_sim.protocol.clock import Steps
+from protocol_sim.protocol.controller import BaseStation
+from protocol_sim.protocol.downlink import Choice, Downlink
+from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.network import Network
+from protocol_sim.protocol.plugins import Protocol
+from protocol_sim.protocol.recorder import Recorder
+from protocol_sim.protocol.turn import Turn
+from protocol_sim.protocol.world import World
+from protocol_sim.radio.sinr import quantise
+from protocol_sim.scenario.model.settings import warmup_frames
+
+_MOST_KEPT = 5040  # downlinks or schedules: every order of seven users
+
+
+class Transmitter:
+    def __init__(
+        self, world: World, protocol: Protocol, network: Network, recorder: Recorder
+    ) -> None:
+        self._world, self._network, self._recorder = world, network, recorder
+        self._outline, self._separate = protocol.outline, world.scenario.sidelink.band == "separate"
+        self._downlinks: dict[tuple[Choice, tuple[int, ...], Allocation], Downlink] = {}
+        self._schedules: dict[tuple[tuple[int, ...], tuple[int, ...], bool], Schedule] = {}
+        self._kept_for = world.revision, world.scenario.params
+        self._measured_ns: int | None = None
+
+    def run(self) -> Steps[None]:
+        """Send the timeline's frames, after those of its warm-up."""
+        world, env = self._world, self._world.env
+        previous: Frame | None = None
+        for count, number in enumerate(
+            range(-warmup_frames(world.scenario), world.timeline.frames)
+        ):
+            world.frame = number
+            if number == 0:
+                world.begin()
+                yield env.timeout(0)  # whatever happens at time 0 comes first
+            if self._overruns(number, world.now_ns + world.lengths.direct):
+                break
+            turn, began_ns, bits = world.next_turn(number), world.now_ns, 0
+            bs = self._network.base_station(turn)
+            if self._outline.feedback and count % world.scenario.feedback.period == 0:
+                bits = yield from self._collect_feedback(turn, bs)
+            frame = self._compose(turn, bs, count)
+            frame.feedback_ns, frame.signalling_bits = frame.start_ns - began_ns, bits
+            if self._overruns(number, began_ns + self._least_cycle_ns(frame, count)):
+                break
+
+            group = self._network.group(frame, bs)
+            self._load(frame)
+            yield simpy.Timeout(env, frame.lengths.direct)
+            if self._separate and previous is not None:
+                yield previous.closed  # the users keep this frame until they are free
+            woken, previous = group.wake(frame), frame
+            frame.closed.callbacks.append(partial(self._close, frame))
+            if self._separate:
+                yield from self._hold_back(frame, woken, count)
+            else:
+                yield frame.closed
+        if previous is not None:
+            yield previous.closed
+
+    def _collect_feedback(self, turn: Turn, bs: BaseStation) -> Steps[int]:
+        """One slot per user. Returns the bits received."""
+        world, settings, lengths = self._world, self._world.scenario.feedback, self._world.lengths
+        self._measured_ns = world.now_ns - lengths.feedback_delay
+        reports = measured = turn.direct_snr(self._measured_ns)
+        if settings.bits is not None:
+            reports = quantise(np.array(measured), settings.bits, settings.range_db).tolist()
+        users, slot_ns = self._with_messages(turn.present()), lengths.feedback_slot
+        for user in users:
+            if log := world.log:
+                log(
+                    world.now_ns,
+                    turn.number,
+                    user,
+                    "feedback",
+                    sinr=measured[user],
+                    length_ns=slot_ns,
+                )
+            yield world.env.timeout(slot_ns)
+        bs.feedback = {user: reports[user] for user in users}
+        return len(users) * settings.report_bits
+
+    def _compose(self, turn: Turn, bs: BaseStation, count: int) -> Frame:
+        world, present = self._world, turn.present()
+        users = self._with_messages(present)
+        if self._outline.feedback:
+            users = tuple(sorted(users, key=lambda user: bs.feedback.get(user, -math.inf)))
+        choice = bs.choose(turn, users)
+        due = count % world.scenario.exchange.period == 0
+        downlink, schedule = self._work_out(choice, present, turn.allocation, due)
+        frame = Frame(world, turn, downlink, schedule)
+        if schedule.measures:
+            self._measured_ns = frame.start_ns
+        if not self._outline.feedback:
+            frame.measured_ns = self._measured_ns
+        elif self._measured_ns is not None:
+            frame.csi_uses, frame.csi_age_ns = 1, frame.start_ns - self._measured_ns
+        return frame
+
+    def _work_out(
+        self, choice: Choice, present: tuple[int, ...], allocation: Allocation, due: bool
+    ) -> tuple[Downlink, Schedule]:
+        """Most frames are like an earlier one, so both are kept while the settings last."""
+        world, scenario = self._world, self._world.scenario
+        settings = world.revision, scenario.params
+        if settings != self._kept_for or len(self._downlinks) > _MOST_KEPT:
+            self._kept_for, self._downlinks, self._schedules = settings, {}, {}
+        if (downlink := self._downlinks.get(key := (choice, present, allocation))) is None:
+            residual, orthogonal = scenario.receiver.sic_residual, self._outline.orthogonal
+            downlink = self._downlinks[key] = Downlink(*key, residual, orthogonal)
+        order, relays = downlink.order, downlink.relays
+        if (schedule := self._schedules.get((order, relays, due))) is None:
+            schedule = self._outline.schedule(scenario, world.lengths, order, due, relays)
+            self._schedules[order, relays, due] = schedule
+        return downlink, schedule
+
+    def _load(self, frame: Frame) -> None:
+        """Take the frame's packets from the queues as it goes on the air."""
+        if self._world.queues:
+            frame.packets = {}
+            for user in frame.downlink.addressed:
+                queue = frame.turn.queue(user)
+                if queue is not None and (packet := queue.send(frame.start_ns)):
+                    frame.packets[user] = packet
+        if self._world.log:
+            frame.log(0, "direct", length_ns=frame.lengths.direct)
+
+    def _hold_back(self, frame: Frame, woken: simpy.Event, count: int) -> Steps[None]:
+        """On a separate band, wait just so long that the next direct phase ends as the users do.
+
+        The BS senses a request at once. Of slots that may end early it counts the least length.
+        """
+        world = self._world
+        if frame.schedule.request is not None:
+            yield woken
+            yield world.env.timeout(0)
+        sidelink_ns = frame.schedule.least_ns(frame.requested)
+        wait_ns = max(sidelink_ns - frame.lengths.direct - self._feedback_ns(frame, count + 1), 0)
+        frame.cycle_ns = frame.feedback_ns + world.now_ns - frame.start_ns + wait_ns
+        takes_time = any(slot.length_ns for slot in frame.schedule.taking_place(frame.requested))
+        yield world.env.timeout(wait_ns) if takes_time else frame.closed
+
+    def _close(self, frame: Frame, _: simpy.Event) -> None:
+        for node in frame.nodes.values():
+            if node.taking_part:
+                who = f"user {node.number}" if node.number else "the BS"
+                raise RuntimeError(
+                    f"{who} still waits in frame {frame.number}, whose slots are over"
+                )
+        began_ns = frame.start_ns - frame.feedback_ns
+        if not self._separate:
+            frame.cycle_ns = self._world.now_ns - began_ns
+        if not self._overruns(frame.number, began_ns + frame.cycle_ns):
+            self._recorder.close(frame)
+        frame.slots = []  # they refer to the frame, which can now be freed at once
+
+    def _overruns(self, number: int, time_ns: int) -> bool:
+        """Whether a frame that ends then lies beyond `duration_ms`. Frame 0 never does."""
+        end_ns = self._world.timeline.end_ns
+        return end_ns is not None and number > 0 and time_ns - (self._world.origin_ns or 0) > end_ns
+
+    def _least_cycle_ns(self, frame: Frame, count: int) -> int:
+        parts = frame.feedback_ns, frame.lengths.direct, frame.schedule.least_ns(False)
+        return cycle_ns(self._separate, *parts, self._feedback_ns(frame, count + 1))
+
+    def _feedback_ns(self, frame: Frame, count: int) -> int:
+        """How long the feedback before the `count`-th frame will take."""
+        world = self._world
+        if not self._outline.feedback or count % world.scenario.feedback.period:
+            return 0
+        return len(self._with_messages(frame.turn.present())) * world.lengths.feedback_slot
+
+    def _with_messages(self, users: tuple[int, ...]) -> tuple[int, ...]:
+        relays = self._world.scenario.relay.dedicated
+        return tuple(user for user in users if user not in relays) if relays else users

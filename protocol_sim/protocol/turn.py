@@ -1,0 +1,216 @@
+"""One frame's users and links. The engine works in seats, and a turn knows who sits in them."""
+
+import math
+from collections.abc import Collection
+from functools import cache
+from operator import mul
+
+import numpy as np
+import simpy
+
+from protocol_sim.frame.circumstances import Circumstances
+from protocol_sim.frame.drops import Allocation, Rates
+from protocol_sim.frame.links import Links
+from protocol_sim.protocol.channels import Draws
+from protocol_sim.protocol.lineups import Lineup, Lineups, Means
+from protocol_sim.protocol.queue import Queue
+from protocol_sim.radio.geometry import pair_index
+from protocol_sim.radio.sinr import acting_snr
+
+
+class Scene:
+    """What all the turns of a timeline share."""
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        cell: Circumstances,
+        lineups: Lineups,
+        links: Links,
+        queues: dict[int, Queue],
+    ) -> None:
+        self.env, self.cell, self.lineups, self.links, self.queues = (
+            env,
+            cell,
+            lineups,
+            links,
+            queues,
+        )
+        users = cell.scenario.users
+        self.ranks = (users.pick or range(1, users.placed + 1)) if users.order == "instant" else ()
+        self.varying = bool(links.motion) or not (links.direct.per_frame and links.side.per_frame)
+        self.ideal_direct, self.ideal_side = links.direct.settings.ideal, links.side.settings.ideal
+
+
+class Turn:
+    """It stays valid while a later frame is in its direct phase."""
+
+    __slots__ = (
+        *("_draws", "_lineup", "_link", "_row", "_scene", "_sidelinks", "_start_ns"),
+        *("members", "number"),
+    )
+
+    def __init__(self, scene: Scene, number: int, lineup: Lineup, draws: Draws) -> None:
+        self._scene, self._lineup, self._draws = scene, lineup, draws
+        self.number, self._row = number, number - draws.frames.start
+        self.members = lineup.members  # the user in each seat; entry 0, and an empty seat, is 0
+        self._link = _link_table(len(lineup.members) - 1)
+        self._sidelinks: Sidelinks | None = None
+        if scene.ranks:  # until the users' SNRs say who has which rank
+            self.members = lineup.members[: len(scene.ranks) + 1]
+
+    def present(self) -> tuple[int, ...]:
+        """The seats whose users are in the cell."""
+        members, cell = self.members, self._scene.cell
+        if members[-1] and not cell.anybody_absent:
+            return _all_seats(len(members) - 1)
+        joined_ns = cell.joined_ns
+        return tuple(s for s, user in enumerate(members) if user and joined_ns[user] < math.inf)
+
+    def stays(self, seat: int, since_ns: int) -> bool:
+        """Whether a seat's user has been in the cell ever since a time."""
+        return since_ns >= self._scene.cell.joined_ns.get(self.members[seat], math.inf)
+
+    def queue(self, seat: int) -> Queue | None:
+        """The queue of a seat's user, if there are queues."""
+        return self._scene.queues.get(self.members[seat])
+
+    @property
+    def allocation(self) -> Allocation:
+        """The powers and targets in force, as if every seat's user were present."""
+        self._update()
+        return self._lineup.allocation
+
+    def start(self) -> list[float]:
+        """Begin the direct phase now. Returns its SNRs, by seat."""
+        scene = self._scene
+        self._start_ns = now_ns = int(scene.env.now)
+        if scene.varying:
+            time_ns = now_ns - (now_ns if scene.cell.origin_ns is None else scene.cell.origin_ns)
+            scene.lineups.sampler(self._lineup).note_start(self.number, now_ns, time_ns)
+        return self._measure(now_ns)
+
+    def direct_snr(self, time_ns: int) -> list[float]:
+        """For the feedback that begins now: the SNRs at a time up to now, by seat."""
+        slots_ns = len(self.present()) * self._scene.cell.lengths.feedback_slot
+        self._start_ns = int(self._scene.env.now) + slots_ns
+        return self._measure(time_ns)
+
+    def sidelinks(self) -> "Sidelinks":
+        """The links as they are at this instant."""
+        scene, latest = self._scene, self._sidelinks
+        cell = scene.cell
+        if latest and latest.changes == cell.changes and not cell.walks:
+            if not scene.varying or latest.time_ns == scene.env.now:
+                return latest
+            means = latest.means
+        else:
+            self._update()
+            means = scene.lineups.means(self._lineup, self._start_ns)
+        self._sidelinks = Sidelinks(self, means, int(scene.env.now))
+        return self._sidelinks
+
+    def report_luck(self, sender: int, listener: int) -> float:
+        """A uniform draw: the report is lost if it is below `exchange.loss`."""
+        return self._draws.report_luck.item(sender - 1, listener - 1, self._row)
+
+    def thresholds(self, targets: Rates, shares: Rates) -> list[list[float]] | None:
+        """[listener][signal]: the least SINRs, or None if they follow from the targets alone."""
+        if not self._scene.links.receiver.random:
+            return None
+        return self._draws.thresholds(self._row, targets, shares)
+
+    def _update(self) -> None:
+        scene = self._scene
+        if self._lineup.changes != scene.cell.changes or scene.cell.walks:
+            scene.lineups.update(self._lineup, int(scene.env.now))
+
+    def _measure(self, time_ns: int) -> list[float]:
+        scene, lineup, draws = self._scene, self._lineup, self._draws
+        self._update()
+        means = scene.lineups.means(lineup, self._start_ns).direct
+        if draws.direct:
+            fading = draws.direct[self._row]
+        else:
+            read, family = scene.lineups.sampler(lineup).fading, scene.links.direct
+            fading = [user and read(family, (0, user), time_ns) for user in lineup.members]
+        if scene.ideal_direct:
+            snr = list(map(mul, means, fading))
+        else:
+            settings = scene.links.direct.settings
+            snr = [acting_snr(settings, *link) for link in zip(means, fading, strict=True)]
+        return self._by_rank(snr) if scene.ranks else snr
+
+    def _by_rank(self, snr: list[float]) -> list[float]:
+        """Seat the users by their SNRs, the weakest first. Equal ones keep their order."""
+        weakest_first = sorted(range(1, len(snr)), key=snr.__getitem__)
+        self.members = members = (0, *(weakest_first[rank - 1] for rank in self._scene.ranks))
+        table = _link_table(len(snr) - 1)
+        self._link = [[table[a][b] for b in members] for a in members]
+        return [snr[user] for user in members]
+
+
+class Sidelinks:
+    """The links between a turn's seats at one instant. It reads their fading only when asked."""
+
+    __slots__ = ("_fading", "_link", "_turn", "blocked", "changes", "means", "refusing", "time_ns")
+
+    def __init__(self, turn: Turn, means: Means, time_ns: int) -> None:
+        cell, members, side = turn._scene.cell, turn.members, turn._draws.side
+        self._turn, self._link, self.means, self.time_ns = turn, turn._link, means, time_ns
+        self._fading = side[turn._row] if side else None
+        self.changes = cell.changes
+        self.blocked: Collection[tuple[int, int]] = ()  # pairs of seats, in both orders
+        self.refusing: Collection[int] = ()
+        if cell.blocked:
+            seats = [(seat, user) for seat, user in enumerate(members) if user or not seat]
+            self.blocked = {
+                (a, b) for a, u in seats for b, v in seats if (min(u, v), max(u, v)) in cell.blocked
+            }
+        if cell.refusing:
+            self.refusing = {seat for seat, user in enumerate(members) if user in cell.refusing}
+
+    def snr(self, a: int, b: int, power: float = 1.0) -> float:
+        """The SNR from seat `a` to seat `b`, at `power` times the usual power. Seat 0 is the BS."""
+        if not (a and b):
+            return self._with_bs(a or b, power)
+        link, scene = self._link[a][b], self._turn._scene
+        if self._fading:
+            fading = self._fading[link]
+        else:
+            u, v = self._turn.members[a], self._turn.members[b]
+            sampler = scene.lineups.sampler(self._turn._lineup)
+            fading = sampler.fading(scene.links.side, (u, v) if u < v else (v, u), self.time_ns)
+        mean = self.means.side[link] * power
+        return (
+            mean * fading
+            if scene.ideal_side
+            else acting_snr(scene.links.side.settings, mean, fading)
+        )
+
+    def _with_bs(self, seat: int, power: float) -> float:
+        """The BS's link carries a message at the users' power."""
+        turn, scene = self._turn, self._turn._scene
+        user, scenario = turn.members[seat], scene.cell.scenario
+        row = user if scene.ranks else seat
+        if turn._draws.direct:
+            fading = turn._draws.direct[turn._row][row]
+        else:
+            sampler = scene.lineups.sampler(turn._lineup)
+            fading = sampler.fading(scene.links.direct, (0, user), self.time_ns)
+        own_dbm, bs_dbm = scenario.sidelink.tx_power_dbm, scenario.cell.tx_power_dbm
+        if own_dbm is not None and bs_dbm is not None:
+            power *= 10 ** ((own_dbm - bs_dbm) / 10)
+        return acting_snr(scene.links.direct.settings, self.means.direct[row] * power, fading)
+
+
+@cache
+def _link_table(size: int) -> list[list[int]]:
+    """[seat][seat]: the number of their sidelink."""
+    table: list[list[int]] = np.pad(pair_index(size), (1, 0)).tolist()
+    return table
+
+
+@cache
+def _all_seats(size: int) -> tuple[int, ...]:
+    return tuple(range(1, size + 1))
