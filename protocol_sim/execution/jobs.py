@@ -8,7 +8,7 @@ from protocol_sim.execution.extent import fitted, window_ns
 from protocol_sim.frame.groups.best import check_best
 from protocol_sim.frame.layout import Layout, lay_out
 from protocol_sim.frame.timetable import Timetable
-from protocol_sim.protocol.plugins import BUILT_IN, Plugins, Protocol
+from protocol_sim.protocol.plugins import Plugins, Protocol
 from protocol_sim.radio.faults import blame
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.settings import seats, warmup_frames
@@ -60,10 +60,8 @@ def plan_job(
     engine, reason = _choose_engine(scenario, protocol, engine)
     if scenario.groups and scenario.groups.rule == "best":
         check_best(scenario, scheme)
-    # Users' own code may keep state. All schemes follow `bi` in that, to meet the same channels.
-    stateful = protocol.own_part or not {protocol.exchange, protocol.rule} <= set(BUILT_IN)
     timetable = _timetable(scenario, protocol)
-    layout = fitted(lay_out(scenario, bool(stateful)), scenario, protocol, timetable)
+    layout = fitted(lay_out(scenario, protocol.keeps_state), scenario, protocol, timetable)
     if scenario.window_ms or scenario.events or protocol.script:
         rivals = (Protocol.of(scenario, name, plugins) for name in {scheme, *scenario.schemes})
         slowest_ns = max(_timetable(scenario, rival).longest_cycle_ns for rival in rivals)
