@@ -28,7 +28,7 @@ class Path:
     @classmethod
     def through(cls, times_s: Floats, points: Array, known_s: float = math.inf) -> "Path":
         """Through points at rising times, and at rest before the first and after the last."""
-        later = np.diff(times_s, prepend=-math.inf) * np.maximum(times_s, 0) > 0
+        later = (times_s > 0) & (np.diff(times_s, prepend=-math.inf) > 0)
         points = np.append(np.interp(0, times_s, points), points[later])
         times_s = np.append(0, times_s[later])
         return cls(times_s, points, np.append(np.diff(points) / np.diff(times_s), 0), known_s)

@@ -123,6 +123,27 @@ def test_jakes_has_no_jump_and_constant_power_where_segments_meet():
     assert agrees(power.reshape(1000, -1, 4).mean(axis=2), 1)
 
 
+@pytest.mark.parametrize("shifts_hz", [(100, 100), (100, 30), (0, 100)])
+def test_the_double_ring_is_rayleigh_with_a_product_of_two_j0(shifts_hz):
+    given = scenario({"sidelink": {"model": "double-ring", "doppler_hz": shifts_hz}})
+    models = (MODELS["double-ring"](Link(given, given.sidelink, (1, 2), n)) for n in range(50))
+    gain = np.array([model.scatter(np.arange(4000) * MS) for model in models])
+    for lag in (0, 1, 2, 3, 5, 8):
+        expected = np.prod(special.j0(2e-3 * np.pi * lag * np.array(shifts_hz)))
+        assert agrees(np.mean(gain[:, lag:] * gain[:, : 4000 - lag].conj(), axis=1).real, expected)
+    # A product of two Jakes gains would be below 0.01 four times as often.
+    assert agrees(np.mean(np.abs(gain) ** 2 < 0.01, axis=1), -math.expm1(-0.01))
+    assert stats.kstest(np.abs(gain[:, ::50].ravel()) ** 2, "expon").pvalue > 0.001
+
+
+@pytest.mark.parametrize(("k", "level"), [(0, 0.001), (8, 0.1)])
+def test_gauss_markov_deep_fades_are_as_frequent_as_their_law_says(k, level):
+    (link,) = links(model="gauss-markov", correlation_ms=1, rician_k=k)
+    below = link.power(np.arange(500_000) * 2_170_003) < level
+    expected = stats.ncx2.cdf(2 * (k + 1) * level, 2, 2 * k)
+    assert agrees(below.reshape(50, -1).mean(axis=1), expected)
+
+
 def test_gauss_markov_has_unit_power_and_no_jump_at_any_point_of_its_grid():
     times = np.array([0, 2**20, 2**22, 2**23, 3 * 2**22, 2**24, -(2**23)])
     gain = gains(2000, np.r_[times, times - 2000], model="gauss-markov", correlation_ms=1)

@@ -1,0 +1,56 @@
+"""The ways of reading a timeline's links give the same numbers."""
+
+import numpy as np
+import pytest
+from scenarios_for_tests import scenario
+
+from protocol_sim.frame.layout import Timeline
+from protocol_sim.frame.links import Links, Models
+from protocol_sim.radio.fading.catalogue import MODELS
+from protocol_sim.radio.receivers.threshold import Threshold
+
+
+def links_of(changes):
+    given = scenario({"users.distances_m": [40, 30, 20]} | changes)
+    return Links(given, Timeline(0, 0, 10**6), Models(MODELS, Threshold))
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [
+        {"coherence_ms": 3},
+        {"model": "jakes", "doppler_hz": 900, "rician_k": 2},
+        {"model": "jakes", "doppler_hz": [10, 0, 900]},
+        {"model": "gauss-markov", "correlation_ms": 10},
+        {"model": "gauss-markov", "correlation_ms": 0.01, "rician_k": [0, 1, 9]},
+    ],
+)
+def test_links_read_together_are_those_read_alone(channel):
+    links, times = links_of({"channel": channel}), np.arange(-20, 3000) * 1_350_000
+    for fading in links.direct, links.side:
+        alone = np.array([*(fading.at(link, times) for link in range(3)), 0 * times])
+        assert np.array_equal(fading.all_at(times), alone[:3])
+        chosen = np.random.default_rng(1).integers(4, size=(2, len(times)))
+        assert np.array_equal(fading.among(chosen, times), np.take_along_axis(alone, chosen, 0))
+    assert np.array_equal(links.side.gather(np.array([[3], [1]]), 1, times), alone[[1, 3]])
+    assert links.side.once((2, 3), int(times[7])) == alone[2, 7]
+
+
+@pytest.mark.parametrize("timing", [{}, {"coherence_ms": 1}])
+def test_each_link_has_its_own_distribution(timing):
+    links = links_of(
+        {"channel": timing | {"rician_k": [0, 3, 9]}, "sidelink.nakagami_m": [4, 1, 2]}
+    )
+    count = 40_000
+    for fading, variances in (links.direct, [1, 7 / 16, 0.19]), (links.side, [0.25, 1, 0.5]):
+        power = (
+            fading.all_at(np.arange(count) * 10**6) if timing else fading.by_frame.take(0, count)
+        )
+        # The standard error is at most sqrt(8 / count), that of an exponential's variance.
+        assert power.var(axis=1) == pytest.approx(variances, rel=0.06)
+
+
+def test_a_frame_s_draws_do_not_depend_on_the_order_of_reading():
+    whole, draws = links_of({}).decoding_luck(0, 20_000), links_of({})
+    for first, count in (100, 50), (120, 50), (120, 5), (19_000, 1000), (3, 1):
+        assert np.array_equal(draws.decoding_luck(first, count), whole[..., first : first + count])
