@@ -9,7 +9,7 @@ import numpy as np
 from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.radio.geometry import MeanSnr, Placement, place, plane, side_obstacles
 from protocol_sim.radio.indexing import by_label
-from protocol_sim.radio.noise import noise_key
+from protocol_sim.radio.noise import noise_key, random_bits
 from protocol_sim.radio.ornstein import OrnsteinUhlenbeck
 from protocol_sim.radio.path_loss import Obstacles, PathLoss
 from protocol_sim.radio.paths import Path, RandomWaypoint, recorded, straight
@@ -119,13 +119,14 @@ class Motion:
 
     def _shadow(self, links: Ints, start: Floats, way: Floats) -> Floats:
         """Gudmundson's model: normal, with autocorrelation `exp(-way)`, from the drop's draw on."""
-        shadow, start = np.empty_like(way), np.broadcast_to(start, way.shape)
-        for link, places in _each(links):
-            key = noise_key(self._scenario.seed, Purpose.SHADOWING, self._drop, link)
-            ticks = np.append(0, (way[places] * _TICKS).astype(np.int64))
-            process = OrnsteinUhlenbeck(np.array([key]), _TICKS)
-            free = math.sqrt(2) * process.at(np.zeros((1, 1), np.int64), ticks)[0].real
-            shadow[places] = free[1:] + (start[places] - free[0]) * np.exp(-np.abs(way[places]))
+        distinct, which = np.unique(_columns(links), return_inverse=True)
+        which = np.broadcast_to(which.reshape(_columns(links).shape), way.shape)
+        keys = random_bits(noise_key(self._scenario.seed, Purpose.SHADOWING, self._drop), distinct)
+        readings = np.append(np.arange(len(keys)), which)
+        ticks = np.append(np.zeros_like(distinct), (way * _TICKS).astype(np.int64))
+        free = math.sqrt(2) * OrnsteinUhlenbeck(keys, _TICKS).at(readings[None], ticks)[0].real
+        at_start, later = free[which], free[len(keys) :].reshape(way.shape)
+        shadow: Floats = later + (start - at_start) * np.exp(-np.abs(way))
         return shadow
 
 

@@ -35,6 +35,17 @@ def dopplers_hz(settings: Channel, scenario: Scenario) -> tuple[float, ...]:
     return () if given is None else (scale * given,)
 
 
+def _steady_shifts_hz(link: Link) -> list[float] | None:
+    """The Doppler shifts of a link's two ends, unless they change along the users' paths."""
+    if given := dopplers_hz(link.settings, link.scenario):
+        return [given[(end - 1) % len(given)] if end else 0.0 for end in link.ends]
+    if not link.scenario.users.velocity_mps:
+        return None
+    assert link.motion
+    speeds = (abs(link.motion.path(end - 1, 0).velocities[0]) if end else 0 for end in link.ends)
+    return [speed * hz_per_mps(link.settings, link.scenario) for speed in speeds]
+
+
 class Jakes(GaussianFading):
     """A gain with autocorrelation `J0(2 pi doppler t)`. A sidelink takes its faster end's Doppler.
 
@@ -48,9 +59,8 @@ class Jakes(GaussianFading):
         super().__init__(link)
         self._steady: tuple[float, float] | None = None  # cycles a nanosecond, and the balance
         self._known_s = -np.inf  # until when the speeds of the ends have been looked up
-        if given := dopplers_hz(link.settings, link.scenario):
-            a, b = (given[(end - 1) % len(given)] if end else 0.0 for end in link.ends)
-            doppler_hz, balance = self.combined(a, b)
+        if shifts_hz := _steady_shifts_hz(link):
+            doppler_hz, balance = self.combined(*shifts_hz)
             self._steady = float(doppler_hz) * 1e-9, float(balance)
 
     @staticmethod

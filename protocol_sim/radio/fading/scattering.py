@@ -18,7 +18,8 @@ _PER_CYCLE = _KNOTS / _CYCLES
 _FADE = 256  # knots that a segment shares with the next
 _HOP = _KNOTS - _FADE
 _ORIGIN = 2 * _FADE  # the knot at time 0: past the fade, so a short run needs one segment
-_KEPT = 3  # segments that stay in memory, 32 kB each for a link
+_KEPT = 3  # segments that a link keeps in memory, 32 kB each
+_KEPT_TOGETHER = 256  # by all links that are read together, as a block's phases are in turn
 _BATCH = 16_384  # readings at once
 
 Balance = float | Callable[[Floats], Floats]
@@ -38,6 +39,7 @@ class Scattering:
     def __init__(self, keys: Array, balance: Balance) -> None:
         self._keys, self._balance = keys[:, None], balance
         self._kept: dict[int, Array] = {}
+        self._room = max(_KEPT_TOGETHER // len(keys), _KEPT) if len(keys) > 1 else _KEPT
         self._faded_in: set[int] = set()
 
     def at(self, which: Ints, cycles: Floats) -> Array:
@@ -89,7 +91,7 @@ class Scattering:
         """[keys, knots]"""
         kept = self._kept
         if number not in kept:
-            if len(kept) == _KEPT:
+            if len(kept) == self._room:
                 oldest = next(iter(kept))
                 del kept[oldest]
                 self._faded_in.discard(oldest)
