@@ -8,6 +8,8 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
 
+_DENSE = 4  # with fewer possible keys than this for each entry, counting beats sorting
+
 
 @dataclass(frozen=True)
 class Histogram:
@@ -20,17 +22,24 @@ class Histogram:
     @classmethod
     def of(cls, rows: int, row: Array, value: Array, weight: Array | None = None) -> "Histogram":
         """From entries in any order, repeats allowed. Each counts once, or by its weight."""
-        if int(value.max(initial=0)) >= 2**63 // rows:
+        end = (int(value.max(initial=0)) + 1) * rows
+        if end > 2**63:
             raise OverflowError(f"{value.max()} is too large to count for {rows} users")
         keys = value.astype(np.int64, copy=False) * rows + row
-        if weight is None:
-            keys, counts = np.unique(keys, return_counts=True)
-            return cls(rows, keys, counts.astype(float))
-        order = keys.argsort(kind="stable")
-        keys = keys[order]
-        firsts = np.ones(len(keys), dtype=bool)
-        firsts[1:] = keys[1:] != keys[:-1]
-        return cls(rows, keys[firsts], np.add.reduceat(weight[order], firsts.nonzero()[0]) * 1.0)
+        if len(keys) and end - (low := int(keys.min())) < _DENSE * len(keys):
+            counts = np.bincount(keys - low, weight)
+            (places,) = counts.nonzero()
+            return cls(rows, places + low, counts[places].astype(float))
+        if weight is None:  # narrow numbers sort several times as fast
+            keys = np.sort(keys.astype(np.int32) if end <= 2**31 else keys)
+        else:
+            order = keys.argsort(kind="stable")
+            keys, weight = keys[order], weight[order]
+        changes = np.ones(len(keys) + 1, dtype=bool)
+        changes[1:-1] = keys[1:] != keys[:-1]
+        (edges,) = changes.nonzero()
+        sums = edges[1:] - edges[:-1] if weight is None else np.add.reduceat(weight, edges[:-1])
+        return cls(rows, keys[edges[:-1]].astype(np.int64), sums.astype(float))
 
     @classmethod
     def of_table(cls, counts: Array, first_value: int = 0) -> "Histogram":
