@@ -88,7 +88,7 @@ class Collector:
             teeth = state.ages.add(block, fresh, state.timeline)
         taper = layout.taper(block.first, block.count) if layout.coherent else None
         steps = (again, anew) if taper is None else (again * taper, anew * taper)
-        pairs = pair_counts(block, self._users)
+        pairs = pair_counts(block, self._users, layout)
         self._count(state.whole, block, starts, (failed, *steps), teeth, pairs)
         state.sinr.add(block)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from protocol_sim.arrays import Array
+from protocol_sim.frame.layout import Layout
 from protocol_sim.frame.record import Frames
 from protocol_sim.metrics.distributions import count_rows
 from protocol_sim.metrics.histogram import Histogram
@@ -10,8 +11,11 @@ from protocol_sim.metrics.histogram import Histogram
 HEARING = ("sent", "sensed", "heard")
 
 
-def pair_counts(block: Frames, users: int) -> dict[str, Histogram]:
-    """By name, a histogram whose rows are senders and whose values are listeners, both from 0."""
+def pair_counts(block: Frames, users: int, layout: Layout) -> dict[str, Histogram]:
+    """By name, a histogram whose rows are senders and whose values are listeners, both from 0.
+
+    With groups only the first drop counts, since every drop has other groups.
+    """
     tables = {"copies": block.copies}
     if block.hearing is not None:
         tables |= zip(HEARING, block.hearing, strict=True)
@@ -19,17 +23,18 @@ def pair_counts(block: Frames, users: int) -> dict[str, Histogram]:
         tables["rescues"] = count_rows(block.rescuer, users + 1, block.weight)[:, 1:].T
         return {name: Histogram.of_table(table) for name, table in tables.items()}
 
-    member = block.members.astype(np.int64) - 1
+    count = np.count_nonzero(layout.drop_of(block.first + np.arange(block.count)) == 0)
+    member = block.members[:, :count].astype(np.int64) - 1
 
     def by_user(sender: Array, listener: Array, frame: Array, amounts: Array | None) -> Histogram:
         return Histogram.of(users, member[sender, frame], member[listener, frame], amounts)
 
-    listener, frame = np.nonzero(block.rescuer)
+    listener, frame = np.nonzero(block.rescuer[:, :count])
     weight = None if block.weight is None else block.weight[frame]
     found = {"rescues": by_user(block.rescuer[listener, frame] - 1, listener, frame, weight)}
     seated = member >= 0
     for name, table in tables.items():
-        sender, listener, frame = np.nonzero((table != 0) & seated[:, None] & seated)
+        sender, listener, frame = np.nonzero((table[..., :count] != 0) & seated[:, None] & seated)
         amounts = table[sender, listener, frame].astype(float)
         found[name] = by_user(sender, listener, frame, None if (amounts == 1).all() else amounts)
     return found

@@ -22,6 +22,7 @@ from protocol_sim.radio.sinr import to_db
 from protocol_sim.scenario.model.fields import LONGEST_MS, to_ns
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.study.warnings import jobs as warned
+from protocol_sim.study.warnings.cell import of_cell
 from protocol_sim.study.warnings.estimates import thin_estimates
 from protocol_sim.study.warnings.idle import unused_settings
 from protocol_sim.study.warnings.targets import after_run
@@ -57,6 +58,7 @@ def summary_of(job: Job, tally: Tally) -> tuple[Values, list[str]]:
         *warned.before(job),
         *warned.after(scenario, job.protocol, job.layout, values, estimator),
         *thin_estimates(job, estimator, unstable),
+        *of_cell(job, tally),
     ]
     tails = map(percentile_name, estimator.design.percentiles)
     for metric in ("delay_ms", *tails, "age_ms", "queue_length"):
@@ -81,7 +83,7 @@ def rows_of(job: Job, tally: Tally) -> Rows:
         tables["hearing"] = _table(f"sender listener {' '.join(HEARING)}", _pairs(tally, HEARING))
     if "bursts" in tally.histograms:
         tables["bursts"] = _table("user frames count", _entries(tally.histograms["bursts"]))
-    if job.window_ns:
+    if tally.windows:
         tables |= _window_tables(job, tally, list(values))
     return Rows(tables, warnings)
 

@@ -90,7 +90,8 @@ def test_each_user_gets_what_happened_in_its_seat(layout, cuts):
     row, length, count = tally.histograms["bursts"].entries()
     assert dict(zip(zip(row, length, strict=True), count, strict=True)) == bursts
     assert tally.totals["groups"].tolist() == [1, 2, 3, 2, 1]
-    rescued = {(6 - user, user): np.sum(STAGE[user == MEMBERS] == 2) for user in (1, 2, 4, 5)}
+    relayed = MEMBERS[:, : layout.size][STAGE[:, : layout.size] == 2]  # in the first drop
+    rescued = {(6 - user, user): np.sum(relayed == user) for user in (1, 2, 4, 5)}
     assert {(a, b): (c, r) for a, b, c, r in edges(tally)} == {
         pair: (count, count) for pair, count in rescued.items()
     }
