@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them, read a whole column at a time."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -53,7 +54,7 @@ class Cells:
     def lower(self) -> "Cells":
         return Cells(pc.ascii_lower(self.text), self.lines)
 
-    def only(self, rows: Bools) -> "Cells":
+    def __getitem__(self, rows: Bools) -> "Cells":
         return Cells(self.text.filter(rows), self.lines[rows])
 
     def where(self, rows: Bools, other: str | pa.StringArray) -> "Cells":
@@ -94,27 +95,39 @@ class Numbers:
         self._marks: dict[str, tuple[int, str]] = {}  # the first line and cell with each
         self._sure = False  # whether some cell rules out that the mark stands between thousands
 
-    def missing(self, cells: Cells) -> Bools:
-        """Which cells say that there is no sample."""
-        return cells.lower().among(self._missing)
+    @property
+    def missing_spellings(self) -> list[str]:
+        """The likely ways to write the words for a missing sample."""
+        cases = (str.lower, str.upper, str.title)
+        return ["NaN", *(case(word) for word in self._missing for case in cases)]
 
-    def read(self, cells: Cells, cause: str = "is not a number") -> Array:
+    def plain_mark(self, some: Iterable[str]) -> str | None:
+        """The decimal mark, if these cells are all plain real numbers and leave no doubt of it."""
+        cells = {cell.lower() for cell in set(some)} - self._missing
+        text = " ".join(cells)
+        mark = "," if "," in text else "."
+        if not re.fullmatch(rf"[-+0-9einf {mark}]*", text):
+            return None
+        sure = (mark in cell and not re.fullmatch(_MAY_BE_THOUSANDS, cell) for cell in cells)
+        return mark if not self._in_doubt(mark) or any(sure) else None
+
+    def missing(self, cells: Cells | Floats) -> Bools:
+        """Which cells say that there is no sample."""
+        return cells.lower().among(self._missing) if isinstance(cells, Cells) else np.isnan(cells)
+
+    def read(self, cells: Cells | Floats, cause: str = "is not a number") -> Array:
         """A column's values, real or complex; nan where one is missing."""
+        if not isinstance(cells, Cells):
+            return cells
         cells = cells.lower()
         cells = cells.where(cells.among(self._missing), "nan")
-        try:
-            return self._real(cells)
-        except pa.ArrowInvalid:
+        if not cells.having("j").any():
+            with contextlib.suppress(pa.ArrowInvalid):
+                return self._real(cells)
             cells = self._ungrouped(cells)
-        if cells.matching(_NUMBER).all():
-            return self._real(Cells(pc.ascii_ltrim(cells.text, "+"), cells.lines))
-        bare = pc.replace_substring_regex(pc.ascii_trim(cells.text, "() "), r" *([+-]) *", r"\1")
-        parts = pc.extract_regex(pc.binary_join_element_wise("+", bare, ""), _COMPLEX)
-        cells.refuse(_bools(parts.is_null()), cause)
-        real, imag = (Cells(pc.ascii_ltrim(part, "+"), cells.lines) for part in parts.flatten())
-        values = np.empty(len(cells.lines), complex)
-        values.real, values.imag = (self._real(c.where(c.among([""]), "0")) for c in (real, imag))
-        return values
+            if cells.matching(_NUMBER).all():
+                return self._real(Cells(pc.ascii_ltrim(cells.text, "+"), cells.lines))
+        return self._complex(cells, cause)
 
     def check(self) -> None:
         """Refuse a file with both marks, or where nothing tells one from a thousands separator."""
@@ -144,6 +157,17 @@ class Numbers:
                 self._marks[mark] = min(self._marks.get(mark, found), found)
                 if self._in_doubt(mark) and not self._sure:
                     self._sure = bool((rows & ~cells.matching(_MAY_BE_THOUSANDS)).any())
+        return values
+
+    def _complex(self, cells: Cells, cause: str) -> Array:
+        bare = pc.ascii_trim(cells.text, "() ")
+        if cells.having(" ").any():
+            bare = pc.replace_substring_regex(bare, r" *([+-]) *", r"\1")
+        parts = pc.extract_regex(pc.binary_join_element_wise("+", bare, ""), _COMPLEX)
+        cells.refuse(_bools(parts.is_null()), cause)
+        real, imag = (Cells(pc.ascii_ltrim(part, "+"), cells.lines) for part in parts.flatten())
+        values = np.empty(len(cells.lines), complex)
+        values.real, values.imag = (self._real(c.where(c.among([""]), "0")) for c in (real, imag))
         return values
 
     def _ungrouped(self, cells: Cells) -> Cells:

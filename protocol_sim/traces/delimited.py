@@ -1,29 +1,39 @@
 """Tables of delimited text.
 
-PyArrow splits a regular table into cells. Python's `csv` module takes over where that fails: it
-copes with ragged rows, and it can name the line that is at fault.
+PyArrow splits a regular table into cells, and converts plain numbers.
+Python's `csv` module takes over where that fails: it copes with ragged rows, and it can
+name the line that is at fault.
 """
 
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from protocol_sim.arrays import Ints
+from protocol_sim.arrays import Bools, Floats, Ints
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.traces.cells import Cells, Numbers
 from protocol_sim.traces.header import HEAD, Header, check_line, find_header, split
-from protocol_sim.traces.stamps import read_times
+from protocol_sim.traces.stamps import is_stamp, read_times
 from protocol_sim.traces.table import Table, Wanted, check_rows, excerpt_runs, find, first
 
 _MAYBE_COMMENT = re.compile(r"\n *([#%].*)")
 _SPREADSHEET_ERROR = re.compile(r"#(?:[\w/]+[!?]|n/[adb]|nv|#{2,7})", re.IGNORECASE)
 _BATCH = 65_536
+
+
+class _Plain(NamedTuple):
+    """Columns that seem to hold plain numbers, which PyArrow can convert as it splits them."""
+
+    places: Collection[int] = ()
+    mark: str = "."
+    missing: Sequence[str] = ()
 
 
 def read_delimited(text: str, wanted: Wanted) -> Table:
@@ -33,35 +43,42 @@ def read_delimited(text: str, wanted: Wanted) -> Table:
     places = {column: find(column, header.names) for column in wanted.columns}
     numeric = {places[column] for column in (wanted.time, *wanted.values) if column is not None}
     rows = _Rows(text, header, sorted(set(places.values())), numeric_first=0 in numeric)
-    found = rows.cells()
     numbers = Numbers(header.delimiter, wanted.missing)
-    columns = {column: found[place] for column, place in places.items()}
+    excerpt = rows.excerpt()
+    labels = None if wanted.device is None else places[wanted.device]
+    stamped = {p for p in numeric if any(is_stamp(cell.lower()) for cell in excerpt[p][1][:1])}
+    plain = numeric - (stamped - {places[column] for column in wanted.values})
+    mark = numbers.plain_mark(cell for place in plain for cell in excerpt[place][1])
+    plainly = (
+        _Plain(plain, mark, numbers.missing_spellings) if mark and labels not in plain else None
+    )
+    found, lines = rows.columns(plainly)
 
-    if wanted.time is not None:  # A row without a time or a value is no sample.
-        used = ~np.logical_and.reduce([numbers.missing(found[place]) for place in numeric])
-    else:
-        used = _counted(list(found.values()), lone_column=len(header.names) == 1)
+    used = ~np.logical_and.reduce([numbers.missing(found[place]) for place in numeric])
+    if wanted.time is None:
+        used = _counted(used, lines, lone_column=len(header.names) == 1)
     if not used.all():
-        columns = {column: cells.only(used) for column, cells in columns.items()}
+        found, lines = {place: column[used] for place, column in found.items()}, lines[used]
+    devices = found[labels] if labels is not None else None
     table = Table(
-        times=None if wanted.time is None else read_times(columns[wanted.time], numbers),
+        times=None
+        if wanted.time is None
+        else read_times(found[places[wanted.time]], lines, numbers),
         time_name="" if wanted.time is None else header.names[places[wanted.time]],
-        values=[numbers.read(columns[column]) for column in wanted.values],
-        devices={} if wanted.device is None else columns[wanted.device].rows_by_text(),
-        lines=columns[wanted.values[0]].lines,
-        excerpt=rows.excerpt(),
+        values=[numbers.read(found[places[column]]) for column in wanted.values],
+        devices=devices.rows_by_text() if isinstance(devices, Cells) else {},
+        lines=lines,
+        excerpt=excerpt,
         places=places,
     )
     numbers.check()
     return table
 
 
-def _counted(columns: list[Cells], *, lone_column: bool) -> np.ndarray:
-    """Without times a row's place is its time, so only empty rows at either end can be skipped."""
-    filled = np.logical_or.reduce([~cells.among([""]) for cells in columns])
-    used = np.maximum.accumulate(filled) & np.maximum.accumulate(filled[::-1])[::-1]
-    lines = columns[0].lines[used]
-    if lone_column and (row := first(np.diff(lines) > 1)) is not None:
+def _counted(filled: Bools, lines: Ints, *, lone_column: bool) -> Bools:
+    """Without times a row's place is its time, so only empty rows at the end can be skipped."""
+    used = np.maximum.accumulate(filled[::-1])[::-1]
+    if lone_column and (row := first(np.diff(lines[used]) > 1)) is not None:
         raise ScenarioError(
             f"line {lines[row] + 1} has no sample, and the rows are counted; "
             "remove the line, or write '-' for a missing sample"
@@ -78,9 +95,10 @@ class _Rows:
         self._header, self._places, self._numeric_first = header, places, numeric_first
         named = (place for place, name in enumerate(header.names) if name.strip())
         self._least = 1 + max([*places, *named])
-        body = "\n" + "".join(text.split("\n", header.skip)[header.skip :]) + "\n"
-        if "#" in body or "%" in body:
-            body = _MAYBE_COMMENT.sub(lambda m: "\n" if self._is_comment(m[1]) else m[0], body)
+        body = "".join(["\n", *text.split("\n", header.skip)[header.skip :], "\n"])
+        if marks := [at for at in map(body.find, "#%") if at > 0]:
+            start = body.rindex("\n", 0, min(marks))
+            body = body[:start] + _MAYBE_COMMENT.sub(self._uncommented, body[start:])
         if header.delimiter == " ":
             while "  " in body:
                 body = body.replace("  ", " ")
@@ -92,21 +110,31 @@ class _Rows:
         filled = np.flatnonzero(lengths)
         self._starts, self._lines = breaks[filled] + 1, filled + header.skip + 1
 
-    def cells(self) -> dict[int, Cells]:
-        """The wanted columns, by their places."""
-        columns, lines = self._split_quickly() or self._split_carefully()
-        return {p: Cells.of(column, lines) for p, column in zip(self._places, columns, strict=True)}
+    def columns(self, plain: _Plain | None) -> tuple[dict[int, Cells | Floats], Ints]:
+        """The wanted columns by their places, and each row's line.
+
+        The `plain` ones come as numbers, unless some cell proves to be none.
+        """
+        found = self._split_quickly(plain) if plain else None
+        columns, lines = found or self._split_quickly(_Plain()) or self._split_carefully()
+        return {
+            place: Cells.of(column, lines) if column.type == pa.string() else column.to_numpy()
+            for place, column in zip(self._places, columns, strict=True)
+        }, lines
 
     def excerpt(self) -> list[tuple[str, list[str]]]:
         """Every column's name, and its cells in some runs of rows."""
         names, delimiter = self._header.names, self._header.delimiter
         starts = (start for run in excerpt_runs(len(self._starts)) for start in self._starts[run])
-        rows = [row for start in starts if len(row := split(self._line(start), delimiter))]
-        rows = [row for row in rows if len(row) >= self._least]
-        return [(names[p].strip(), [row[p].strip() for row in rows]) for p in range(self._least)]
+        rows = (split(self._line(start), delimiter) for start in starts)
+        whole = [row for row in rows if len(row) >= self._least]
+        return [(names[p].strip(), [row[p].strip() for row in whole]) for p in range(self._least)]
 
     def _line(self, start: int) -> str:
         return self._data[start : self._data.index(b"\n", start)].decode()
+
+    def _uncommented(self, match: re.Match[str]) -> str:
+        return "\n" if self._is_comment(match[1]) else match[0]
 
     def _is_comment(self, line: str) -> bool:
         """A spreadsheet's `#DIV/0!` is no comment, and nor is a row that starts with a label."""
@@ -117,10 +145,12 @@ class _Rows:
             return len(cells) < self._least
         return not _SPREADSHEET_ERROR.fullmatch(cells[0].strip())
 
-    def _split_quickly(self) -> tuple[Sequence[pa.ChunkedArray], Ints] | None:
+    def _split_quickly(self, plain: _Plain) -> tuple[Sequence[pa.ChunkedArray], Ints] | None:
         """None unless each line is one row, and all have the same cells."""
         delimiter = self._header.delimiter
-        if not len(self._lines) or (delimiter != " " and f'{delimiter} "'.encode() in self._data):
+        if not len(self._lines) or (
+            delimiter != " " and b'"' in self._data and f'{delimiter} "'.encode() in self._data
+        ):
             return None
         names = list(map(str, range(len(split(self._line(self._starts[0]), delimiter)))))
         if len(names) < self._least:
@@ -132,13 +162,23 @@ class _Rows:
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
                 pyarrow.csv.ParseOptions(delimiter=delimiter),
                 pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(names, pa.string()), include_columns=wanted + spare
+                    column_types={
+                        n: pa.float64() if int(n) in plain.places else pa.string() for n in names
+                    },
+                    include_columns=wanted + spare,
+                    decimal_point=plain.mark,
+                    null_values=plain.missing,
+                    check_utf8=False,
                 ),
             )
         except pa.ArrowException:
             return None
         unnamed = any(cell.strip() for name in spare for cell in table[name].unique().to_pylist())
-        if unnamed or table.num_rows != len(self._lines) or self._data.count(b'"') % 2:
+        if (
+            unnamed
+            or table.num_rows != len(self._lines)
+            or self._line(self._starts[-1]).count('"') % 2
+        ):
             return None
         return [table[name] for name in wanted], self._lines
 

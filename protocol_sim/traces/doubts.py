@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocol_sim.arrays import Array, Floats
-from protocol_sim.traces.table import Column, Table, Wanted, listing, words
+from protocol_sim.traces.table import Column, Table, Wanted, first, listing, words
 
 _NO_READING = (0, -1, 99, -99, 127, -127, -128, 255, -200, -255, -999, -9999, -32768)
 _DEVICE = re.compile(
@@ -30,7 +30,7 @@ class Doubt(NamedTuple):
 def interleaved_devices(table: Table, wanted: Wanted) -> Iterator[Doubt]:
     """A column that is not read, and seems to say which device each row is from."""
     read = set(table.places.values())
-    levels = _numbers(table.excerpt[table.places[wanted.values[0]]][1])
+    levels = table.excerpt[table.places[wanted.values[0]]][1]
     times = [] if wanted.time is None else table.excerpt[table.places[wanted.time]][1]
     for place, (name, cells) in enumerate(table.excerpt):
         if place not in read and _tells_devices(name, cells, levels, times):
@@ -47,37 +47,43 @@ def stray_reading(values: Array, column: object, *, decibels: bool) -> Iterator[
     """A value that stands out as modems' codes for "no reading" do."""
     if values.dtype.kind == "c":
         values = np.abs(values)
-    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    for place in np.flatnonzero(np.isin(levels, _NO_READING)):
-        level = float(levels[place])
-        if (decibels and _lies_apart(level, levels, counts)) or _piles_up(place, levels, counts):
-            yield Doubt(
-                f"{counts[place]:,} of the {len(values):,} samples in column {column!r} are "
-                f"exactly {level:g}, which stands out from the others; if that means 'no reading'",
-                f"missing = [{level:g}]",
-            )
+    values = values[np.isfinite(values)]
+    ends = {float(values.min()), float(values.max())} if decibels and len(values) else set()
+    levels = {level for level in ends.intersection(_NO_READING) if _lies_apart(level, values)}
+    for level in sorted(levels | ({0} if _zeros_pile_up(values) else set())):
+        yield Doubt(
+            f"{np.sum(values == level):,} of the {len(values):,} samples in column {column!r} are "
+            f"exactly {level:g}, which stands out from the others; if that means 'no reading'",
+            f"missing = [{level:g}]",
+        )
 
 
-def _lies_apart(level_db: float, levels: Array, counts: Array) -> bool:
+def _lies_apart(level_db: float, values_db: Array) -> bool:
     """Whether a level is far outside all readings that are no such code."""
-    others = ~np.isin(levels, _NO_READING)
-    if not others.any():
+    rest = values_db[~np.isin(values_db, _NO_READING)].astype(float)
+    if not len(rest):
         return False
-    rest, weights = levels[others].astype(float), counts[others]
-    gap_db = max(rest[0] - level_db, level_db - rest[-1])
-    spread_db = np.sqrt(np.cov(rest, fweights=weights, ddof=0)) if len(rest) > 1 else 0
-    return bool(gap_db > 30 or (len(rest) > 3 and gap_db > max(8, 2 * spread_db)))
+    gap_db = max(rest.min() - level_db, level_db - rest.max())
+    varied = len(np.unique(_some(rest))) > 3
+    return bool(gap_db > 30 or (varied and gap_db > max(8, 2 * rest.std())))
 
 
-def _piles_up(place: int, levels: Array, counts: Array) -> bool:
+def _zeros_pile_up(values: Array) -> bool:
     """Whether, among many levels, 0 is far more common than its neighbours."""
-    if levels[place] != 0 or len(levels) < 10:
+    levels, counts = np.unique(_some(values), return_counts=True)
+    if len(levels) < 10 or (place := first(levels == 0)) is None:
         return False
     around = np.delete(counts, place)[max(place - 3, 0) : place + 3]
     return bool(counts[place] >= max(5 * around.max() + 5, counts.sum() / 200))
 
 
-def _tells_devices(name: str, cells: Sequence[str], levels: Floats, times: Sequence[str]) -> bool:
+def _some(values: Array) -> Array:
+    return values[:: len(values) // 50_000 + 1]
+
+
+def _tells_devices(
+    name: str, cells: Sequence[str], levels: Sequence[str], times: Sequence[str]
+) -> bool:
     labels, codes, counts = np.unique(cells, return_inverse=True, return_counts=True)
     if not 2 <= len(labels) <= len(cells) / 2:
         return False
@@ -93,7 +99,9 @@ def _tells_devices(name: str, cells: Sequence[str], levels: Floats, times: Seque
     if in_turn and len(set(times)) <= 0.75 * len(times) and times:
         return True
     worded = np.isnan(_numbers(labels)).all() and not _FOLLOWS_THE_SIGNAL.search(bare)
-    return bool((in_turn or worded) and len(cells) >= 10 * len(labels)) and _explains(codes, levels)
+    return bool((in_turn or worded) and len(cells) >= 10 * len(labels)) and _explains(
+        codes, _numbers(levels)
+    )
 
 
 def _explains(codes: Array, levels: Floats) -> bool:

@@ -49,6 +49,8 @@ def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = line.strip()
         line = line[2:] if line.startswith(_REMARK) else line
+    if delimiter != " " and '"' not in line:
+        return line.rstrip("\n").split(delimiter)
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 

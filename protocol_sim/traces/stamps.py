@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from protocol_sim.arrays import Array, Ints
+from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.traces.cells import Cells, Numbers, is_number
 from protocol_sim.traces.table import first, quote
@@ -27,10 +27,10 @@ _STAMP = re.compile(
     r"(?P<hour>\d\d?)(?P<mark>[:._-]|(?(date)|(?!)))(?P<minute>\d\d)"
     r"(?:(?P=mark)(?P<second>\d\d)(?:(?:[.,]|[:_-](?=\d{3}))(?P<fraction>\d+))?|(?(date)(?<=:..)|(?!)))"
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|[a-z]{2,4}t|utc)? ?(?P<offset>[+-]\d\d(?::?\d\d)?)?"
-    r"(?: (?P<year>\d{4}))?\]?"
+    r"(?: (?P<year>\d{4}))?\]?",
+    re.ASCII,
 )
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
-_FIELDS = {"hour": 24, "minute": 60, "second": 60}
 _ADVICE = "is not a time; give seconds, or a stamp like 2024-03-01 14:05:09.250"
 _UNLIKE = "is not written like the times before it"
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -41,13 +41,12 @@ def is_stamp(cell: str) -> bool:
     return bool(_STAMP.fullmatch(cell))
 
 
-def read_times(cells: Cells, numbers: Numbers) -> Array:
+def read_times(cells: Cells | Floats, lines: Ints, numbers: Numbers) -> Array:
     """Numbers as they stand, or stamps as datetime64."""
     if (row := first(numbers.missing(cells))) is not None:
-        raise ScenarioError(f"line {cells.lines[row]}: the time is missing")
-    cells = cells.lower()
-    if len(cells.lines) and is_stamp(cells.text[0].as_py()):
-        return _stamps(cells)
+        raise ScenarioError(f"line {lines[row]}: the time is missing")
+    if isinstance(cells, Cells) and len(lines) and is_stamp(cells.text[0].as_py().lower()):
+        return _stamps(cells.lower())
     return numbers.read(cells, f"{_ADVICE}, and write all times alike")
 
 
@@ -84,21 +83,24 @@ def _shapes(cells: Cells) -> Cells:
     return Cells(pa.StringArray.from_buffers(len(cells.lines), offsets, zeroed), cells.lines)
 
 
-def _part(cells: Cells, match: re.Match[str], name: str, most: int = 99) -> pa.StringArray:
-    start, end = match.span(name)
-    return pc.utf8_slice_codeunits(cells.text, start, min(end, start + most))
+def _part(cells: Cells, match: re.Match[str], name: str) -> pa.StringArray:
+    return pc.binary_slice(cells.text.view(pa.binary()), *match.span(name)).view(pa.string())
 
 
 def _time_of_day(cells: Cells, match: re.Match[str]) -> Ints:
     """Nanoseconds from midnight, in UTC if the stamps give their offset."""
+    size = len(cells.lines) * match.end()
+    letters = np.frombuffer(cells.text.buffers()[2], np.uint8, size).reshape(-1, match.end())
 
     def whole(name: str) -> Ints:
-        if not match[name]:
-            return np.zeros(len(cells.lines), np.int64)
-        return np.asarray(_part(cells, match, name, most=9).cast(pa.int64()))
+        value = np.zeros(len(cells.lines), np.int64)
+        for place in range(*match.span(name))[:9]:
+            value *= 10
+            value += letters[:, place] - ord("0")
+        return value
 
-    hour, minute, second = fields = [whole(name) for name in _FIELDS]
-    cells.refuse(np.any(np.transpose(fields) >= list(_FIELDS.values()), axis=1), _ADVICE)
+    hour, minute, second = map(whole, ("hour", "minute", "second"))
+    cells.refuse((hour > 23) | (minute > 59) | (second > 59), _ADVICE)
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "pm")
     seconds = 3600 * hour + 60 * minute + second

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from warnings import catch_warnings
 
 import numpy as np
@@ -63,6 +64,7 @@ def check_unpacked(size: int) -> None:
         )
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """A name without its letter case, spaces, underscores or a comment's `#` or `%`."""
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold()).lstrip("#%")
