@@ -1,8 +1,6 @@
-"""Time-varying channels: the generators against theory, outage bursts, and interval coverage.
+"""Time-varying channels: the generators, outage bursts, stale reports and interval coverage.
 
 python analysis/doppler.py [--out FOLDER] [--quick]
-
-It examines the generators themselves, so it imports internals that may change.
 """
 
 import argparse
@@ -12,11 +10,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import special, stats
+from scipy import constants, special, stats
 
-from protocol_sim import Link, Scenario, load, plot, run
-from protocol_sim.arrays import Array
-from protocol_sim.radio.fading.catalogue import MODELS
+from protocol_sim import Scenario, load, plot, run, sample_fading
 
 DOPPLER_HZ = 100
 TAU_MS = 5
@@ -26,50 +22,63 @@ LEVELS_DB = np.arange(-15, 6, 2.5)
 SAMPLED = {"linestyle": "", "markersize": 4.5, "markerfacecolor": "none"}
 THEORY = {"color": "#333333", "linewidth": 0.9}
 
+RADIOS = ["wifi", "ble-2m", "ble-1m", "nr-sidelink", "802.15.4"]
+SPEEDS_MPS = [0.2, 0.5, 1.4, 5, 15, 30]
+PERIODS = [1, 4]
+
 Errors = dict[str, float]
 
 
-def gains(scenario: Scenario, channel: dict, links: int, count: int, step_ms: float) -> Array:
-    """[links, count]: the scattered gain of a BS link in independent replications."""
-    scenario = scenario.replace({"sweep": {}, "channel": channel})
-    model = MODELS[scenario.channel.model]
-    times = np.arange(count) * round(step_ms * 1e6)
-    each = (model(Link(scenario, scenario.channel, (0, 1), number)) for number in range(links))
-    return np.array([link.scatter(times) for link in each], np.complex64)
+def j0(doppler_hz: float, lag_ms: np.ndarray) -> np.ndarray:
+    return special.j0(2e-3 * np.pi * doppler_hz * lag_ms)
 
 
-def autocorrelations(ax: Axes, jakes: Array, markov: Array) -> Errors:
-    """The gains' autocorrelation, from samples 1 ms apart."""
+# Each model's keys, its gain's autocorrelation, and its marker.
+MODELS = {
+    "Jakes": ({"model": "jakes", "doppler_hz": DOPPLER_HZ}, lambda ms: j0(DOPPLER_HZ, ms), "o"),
+    "Double ring": (
+        {"model": "double-ring", "doppler_hz": [DOPPLER_HZ, DOPPLER_HZ / 2]},
+        lambda ms: j0(DOPPLER_HZ, ms) * j0(DOPPLER_HZ / 2, ms),
+        "^",
+    ),
+    "Gauss-Markov": (
+        {"model": "gauss-markov", "correlation_ms": TAU_MS},
+        lambda ms: np.exp(-ms / TAU_MS),
+        "s",
+    ),
+}
+
+
+def powers(scenario: Scenario, model: str, links: int, step_ms: float) -> np.ndarray:
+    """[links, 10,000]: the fading power of a sidelink in independent replications."""
+    scenario = scenario.replace({"sweep": {}, "sidelink": MODELS[model][0]})
+    times_ms = np.arange(10_000) * step_ms
+    each = (sample_fading(scenario, times_ms, link=(1, 2), replication=n) for n in range(links))
+    return np.array(list(each), np.float32)
+
+
+def autocorrelations(ax: Axes, samples: dict[str, np.ndarray]) -> Errors:
+    """Of the power, from samples 1 ms apart. It is the square of the gain's."""
     errors = {}
-    for name, gain, law, marker in (
-        (
-            f"Jakes, {DOPPLER_HZ} Hz",
-            jakes,
-            lambda ms: special.j0(np.pi * DOPPLER_HZ * ms / 500),
-            "o",
-        ),
-        (f"Gauss-Markov, {TAU_MS} ms", markov, lambda ms: np.exp(-ms / TAU_MS), "s"),
-    ):
-        count = gain.shape[1] - LAGS_MS[-1]
-        sampled = np.array(
-            [np.mean(gain[:, n : n + count] * gain[:, :count].conj()) for n in LAGS_MS]
-        )
-        ax.plot(LAGS_MS, sampled.real, marker=marker, label=name, **SAMPLED)
-        ax.plot(fine := np.linspace(0, LAGS_MS[-1], 300), law(fine), **THEORY)
-        errors[f"autocorrelation, {name}"] = np.abs(sampled - law(LAGS_MS)).max()
-    ax.set(xlabel="Lag (ms)", ylabel="Autocorrelation")
+    for name, power in samples.items():
+        _, law, marker = MODELS[name]
+        swing, count = power - power.mean(), power.shape[1] - LAGS_MS[-1]
+        sampled = np.array([np.mean(swing[:, n : n + count] * swing[:, :count]) for n in LAGS_MS])
+        ax.plot(LAGS_MS, sampled, marker=marker, label=name, **SAMPLED)
+        ax.plot(fine := np.linspace(0, LAGS_MS[-1], 300), law(fine) ** 2, **THEORY)
+        errors[f"autocovariance, {name}"] = np.abs(sampled - law(LAGS_MS) ** 2).max()
+    ax.set(xlabel="Lag (ms)", ylabel="Autocovariance of the power")
     ax.legend(frameon=False, fontsize=8)
     return errors
 
 
-def distribution(ax: Axes, jakes: Array, markov: Array) -> Errors:
+def distribution(ax: Axes, samples: dict[str, np.ndarray]) -> Errors:
     """The share of time below each level."""
     levels_db = np.arange(-40, 6, 2.5)
     levels = 10 ** (levels_db / 10)
     errors = {}
-    for name, gain, marker in ("Jakes", jakes, "o"), ("Gauss-Markov", markov, "s"):
-        power = np.abs(gain) ** 2
-        ax.plot(levels_db, [np.mean(power < x) for x in levels], marker=marker, **SAMPLED)
+    for name, power in samples.items():
+        ax.plot(levels_db, [np.mean(power < x) for x in levels], marker=MODELS[name][2], **SAMPLED)
         errors[f"mean power, {name}"] = abs(power.mean(dtype=float) - 1)
         errors[f"P(power < 0.05), {name}"] = abs(np.mean(power < 0.05) / stats.expon.cdf(0.05) - 1)
     ax.plot(levels_db, stats.expon.cdf(levels), **THEORY)
@@ -77,9 +86,9 @@ def distribution(ax: Axes, jakes: Array, markov: Array) -> Errors:
     return errors
 
 
-def fades(rate_ax: Axes, duration_ax: Axes, jakes: Array) -> Errors:
-    """Downward crossings and the time between them, against Rice's formulas."""
-    power, levels = np.abs(jakes) ** 2, 10 ** (LEVELS_DB / 10)
+def fades(rate_ax: Axes, duration_ax: Axes, power: np.ndarray) -> Errors:
+    """Jakes' downward crossings and the time between them, against Rice's formulas."""
+    levels = 10 ** (LEVELS_DB / 10)
     share = np.array([np.mean(power < x) for x in levels])
     starts = np.array([np.mean((power[:, 1:] < x) & (power[:, :-1] >= x)) for x in levels])
     rate = starts / (STEP_MS * 1e-3)
@@ -103,20 +112,60 @@ def fades(rate_ax: Axes, duration_ax: Axes, jakes: Array) -> Errors:
     return errors
 
 
-def generators(scenario: Scenario, links: int) -> tuple[Figure, pd.Series]:
-    """The picture, and each quantity's largest error: relative, but for the autocorrelation."""
-    jakes_channel = {"model": "jakes", "doppler_hz": DOPPLER_HZ}
-    jakes = gains(scenario, jakes_channel, links, 10_000, 1)
-    markov = gains(scenario, {"model": "gauss-markov", "correlation_ms": TAU_MS}, links, 10_000, 1)
-    figure = Figure((7.16, 5.2), layout="constrained")
-    figure.suptitle("Generated fading (markers) against theory (lines)", fontsize=10)
-    panels = figure.subplots(2, 2).ravel()
-    for ax in panels:
+def page(title: str, rows: int) -> tuple[Figure, list[Axes]]:
+    """A figure with two panels in each row."""
+    figure = Figure((7.16, 2.2 * rows + 0.8), layout="constrained")
+    figure.suptitle(title, fontsize=10)
+    for ax in figure.subplots(rows, 2).ravel():
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(color="#e6e6e6")
-    errors = autocorrelations(panels[0], jakes, markov) | distribution(panels[1], jakes, markov)
-    errors |= fades(*panels[2:], gains(scenario, jakes_channel, links, 10_000, STEP_MS))
+    return figure, figure.axes
+
+
+def generators(scenario: Scenario, links: int) -> tuple[Figure, pd.Series]:
+    """The picture, and each quantity's largest error: relative, but for the autocovariance."""
+    samples = {model: powers(scenario, model, links, 1) for model in MODELS}
+    figure, panels = page("Generated fading (markers) against theory (lines)", rows=2)
+    errors = autocorrelations(panels[0], samples) | distribution(panels[1], samples)
+    errors |= fades(*panels[2:], powers(scenario, "Jakes", links, STEP_MS))
     return figure, pd.Series(errors)
+
+
+def stale_reports(
+    scenario: Scenario, frames: int = 200_000, speeds_mps: list[float] = SPEEDS_MPS
+) -> pd.DataFrame:
+    """By period, radio and speed, for four users under `bi` who are equally far from the BS."""
+    users = {"distances_m": [40] * 4, "spread_deg": 30, "target_rates": 0.5}
+    speeds = dict.fromkeys(["channel.speed_mps", "sidelink.speed_mps"], speeds_mps)
+    sweep = {"exchange.period": PERIODS, "timing.radio": RADIOS, "together": [speeds]}
+    changes = {"schemes": ["bi"], "users": users, "power": {}, "sidelink.model": "double-ring"}
+    changes |= {"sidelink.carrier_hz": scenario.channel.carrier_hz, "frames": frames}
+    rows = run(scenario.replace(changes | {"sweep": sweep})).summary
+    keys = ["exchange.period", "timing.radio", "channel.speed_mps"]
+    table = rows[rows["user"] == "all"].pivot_table("value", keys, "metric")
+    first = rows.query("user == '1' and metric == 'outage'").set_index(keys)["value"]
+    hz_per_mps = scenario.channel.carrier_hz / constants.c
+    doppler_hz = table.index.get_level_values("channel.speed_mps") * hz_per_mps
+    return table[["csi_age_ms", "wrong_relays"]].assign(
+        age_in_cycles=table["csi_age_ms"] * 1e-3 * doppler_hz, outage_of_user_1=first
+    )
+
+
+def draw_stale_reports(table: pd.DataFrame) -> Figure:
+    """The age at both periods, and the wrong relays that the longer one brings."""
+    title = f"An exchange in every frame (dashed), or in every {PERIODS[1]}th (solid)"
+    figure, (age, wrong) = page(title, rows=1)
+    for number, (radio, marker) in enumerate(zip(RADIOS, "os^Dv", strict=True)):
+        look = {"color": f"C{number}", "marker": marker, "markersize": 4}
+        fresh, kept = (table.xs((period, radio)) for period in PERIODS)
+        age.loglog(fresh["age_in_cycles"], linestyle="--", **look)
+        age.loglog(kept["age_in_cycles"], **look)
+        wrong.semilogx(fresh["wrong_relays"], linestyle="--", **look)
+        wrong.semilogx(kept["wrong_relays"], label=radio, **look)
+    age.set(xlabel="Speed (m/s)", ylabel="Age of the CSI (Doppler cycles)")
+    wrong.set(xlabel="Speed (m/s)", ylabel="Wrong relays per frame")
+    wrong.legend(frameon=False, fontsize=8)
+    return figure
 
 
 def coverage(scenario: Scenario, seeds: int, frames: int) -> pd.DataFrame:
@@ -147,6 +196,10 @@ def main(out: Path, quick: bool = False) -> None:
     rows = result.summary.query("user == '1' and metric in ['burst_frames', 'outage']")
     table = rows.pivot_table("value", "channel.speed_mps", ["metric", "scheme"])
     print("\nUser 1", table.round(3).to_string(), sep="\n")
+
+    table = stale_reports(scenario, 400, [1.4]) if quick else stale_reports(scenario)
+    draw_stale_reports(table).savefig(out / "stale-reports.png", dpi=130)
+    print("\nThe exchanged CSI", table.round(4).to_string(), sep="\n")
 
     held = coverage(scenario, seeds=2 if quick else 1000, frames=40_000)
     print("\nCoverage of 95% intervals", held.round(3).to_string(), sep="\n")

@@ -79,5 +79,6 @@ def test_the_doppler_study_runs(tmp_path, capsys):
     assert {path.name for path in tmp_path.iterdir()} == {
         "fading-generators.png",
         "outage-bursts.png",
+        "stale-reports.png",
     }
     assert "Coverage of 95% intervals" in capsys.readouterr().out
