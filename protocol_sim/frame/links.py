@@ -17,7 +17,6 @@ from protocol_sim.radio.faults import blame
 from protocol_sim.radio.geometry import pair_number, pairs
 from protocol_sim.radio.indexing import by_label
 from protocol_sim.radio.motion import Motion
-from protocol_sim.radio.receivers.catalogue import RECEIVERS
 from protocol_sim.radio.receivers.model import ReceiverModel
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.model.fields import MAX_CELL_USERS
@@ -110,7 +109,7 @@ class Fading:
         self._motion = motion
         self.settings, self.per_frame = settings, settings.per_frame
         self._scenario, self._ends, self._timeline = scenario, links, timeline
-        self._model = getattr(models, "channels", models)[settings.model]
+        self._model = models.channels[settings.model]
         self._built_in = self._model in MODELS.values()
         self._instances: dict[Ends, ChannelModel] = {}
 
@@ -226,9 +225,7 @@ class Links:
         self.side = Fading(
             scenario, sidelink_channel(scenario), pairs(size), timeline, models, motion
         )
-        self.receiver = (getattr(models, "receiver", None) or RECEIVERS[scenario.receiver.model])(
-            scenario
-        )
+        self.receiver = models.receiver(scenario)
         self._uniforms: dict[Purpose, FrameDraws] = {}
 
     def report_luck(self, first: int, count: int) -> Floats:

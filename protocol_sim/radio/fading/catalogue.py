@@ -16,7 +16,7 @@ MODELS: dict[str, type[ChannelModel]] = {
 }
 
 
-def coherence_ns(settings: Channel, scenario: Scenario | None = None) -> float:
+def coherence_ns(settings: Channel, scenario: Scenario) -> float:
     """The slowest link's coherence time: the block, `correlation_ms`, or `0.423 / doppler`.
 
     It is 0 for per-frame fading, inf for a static link, and nan for a trace or a user's model.
@@ -25,7 +25,7 @@ def coherence_ns(settings: Channel, scenario: Scenario | None = None) -> float:
         return (settings.coherence_ms or 0) * 1e6
     if settings.model == GaussMarkov.name:
         return (settings.correlation_ms or 0) * 1e6
-    if settings.model in DOPPLER_MODELS and scenario:
+    if settings.model in DOPPLER_MODELS:
         shifts_hz = dopplers_hz(settings, scenario) or [
             speed * hz_per_mps(settings, scenario) for speed in usual_speeds_mps(scenario.users)
         ]
