@@ -1,6 +1,7 @@
 """From a time column to whole nanoseconds: its unit, its origin and its rounding errors."""
 
 import math
+import re
 
 import numpy as np
 
@@ -35,12 +36,13 @@ def nanoseconds(table: Table, unit: str | None) -> tuple[int, Ints]:
         exact = times.astype(f"{times.dtype.kind}8[ns]").view(np.int64)
         return int(exact.min()), exact - exact.min()
     if times.imag.any():
-        raise ScenarioError(f"the time column {table.time_name!r} holds complex numbers")
-    given, stated = unit, unit or unit_in(table.time_name)
-    unit = stated or _unix_unit(times.real) or "s"
+        raise ScenarioError("the time column holds complex numbers")
+    given, unit = unit, unit or _unit_in(table.time_name)
+    if unit == "s" and not given:
+        unit = _unix_unit(times.real) or unit
     values, unit_ns = times.real.astype(np.float64), _UNIT_NS[unit]
     if (row := first(~(np.abs(values) <= _MAX_STAMP_S * 1e9 / unit_ns))) is not None:
-        advice = "check its unit" if stated else "if it has another unit, set time_unit"
+        advice = "check time_unit" if given else "if it has another unit, set time_unit"
         name = "seconds" if unit == "s" else unit
         raise ScenarioError(
             f"{table.place(row)}: {values[row]:g} is not a time in {name}; {advice}"
@@ -55,13 +57,11 @@ def nanoseconds(table: Table, unit: str | None) -> tuple[int, Ints]:
     return round(values.min() * (unit_ns / step)) * step, ticks * step
 
 
-def unit_in(name: str) -> str | None:
-    """The unit in a name such as `time_ms`, `Time (us)` or `elapsedNanos`."""
-    parts = [word.removeprefix("timestamp").removeprefix("time") for word in words(name)]
-    if parts[-1:] == ["s"] and parts[-2:-1] in (["milli"], ["micro"], ["nano"]):
-        parts[-2:] = [parts[-2] + "s"]
-    found = [_UNITS[word] for word in parts if word in _UNITS and name.casefold() != "times"]
-    return found[-1] if found else None
+def _unit_in(name: str) -> str:
+    """The unit in a name such as `time_ms`, `Time (us)` or `elapsedNanos`; else seconds."""
+    text = re.sub(r"(milli|micro|nano) ", r"\1", " ".join(words(name)))
+    parts = [word.removeprefix("timestamp").removeprefix("time") for word in text.split()]
+    return next((_UNITS[word] for word in parts if word in _UNITS and text != "h"), "s")
 
 
 def _unix_unit(times: Array) -> str | None:

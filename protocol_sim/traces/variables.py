@@ -78,11 +78,11 @@ def read_variables(variables: Mapping[str, Variable], wanted: Wanted) -> Table:
     shown = {str(wish): column for wish, column in columns.items()}
     with refusing("intact"):
         shown |= _unread(variables, wanted, count)
-    runs = excerpt_runs(count)
+    runs, time = excerpt_runs(count), str(wanted.time)
     return Table(
         values=[columns[wish] for wish in wanted.values],
         times=None if wanted.time is None else columns[wanted.time],
-        time_name=wanted.time if isinstance(wanted.time, str) else "",
+        time_name="" if _SLICED.fullmatch(time) else re.split("[./]", time)[-1],
         devices={} if wanted.device is None else _devices(columns[wanted.device]),
         excerpt=[(n, [_text(x) for run in runs for x in c[run]]) for n, c in shown.items()],
         places={wish: list(shown).index(str(wish)) for wish in columns},

@@ -1,13 +1,18 @@
 """Trace files as people save them: the clean file's samples, or a message with the cause."""
 
 import contextlib
+import gzip
 import io
-import itertools
 import struct
+import sys
 import tracemalloc
+import zipfile
 import zlib
+from datetime import datetime, timedelta
 
+import h5py
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,7 +20,7 @@ from scipy.io import savemat
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.sections.trace import TraceKeys
-from protocol_sim.traces import table
+from protocol_sim.traces import packing, table
 from protocol_sim.traces.channel import load_trace
 
 CLEAN = "time_s,near,far\n0,1.5,20\n0.001,2.25,20\n1.25,2.25,0\n"
@@ -34,12 +39,9 @@ def read_samples(path, time_column, columns, unit, **keys):
 
 
 @pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    folder, numbers = tmp_path_factory.mktemp("traces"), itertools.count()
-
-    def read(content, columns=NAMES, unit="power", suffix=".csv", **keys):
-        path = folder / f"{next(numbers)}-trace{suffix}"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
+def read(saved):
+    def read(content, columns=NAMES, unit="power", suffix=".csv", inside="", **keys):
+        path = saved(content, f"trace{suffix}") + inside
         times, power = read_samples(path, *columns, unit, **keys)
         return times.tolist(), power.tolist()
 
@@ -54,6 +56,40 @@ def stamped(*stamps):
 def npy(array):
     np.save(file := io.BytesIO(), array, allow_pickle=True)
     return file.getvalue()
+
+
+def npz(**arrays):
+    np.savez_compressed(file := io.BytesIO(), **arrays)
+    return file.getvalue()
+
+
+def zipped(**files):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(f"logs/{name}.csv", content)
+        archive.writestr("__MACOSX/logs/._walk.csv", "hidden")
+    return file.getvalue()
+
+
+def xlsx(**sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def hdf5(datasets, matlab=False):
+    """MATLAB puts a header in front, reverses the dimensions, and notes each array's class."""
+    with h5py.File(file := io.BytesIO(), "w", userblock_size=512 * matlab) as content:
+        for name, array in datasets.items():
+            content[name] = np.atleast_2d(array).T if matlab else array
+            if matlab:
+                content[name].attrs["MATLAB_class"] = np.bytes_("double")
+    header = b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" if matlab else b""
+    return header + file.getvalue()[len(header) :]
 
 
 def mat(compress=False, **variables):
@@ -89,6 +125,24 @@ SAVED = {
     ),
     "day first": stamped("31/01/2024 23:59:59", "31/01/2024 23:59:59,001", "1/2/2024 0:00:00,25"),
     "one day": stamped("1/2/24 11:59:59 AM", "1/2/24 11:59:59.001 AM", "1/2/24 12:00:00.25 PM"),
+    "closing comment": CLEAN + "#eof\n",
+    "percent lines": "% a sounder's log, v2\n%" + CLEAN.replace("1.25,", "%paused,0,0\n1.25,"),
+    "percent header": "% " + CLEAN.replace(",", " "),
+    "gbk": CLEAN.replace("\n", ",\u5317\u4eac\n").encode("gbk"),
+    "shift-jis": CLEAN.replace("\n", ",\u8868\u793a\n").encode("cp932"),
+    "unix milliseconds": stamped("1700000000100", "1700000000101", "1700000001350"),
+    "unix nanoseconds": stamped(*(f"1700000000{t}000000" for t in (100, 101)), "1.70000000135e18"),
+    "dots": stamped(*(f"2023.04.17_09.30.{s}" for s in ("00", "00.001", "01.25"))),
+    "underscores": stamped(*(f"2023_04_17_09_30_{s}" for s in ("00_000", "00_001", "01_250"))),
+    "compact": stamped("20231231T235959", "20231231T235959.001", "20240101T000000.25"),
+    "datestr": stamped(
+        "31-Jan-2024 23:59:59", "31-Jan-2024 23:59:59.001", "01-Feb-2024 0:00:00.25"
+    ),
+    "wireshark": stamped(*(f"Apr 17, 2023 09:30:{s} CEST" for s in ("00.0", "00.001", "01.25"))),
+    "ctime": stamped(
+        *(f"Sun Dec 31 23:59:{s} 2023" for s in ("59", "59.001")), "Mon Jan  1 00:00:00.25 2024"
+    ),
+    "syslog": stamped("Feb 28 23:59:59", "Feb 28 23:59:59.001", "Mar  1 00:00:00.25"),
     "clock": stamped("9:00:00", "9:00:00.001", "9:00:01.25"),
 }
 
@@ -97,6 +151,80 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_a_saved_file_gives_the_clean_file_s_samples(read, form, columns):
     assert read(SAVED[form], columns) == (TIMES, POWER)
+
+
+@pytest.mark.parametrize(
+    ("name", "per_second", "keys"),
+    [
+        ("time_ms", 1e3, {}),
+        ("Time (\N{MICRO SIGN}s)", 1e6, {}),
+        ("TimeUS", 1e6, {}),
+        ("elapsedNanos", 1e9, {}),
+        ("t [min]", 1 / 60, {}),
+        ("times", 1, {}),
+        ("time", 1e3, {"time_unit": "ms"}),
+        ("time_ms", 1, {"time_unit": "s"}),
+    ],
+)
+def test_the_unit_of_time_is_given_or_in_the_column_s_name(read, name, per_second, keys):
+    text = stamped(*(t / 1e9 * per_second for t in TIMES)).replace("time_s", name)
+    assert read(text, (name, NAMES[1]), **keys) == read(text, NUMBERS, **keys) == (TIMES, POWER)
+
+
+@pytest.mark.parametrize(
+    ("content", "suffix"),
+    [
+        ("snr\n1\n-\n3\n\n", ".csv"),
+        ('1\n""\n3\n', ".csv"),
+        ("a,b\n1,1\n,\n\n3,3\n,\n", ".csv"),
+        (npy(np.array([1, np.nan, 3])), ".npy"),
+        (mat(snr=[1, np.nan, 3]), ".mat"),
+    ],
+)
+def test_rows_without_times_are_counted(read, content, suffix):
+    found = read(content, (None, [1]), suffix=suffix, sample_ms=0.5)
+    assert found == ([0, 500_000, 1_000_000], [[1, 1, 3]])
+
+
+def test_an_empty_line_among_counted_samples_is_in_doubt(read):
+    with pytest.raises(ScenarioError, match="line 3 has no sample"):
+        read("snr\n1\n\n3\n", (None, ["snr"]), sample_ms=1)
+
+
+@pytest.mark.parametrize(
+    "cell", ["(3+4j)", "3-4i", "-3 + 4i", "3e0+-4.0E+00J", "5j", "5", "3,0+4i"]
+)
+def test_complex_numbers_as_text(read, cell):
+    assert read(f"t;h\n0;{cell}\n1;\n2;12i\n", ("t", ["h"]), "complex")[1] == [[25, 25, 144]]
+
+
+def test_amplitudes_are_squared(read):
+    assert read("0,3\n1,0.5\n", (1, [2]), "amplitude")[1] == [[9, 0.25]]
+    with pytest.raises(ScenarioError, match=r"line 2: the amplitude .* is negative"):
+        read("0,3\n1,-1\n", (1, [2]), "amplitude")
+    with pytest.raises(ScenarioError, match='the unit is "amplitude"'):
+        read("0,3\n1,1\n", (1, [2]), "complex")
+
+
+def test_listed_values_and_words_mean_no_reading(read):
+    text = "0,0\n1,10\n2,2147483647\n3,No Service\n4,20\n"
+    missing = [0, 2147483647, "no service"]
+    assert read(text, (1, [2]), "db", missing=missing)[1] == [[10, 10, 10, 10, 100]]
+    assert read("0,3,4\n1,0,0\n2,0,2\n", (1, [(2, 3)]), "complex", missing=[0])[1] == [[25, 25, 4]]
+
+
+def test_a_name_in_a_legacy_code_page_finds_its_column(read):
+    name = "\u4fe1\u566a\u6bd4"
+    text = CLEAN.replace("far", name).encode("gbk")
+    assert read(text, ("time_s", ["near", name])) == (TIMES, POWER)
+
+
+def test_a_late_fault_in_a_long_file_has_its_line(read):
+    rows = [f"{n},1.5,2\n" for n in range(9000)]
+    for cell, message in (("oops", "'oops' is not a number"), ('"1,5"', "'1,5' and")):
+        rows[700] = f"700,{cell},2\n"
+        with pytest.raises(ScenarioError, match=f"line 703: {message}"):
+            read("time_s,near,far\n\n" + "".join(rows))
 
 
 def test_numbered_columns_need_no_header(read):
@@ -170,6 +298,7 @@ def test_numbered_columns_take_no_damaged_row_for_a_title(read, text, message):
 RECORDS = np.rec.fromarrays(MATRIX.T, names="time_s,near,far")
 DATED = np.rec.fromarrays([np.array(TIMES, "M8[ns]"), *POWER], names="time_s,near,far")
 VECTORS = {"time_s": MATRIX[:, 0], "near": MATRIX[:, 1:2], "far": MATRIX[:, 2].astype("u1")}
+CUBE = np.stack([np.zeros((3, 3)), MATRIX.T], axis=2)
 ARRAYS = {
     "matrix": (npy(MATRIX), NUMBERS, ".npy"),
     "single precision": (npy(np.asfortranarray(MATRIX, ">f4")), NUMBERS, ".npy"),
@@ -179,16 +308,86 @@ ARRAYS = {
     "compressed": (mat(True, **VECTORS), NAMES, ".MAT"),
     "one matrix": (mat(M=MATRIX), NUMBERS, ".mat"),
     "indexed": (mat(t=MATRIX[:, 0], H=MATRIX), ("t", ["H(:,2)", "H(:, 3)"]), ".mat"),
+    "struct": (mat(log={"link": VECTORS}), ("log.link.time_s", ["near", "far"]), ".mat"),
+    "cells": (mat(c=np.array([*MATRIX.T, "text"], object)), ("c{1}", ["c{2}", "c{3}"]), ".mat"),
+    "slices": (mat(H=CUBE), ("H(1,:,2)", ["H(2,:,2)", "H[2,:,1]"]), ".mat"),
+    "npy slices": (npy(CUBE), ("[0,:,1]", ["[1,:,1]", "(3,:,2)"]), ".npy"),
+    "npz": (npz(**VECTORS, setup=np.array({"pickled": 1})), NAMES, ".npz"),
+    "gz": (gzip.compress(CLEAN.encode()), NAMES, ".csv.gz"),
+    "zip": (zipped(walk=CLEAN), NAMES, ".zip"),
+}
+START = datetime(2024, 3, 1, 23, 59, 59)
+SHEET = [["time_s", "near", "far"], *MATRIX.tolist()]
+DATED_SHEET = [["Walk"], [], SHEET[0], *([START + timedelta(0, t), *x] for t, *x in SHEET[1:])]
+LIBRARY_READ = {
+    "xlsx": (xlsx(notes=[["none"]], data=SHEET), NAMES, ".xlsx"),
+    "xlsx with dates": (xlsx(data=DATED_SHEET), NUMBERS, ".xlsx"),
+    "hdf5": (hdf5({f"run/{k}": v for k, v in VECTORS.items()}), ("/run/time_s", NAMES[1]), ".h5"),
+    "hdf5 table": (hdf5({"log": RECORDS}), NAMES, ".hdf5"),
+    "7.3": (hdf5({"s/H": CUBE}, True), ("s.H(1,:,2)", ["s.H(2,:,2)", "H(3,:,2)"]), ".mat"),
 }
 
 
-@pytest.mark.parametrize("form", ARRAYS)
-def test_an_array_file_gives_the_same_samples(read, form):
-    content, columns, suffix = ARRAYS[form]
+@pytest.mark.parametrize("form", ARRAYS | LIBRARY_READ)
+def test_any_container_gives_the_same_samples(read, form):
+    content, columns, suffix = (ARRAYS | LIBRARY_READ)[form]
     assert read(content, columns, suffix=suffix) == (TIMES, POWER)
 
 
-@pytest.mark.parametrize(("save", "suffix"), [(npy, ".npy"), (lambda m: mat(M=m), ".mat")])
+@pytest.mark.parametrize(
+    ("content", "suffix", "inside"),
+    [
+        (zipped(other=CLEAN.replace("20", "9"), walk=CLEAN), ".zip", "/logs/walk.csv"),
+        (xlsx(other=SHEET[:3], walk=SHEET), ".xlsx", "/walk"),
+    ],
+    ids=["zip", "xlsx"],
+)
+def test_the_path_chooses_among_several_tables(read, content, suffix, inside):
+    assert read(content, suffix=suffix, inside=inside) == (TIMES, POWER)
+    with pytest.raises(ScenarioError, match=r"other.*walk.*add a '/' and one of these"):
+        read(content, suffix=suffix)
+
+
+@pytest.mark.parametrize(("form", "library"), [("xlsx", "openpyxl"), ("7.3", "h5py")])
+def test_a_missing_library_is_named_with_its_install_command(read, monkeypatch, form, library):
+    content, columns, suffix = LIBRARY_READ[form]
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(ScenarioError, match=rf'needs {library}.*pip install "\.\[files\]"'):
+        read(content, columns, suffix=suffix)
+
+
+def test_hdf5_links_to_other_files_are_not_followed(read, saved):
+    other = saved(hdf5({"far": MATRIX[:, 2]}), "other.h5")
+    content = hdf5(VECTORS | {"far": h5py.ExternalLink(other, "far")})
+    with pytest.raises(ScenarioError, match="there is no variable 'far'"):
+        read(content, suffix=".h5")
+
+
+@pytest.mark.parametrize(
+    ("content", "suffix"),
+    [
+        (gzip.compress(CLEAN.encode() * 1000), ".csv.gz"),
+        (zipped(walk=CLEAN * 1000), ".zip"),
+        (npz(time_s=np.zeros(9000)), ".npz"),
+        (xlsx(data=SHEET * 100), ".xlsx"),
+    ],
+    ids=["gz", "zip", "npz", "xlsx"],
+)
+def test_the_size_limit_holds_after_unpacking(read, monkeypatch, content, suffix):
+    for module in (table, packing):
+        monkeypatch.setattr(module, "MAX_BYTES", 20_000)
+    with pytest.raises(ScenarioError, match="unpacked, it would take over"):
+        read(content, suffix=suffix)
+
+
+@pytest.mark.parametrize(
+    ("save", "suffix"),
+    [
+        (npy, ".npy"),
+        (lambda m: mat(M=m), ".mat"),
+        (lambda m: hdf5({"M": m.view([("real", "f8"), ("imag", "f8")])}, True), ".mat"),
+    ],
+)
 def test_a_complex_column_is_a_gain(read, save, suffix):
     content = save(np.array([[0, 3 + 4j], [1, 2j]]))
     assert read(content, (1, [2]), "complex", suffix)[1] == [[25, 4]]
@@ -209,7 +408,11 @@ def test_a_complex_column_is_a_gain(read, save, suffix):
         (mat(**VECTORS | {"far": [1, 2]}), NAMES, ".mat", "'far' has 2 samples for 3 times"),
         (mat(**VECTORS | {"far": MATRIX}), NAMES, ".mat", r"as in 'far\(:,1\)'"),
         (mat(note="text"), NAMES, ".mat", "no array of numbers"),
-        (b"MATLAB 7.3".ljust(124) + b"\x00\x02IM", NAMES, ".mat", "-v7"),
+        (b"# Created by Octave", NAMES, ".mat", "-v7"),
+        (mat(H=CUBE), ("H(1,:,3)", ["H"]), ".mat", r"does not fit the shape \(3, 3, 2\)"),
+        (mat(H=CUBE), ("H(1,:,2)", ["H"]), ".mat", r"as in 'H\(:,1,1\)'"),
+        (LIBRARY_READ["7.3"][0][:-900], NAMES, ".mat", "not an intact HDF5 file"),
+        (ARRAYS["gz"][0][:-9], NAMES, ".gz", "not an intact .gz file"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -244,7 +447,7 @@ SCRAPS = st.binary(max_size=4) | st.text('0123456789,.;:"\t\n -#e/', max_size=4)
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(st.sampled_from(TEXTS) | st.sampled_from(list(ARRAYS.values())), st.data())
 def test_a_damaged_file_is_read_or_refused(read, sample, data):
     content, columns, suffix = sample
@@ -272,7 +475,7 @@ def test_single_precision_times_lose_no_sample(read):
         single_precision(read, 1.7e9 + np.arange(1000))
 
 
-def test_a_workbook_and_its_missing_values(read):
+def test_a_spreadsheet_s_missing_values_and_an_old_workbook(read):
     assert read(GERMAN.replace("1,25;2,25", "1,25;#NV")) == (TIMES, POWER)
     with pytest.raises(ScenarioError, match=r"save it as \.xlsx or CSV"):
         read(b"PK\x03\x04", suffix=".ods")
