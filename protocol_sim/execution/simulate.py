@@ -90,7 +90,9 @@ class _Engine:
         scenario, orthogonal = job.scenario, job.protocol.scheme.orthogonal
         bias = drop_bias(scenario, job.scheme)
         self._job = job
-        self._drops = drops_for(scenario, job.scheme, orthogonal, job.layout, bias=bias)
+        self._drops = drops_for(
+            scenario, job.scheme, orthogonal, job.layout, job.protocol.grouping, bias
+        )
         self._actions: list[tuple[int, str]] = []
 
     def run(
