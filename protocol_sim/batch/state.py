@@ -26,9 +26,9 @@ class State(NamedTuple):
     def to_arrays(self) -> dict[str, Array]:
         arrays = {"clock": np.array(self[:5])}
         arrays |= {f"memory/{name}": values for name, values in self.memory.items()}
-        for row, (source, waiting, *counts) in enumerate(self.backlogs):
+        for row, (source, waiting, arrived) in enumerate(self.backlogs):
             columns = waiting._asdict() | {"draws": source.draws, "pace": source[1:]}
-            columns["counts"] = counts
+            columns["arrived"] = arrived
             arrays |= {f"queue/{row}/{name}": np.array(values) for name, values in columns.items()}
         return arrays
 
@@ -42,5 +42,5 @@ class State(NamedTuple):
         while saved := under(f"queue/{len(backlogs)}/"):
             source = Source(saved["draws"], *saved["pace"].tolist())
             waiting = Waiting(*(saved[name] for name in Waiting._fields))
-            backlogs.append(Backlog(source, waiting, *saved["counts"].tolist()))
+            backlogs.append(Backlog(source, waiting, int(saved["arrived"])))
         return cls._make([*arrays["clock"].tolist(), under("memory/"), tuple(backlogs)])

@@ -20,8 +20,9 @@ from protocol_sim.batch.handover import by_user, frames_of
 from protocol_sim.batch.limits import asks, foreseeable
 from protocol_sim.batch.memory import Memory
 from protocol_sim.batch.needs import Needs
-from protocol_sim.batch.queues.queue import Passage
-from protocol_sim.batch.queues.station import Reception, Station, ledgers, with_packets
+from protocol_sim.batch.queues.queue import Passage, Reception
+from protocol_sim.batch.queues.service import Chase
+from protocol_sim.batch.queues.station import Station, carried, with_packets
 from protocol_sim.batch.scene import Drawn, Scene, Span
 from protocol_sim.batch.schemes import Schemes, Served, on_demand, paced
 from protocol_sim.batch.state import State
@@ -69,7 +70,6 @@ class Round(NamedTuple):
     drawn: Drawn
     served: Served
     memory: Memory
-    reception: Reception | None
     passages: list[Passage]
     ends: bool  # the timeline
     found: Guess
@@ -214,38 +214,39 @@ class Stepper:
         self, state: State, setting: Setting, drawn: Drawn, guess: Guess, ends: bool
     ) -> Round:
         count, rows, memory = guess.clock.count, setting.epoch.rows, Memory(state.memory)
-        carried, credit = (None if x is None else x[rows] for x in guess[1:])
-        block = replace(drawn.block, carried=carried, credit=credit, late_ns=guess.clock.late_ns)
+        pads, credit = (None if x is None else x[rows] for x in guess[1:])
+        block = replace(drawn.block, carried=pads, credit=credit, late_ns=guess.clock.late_ns)
         due = setting.timetable.due(state.frame + self._warmup, count)
         schemes = Schemes(setting.scenario, setting.timetable, memory)
         served, clock = schemes.serve(self._scheme.name, block, due), guess.clock
         if self._paced or self._on_demand:
             clock = replace(clock, sidelink_ns=served.exchange_ns + served.cooperation_ns)
         if self._station is None:
-            return Round(drawn, served, memory, None, [], ends, Guess(clock, None, None))
+            return Round(drawn, served, memory, [], ends, Guess(clock, None, None))
 
         ends = ends or state.frame + count == self._timeline.frames
-        reception = self._reception(drawn.block, served, rows, guess.credit)
-        origin_ns = _origin_ns(state, clock)
-        passages = self._station.passages(state.backlogs, clock, origin_ns, reception, ends)
+        receptions = self._receptions(drawn.block, served, rows, guess.credit)
+        before, origin_ns = (state.backlogs, state.closed_ns), _origin_ns(state, clock)
+        passages = self._station.passages(*before, clock, origin_ns, receptions, ends)
         found = Guess(
             clock,
-            None if carried is None else np.array([each.carried for each in passages]),
-            None if credit is None else np.array([each.credit for each in passages]),
+            None if pads is None else carried(passages, count),
+            None if credit is None else np.array([passage.credit() for passage in passages]),
         )
-        return Round(drawn, served, memory, reception, passages, ends, found)
+        return Round(drawn, served, memory, passages, ends, found)
 
-    def _reception(
+    def _receptions(
         self, block: Block, served: Served, rows: Ints, credit: Floats | None
-    ) -> Reception:
-        outcome, users, chase = served.outcome, self._scenario.users.count, None
+    ) -> list[Reception]:
+        outcome, users = served.outcome, self._scenario.users.count
+        chases: list[Chase | None] = [None] * users
         if credit is not None and outcome.usable is not None:
             needs = Needs(block)
             needed = needs.divided_band if self._scheme.orthogonal else needs.whole_band
             usable, own = (by_user(x, rows, users) for x in (outcome.usable, needed.diagonal().T))
-            chase = credit, usable, np.broadcast_to(own, credit.shape)
+            chases = list(map(Chase, credit, usable, np.broadcast_to(own, credit.shape)))
         delivered, stage = (by_user(x, rows, users) for x in (outcome.delivered, outcome.stage))
-        return Reception(delivered, stage, served.stage_ns, chase)
+        return list(map(Reception, delivered, stage, [served.stage_ns] * users, chases))
 
     def _agree(self, guess: Guess, latest: Round) -> bool:
         ours, theirs = guess.clock, latest.found.clock
@@ -268,13 +269,12 @@ class Stepper:
 
     def _finished(self, state: State, setting: Setting, last: Round) -> Step:
         clock, origin_ns = last.found.clock, _origin_ns(state, last.found.clock)
-        rows = ledgers(last.passages, last.reception) if last.reception else []
         busy_ns = int(np.ravel(clock.sidelink_ns)[-1])
         closed_ns = (
             int(clock.start_ns[-1] + np.ravel(clock.late_ns)[-1]) + clock.direct_ns + busy_ns
         )
         times = clock.end_ns, origin_ns, closed_ns, busy_ns
-        backlogs = tuple(row.after for row in rows)
+        backlogs = tuple(passage.after() for passage in last.passages)
         after = State(state.frame + clock.count, *times, last.memory.last, backlogs)
         if state.frame < 0:
             return Step(None, None, after)
@@ -282,9 +282,10 @@ class Stepper:
         first, window = self._timeline.first + state.frame, None
         made = last.drawn, last.served, clock, setting.epoch.rows
         frames = frames_of(self._scheme, setting.timetable, *made, first, origin_ns)
-        if rows:
+        if last.passages:
             carried_in = state.backlogs if state.frame == 0 else None
-            frames = with_packets(frames, rows, carried_in, origin_ns, last.ends)
+            left_over = backlogs if last.ends else None
+            frames = with_packets(frames, last.passages, origin_ns, carried_in, left_over)
         if self._window_ns:
             window = int(frames.start_ns[0]) // self._window_ns
             if self._timeline.first == 0:

@@ -1,16 +1,16 @@
 """One user's queue over a block: its arrivals, its service, and the ledger that follows."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Bools, Ints
+from protocol_sim.arrays import Array, Bools, Floats, Ints
 from protocol_sim.batch.queues.arrivals import Arrivals, Source
-from protocol_sim.batch.queues.service import Chase, Turns, Waiting, serve
+from protocol_sim.batch.queues.service import Chase, Waiting, serve
 from protocol_sim.batch.queues.terms import Changes
-from protocol_sim.frame.record import LOSS_CAUSES
+from protocol_sim.batch.queues.turns import Turns
+from protocol_sim.frame.record import Packets
 from protocol_sim.frame.traffic import (
     BUFFER,
     DEADLINE,
@@ -28,7 +28,6 @@ class Backlog(NamedTuple):
     source: Source
     waiting: Waiting
     arrived: int = 0  # since the timeline began
-    now_ns: int = 0
 
     @classmethod
     def empty(cls, source: Source) -> "Backlog":
@@ -36,24 +35,27 @@ class Backlog(NamedTuple):
         return cls(source, Waiting(none, none, none, none, np.empty(0)))
 
 
-@dataclass
-class Ledger:
-    """One user's row of `Packets`, on the engine's clock."""
+class Reception(NamedTuple):
+    """What the frames did for a user. `stage_ns[stage]` is how long into each it decoded."""
 
-    carried: Bools
-    in_time: Bools
-    fresh: Bools
-    arrived: Array
-    lost: Array
-    waiting_ns: Array
-    arrival_ns: Ints
-    delays_ns: Ints  # of those in time
-    history: Callable[[bool], list[Array]]  # from whether the timeline ends, columns of `Entry`
-    after: Backlog
+    delivered: Bools
+    stage: Array
+    stage_ns: Ints
+    chase: Chase | None
+
+
+class Rest(NamedTuple):
+    """The packets that no frame finished: those refused or given up, and those that stay."""
+
+    packets: Waiting
+    end_ns: Ints
+    cause: Ints
+    noticed: Ints  # the frame whose ledger has the loss
+    gone: Bools
 
 
 class Passage:
-    """A queue's way through one block, given which of its frames are `delivered`."""
+    """A queue's way through one block. Without `arrivals`, its source is saturated."""
 
     def __init__(
         self,
@@ -61,113 +63,131 @@ class Passage:
         arrivals: Arrivals | None,
         turns: Turns,
         changes: Changes,
-        delivered: Bools,
-        chase: Chase | None,
+        reception: Reception,
     ) -> None:
-        """Without `arrivals`, the source is saturated."""
         self._before, self._turns, self._changes = before, turns, changes
-        self._delivered, self._chase, self._saturated = delivered, chase, arrivals is None
+        self._reception, self._saturated = reception, arrivals is None
+        start_ns, close_ns, delivered = turns.starts.ns, turns.closes.ns, reception.delivered
         if arrivals:
-            new_ns, self._source = arrivals.until(before.source, changes, int(turns.close_ns[-1]))
+            new_ns, self._source = arrivals.until(before.source, changes, int(close_ns[-1]))
         else:
-            present = np.broadcast_to(changes.at("present", turns.start_ns), turns.start_ns.shape)
-            new_ns, self._source = turns.start_ns[present], before.source
-        none = np.zeros_like(new_ns)
-        new = Waiting(none, new_ns, new_ns - 1, none, none)
-        self._packets = Waiting(*map(np.concatenate, zip(before.waiting, new, strict=True)))
-        self._service = serve(self._packets, turns, delivered, changes, chase, self._saturated)
-        self.carried = self._service.packet[: len(delivered)] >= 0
-        self.credit = self._service.credit[: len(delivered)]
-
-    def ledger(self, stage: Array, stage_ns: Ints) -> Ledger:
-        """`stage_ns[stage]` is how long into each frame its user decoded its message."""
-        before, service, changes = self._before, self._service, self._changes
-        packets, close_ns, count = self._packets, self._turns.close_ns, len(self.carried)
-
-        # The attempts.
-        frames = np.flatnonzero(self.carried)
-        packet, attempt = service.packet[frames], service.attempt[frames]
-        start_ns, closed_ns = self._turns.start_ns[frames], close_ns[frames]
-        arrival_ns, delivered = packets.arrival_ns[packet], self._delivered[frames]
-        decoded_ns = start_ns + stage_ns[stage[frames]]
-        delays_ns = decoded_ns - arrival_ns
-        in_time = delivered & (delays_ns <= changes.at("deadline_ns", closed_ns))
-        retries = changes.retries(start_ns, closed_ns)
-        finished = delivered | (attempt > retries)
-        fate = np.where(finished, np.where(retries < 0, DEPARTURE, RETRIES), FAILED)
-        fate = np.where(delivered, np.where(in_time, DELIVERED, DEADLINE), fate)
-
-        # The arrivals. Those of a saturated source come after a close at the same instant.
-        known = len(before.waiting.number)
-        exists = np.full(len(packets.number), not self._saturated)
-        exists[:known] = True
-        if self._saturated:
-            exists[service.packet[service.packet >= 0]] = True
-        new = known + np.flatnonzero(exists[known:])
-        packets.number[new] = before.arrived + 1 + np.arange(len(new))
-        new_ns = packets.arrival_ns[new]
-        entered = close_ns.searchsorted(new_ns, "right" if self._saturated else "left")
-
-        # The packets that no frame finished: refused, given up, or still waiting.
-        exists[packet[finished]] = False
-        retried, failures = packet[~finished], frames[~finished]
-        packets.attempts[retried], packets.since_ns[retried] = (
-            attempt[~finished],
-            close_ns[failures],
+            present = np.broadcast_to(changes.at("present", start_ns), start_ns.shape)
+            new_ns, self._source = start_ns[present], before.source
+        none, numbers = np.zeros_like(new_ns), np.arange(len(new_ns)) + (before.arrived + 1)
+        packets = Waiting(numbers, new_ns, new_ns - 1, none, np.zeros(len(new_ns)))
+        if known := len(before.waiting.number):
+            packets = Waiting(*map(np.concatenate, zip(before.waiting, packets, strict=True)))
+        *sent, self._refused = serve(
+            packets, turns, delivered, changes, reception.chase, self._saturated
         )
-        if self._chase:
-            packets.credit[retried] = self.credit[failures] + self._chase.usable[failures]
-        rest = np.flatnonzero(exists)
-        left = Waiting(*(column[rest] for column in packets))
-        last_ns, end_ns, cause = changes.limits(left.arrival_ns, left.since_ns)
-        refused = rest.searchsorted([] if self._saturated else service.refused)
-        last_ns[refused], end_ns[refused], cause[refused] = -1, -1, BUFFER
-        end_ns = np.maximum(end_ns, np.maximum(left.since_ns, left.arrival_ns))
-        noticed = close_ns.searchsorted(np.maximum(last_ns, left.since_ns), "right")
-        if len(service.packet) > count:  # the packet that the next frame has taken stays
-            noticed[rest == service.packet[count]] = count
-        gone = noticed < count
-        noticed, end_ns, cause = noticed[gone], end_ns[gone], cause[gone]
+        if self._saturated:  # only the packets that were asked for have arrived
+            exists = np.arange(len(packets.number)) < known
+            exists[sent[1]] = True
+            packets = Waiting(*(column[exists] for column in packets))
+            packets.number[known:] = numbers[: len(packets.number) - known]
+            sent[1] = np.cumsum(exists)[sent[1]] - 1
 
-        lost = np.zeros((len(LOSS_CAUSES), count), np.int32)
-        losses = np.flatnonzero(fate < len(LOSS_CAUSES))
-        lost[fate[losses], frames[losses]] = 1
-        np.add.at(lost, (cause, noticed), 1)
+        closed = int(sent[0].searchsorted(len(close_ns)))
+        self._packets, self._known, self._taken = packets, known, sent[1][closed:]
+        self.frames, self._packet, self._attempt, self._credit = (x[:closed] for x in sent)
+        self._delivered, self._closed_ns = delivered[self.frames], close_ns[self.frames]
+        self._sent_ns = start_ns[self.frames]
+
+    def credit(self) -> Floats:
+        """By frame, what its user has kept of the packet's earlier attempts."""
+        credit = np.zeros(len(self._turns.closes.ns))
+        credit[self.frames] = self._credit
+        return credit
+
+    def after(self) -> Backlog:
+        """The queue as the block's last frame has closed."""
+        waiting = Waiting(*(column[~self._rest.gone] for column in self._rest.packets))
+        arrived = self._before.arrived + len(self._packets.number) - self._known
+        return Backlog(self._source, waiting, arrived)
+
+    def enter(self, ledger: Packets, row: int, origin_ns: int) -> Ints:
+        """Fill in this queue's row of a ledger of zeros. Returns the delays of those in time."""
+        frames, closes, rest = self.frames, self._turns.closes, self._rest
+        assert ledger.arrival_ns is not None
+        ledger.in_time[row][frames], ledger.fresh[row][frames] = self._in_time, self._attempt == 1
+        ledger.arrival_ns[row][frames] = self._arrival_ns - origin_ns
+        lost = np.flatnonzero(self._finished > self._in_time)
+        ledger.lost[self._fates(lost), row, frames[lost]] = 1
 
         # The queue's length over time: as each entry begins, then what changes before its close.
-        arrived = np.bincount(entered, minlength=count)
-        growth = arrived.copy()
-        growth[frames] -= finished
-        np.subtract.at(growth, noticed, 1)
-        waiting_ns = np.cumsum(growth) - growth + known
-        waiting_ns *= np.diff(close_ns, prepend=before.now_ns)
-        np.add.at(waiting_ns, entered, close_ns[entered] - new_ns)
-        np.subtract.at(waiting_ns, noticed, close_ns[noticed] - end_ns)
+        # A saturated source is asked just after a frame that closes at that instant.
+        new_ns = self._packets.arrival_ns[self._known :]
+        entered = closes.first_from(new_ns + 1 if self._saturated else new_ns)
+        growth = ledger.arrived[row] = np.bincount(entered, minlength=len(closes.ns))
+        growth[frames] -= self._finished
+        waiting_ns = ledger.waiting_ns[row]
+        np.add.at(waiting_ns, entered, closes.ns[entered] - new_ns)
+        if rest.gone.any():
+            noticed = rest.noticed[rest.gone]
+            np.add.at(ledger.lost[:, row], (rest.cause[rest.gone], noticed), 1)
+            np.subtract.at(growth, noticed, 1)
+            np.subtract.at(waiting_ns, noticed, closes.ns[noticed] - rest.end_ns[rest.gone])
+        length = np.cumsum(np.append(self._known, growth[:-1]))
+        waiting_ns += length * self._turns.spans_ns
+        return (self._decoded_ns - self._arrival_ns).compress(self._in_time)
 
-        def by_frame(values: Array) -> Array:
-            spread = np.zeros(count, values.dtype)
-            spread[frames] = values
-            return spread
+    def history(self, ends: bool) -> list[Array]:
+        """The columns of `Entry` but the user; with those that stay, if the timeline `ends`."""
+        left, end_ns, cause, _, gone = self._rest
+        number, fate = self._packets.number[self._packet], self._fates(slice(None))
+        settled_ns = np.where(self._delivered, self._decoded_ns, self._closed_ns)
+        sent = number, self._attempt, fate, self._arrival_ns, self._sent_ns, settled_ns
+        dropped = left.number[gone], 0, cause[gone], left.arrival_ns[gone], 0, end_ns[gone]
+        stay, now_ns = ~gone & ends, self._turns.closes.ns[-1]
+        queued = left.number[stay], 0, QUEUED, left.arrival_ns[stay], 0, now_ns
+        parts = (np.broadcast_arrays(*part) for part in (sent, dropped, queued))
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
-        def history(ends: bool) -> list[Array]:
-            settled_ns = np.where(delivered, decoded_ns, closed_ns)
-            sent = packets.number[packet], attempt, fate, arrival_ns, start_ns, settled_ns
-            dropped = left.number[gone], 0, cause, left.arrival_ns[gone], 0, end_ns
-            stay = ~gone & ends
-            queued = left.number[stay], 0, QUEUED, left.arrival_ns[stay], 0, close_ns[-1]
-            parts = (np.broadcast_arrays(*part) for part in (sent, dropped, queued))
-            return [np.concatenate(column) for column in zip(*parts, strict=True)]
+    @cached_property
+    def _arrival_ns(self) -> Ints:
+        return self._packets.arrival_ns[self._packet]
 
-        waiting = Waiting(*(column[~gone] for column in left))
-        return Ledger(
-            self.carried,
-            by_frame(in_time),
-            by_frame(attempt == 1),
-            arrived,
-            lost,
-            waiting_ns,
-            by_frame(arrival_ns),
-            delays_ns[in_time],
-            history,
-            Backlog(self._source, waiting, before.arrived + len(new), int(close_ns[-1])),
-        )
+    @cached_property
+    def _decoded_ns(self) -> Ints:
+        return self._sent_ns + self._reception.stage_ns.take(self._reception.stage[self.frames])
+
+    @cached_property
+    def _in_time(self) -> Bools:
+        if not self._changes.gives_up:
+            return self._delivered
+        deadline_ns = self._changes.at("deadline_ns", self._closed_ns)
+        return self._delivered & (self._decoded_ns - self._arrival_ns <= deadline_ns)
+
+    @cached_property
+    def _finished(self) -> Bools:
+        """The attempts after which their packet leaves the queue."""
+        retries = self._changes.retries(self._sent_ns, self._closed_ns)
+        return self._delivered | (self._attempt > retries)
+
+    def _fates(self, which: Ints | slice) -> Ints:
+        stranded = self._changes.retries(self._sent_ns[which], self._closed_ns[which]) < 0
+        failure = np.where(self._finished[which], np.where(stranded, DEPARTURE, RETRIES), FAILED)
+        success = np.where(self._in_time[which], DELIVERED, DEADLINE)
+        return np.where(self._delivered[which], success, failure)
+
+    @cached_property
+    def _rest(self) -> Rest:
+        unfinished = np.ones(len(self._packets.number), bool)
+        unfinished[self._packet.compress(self._finished)] = False
+        places = np.flatnonzero(unfinished)
+        left, count = Waiting(*(x[places] for x in self._packets)), len(self._turns.closes.ns)
+        tried = np.flatnonzero(unfinished[self._packet])  # in order, so the last attempt stands
+        own = places.searchsorted(self._packet[tried])
+        left.attempts[own], left.since_ns[own] = self._attempt[tried], self._closed_ns[tried]
+        if chase := self._reception.chase:
+            left.credit[own] = self._credit[tried] + chase.usable[self.frames[tried]]
+        if not (self._changes.gives_up or self._refused):
+            return Rest(left, places, places, places, np.zeros(len(places), bool))
+
+        last_ns, end_ns, cause = self._changes.limits(left.arrival_ns, left.since_ns)
+        refused = places.searchsorted(self._refused)
+        last_ns[refused], end_ns[refused], cause[refused] = -1, -1, BUFFER
+        end_ns = np.maximum(end_ns, np.maximum(left.since_ns, left.arrival_ns))
+        noticed = self._turns.closes.first_from(np.maximum(last_ns, left.since_ns) + 1)
+        noticed[places.searchsorted(self._taken)] = count  # by the frame after the block
+        return Rest(left, end_ns, cause, noticed, noticed < count)

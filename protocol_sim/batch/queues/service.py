@@ -4,7 +4,6 @@ A frame always takes the oldest packet that waits. So no packet is held up by a 
 each can be followed through all its attempts before the next is looked at.
 """
 
-from dataclasses import dataclass
 from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Bools, Floats, Ints
 from protocol_sim.batch.queues.terms import Changes
+from protocol_sim.batch.queues.turns import Turns
 from protocol_sim.frame.traffic import NEVER
 
 
@@ -25,14 +25,6 @@ class Waiting(NamedTuple):
     credit: Floats
 
 
-class Turns(NamedTuple):
-    """A block's frames. If the next frame starts before they have closed, it has a start too."""
-
-    start_ns: Ints
-    close_ns: Ints
-    again: Ints  # for each, the first frame that starts once it has closed
-
-
 class Chase(NamedTuple):
     """What each frame gives a user's own signal and needs of it, given the credit `assumed`."""
 
@@ -41,13 +33,13 @@ class Chase(NamedTuple):
     needed: Floats
 
 
-@dataclass
-class Service:
-    """By frame: its packet or -1, which attempt that is, and the credit that it brings."""
+class Attempts(NamedTuple):
+    """The frames that carry a packet, in order."""
 
+    frame: Ints
     packet: Ints
-    attempt: Ints
-    credit: Floats
+    attempt: Ints  # from 1
+    credit: Floats  # that the packet brings along
     refused: list[int]  # the packets that found the buffer full
 
 
@@ -58,88 +50,159 @@ def serve(
     changes: Changes,
     chase: Chase | None,
     saturated: bool,
-) -> Service:
+) -> Attempts:
     """The new packets of a `saturated` source exist only if the frame at their arrival is free."""
-    frames = len(turns.start_ns)
-    service = Service(np.full(frames + 1, -1), np.ones(frames, np.int64), np.zeros(frames), [])
-    carries, attempts, credits = map(_items, (service.packet, service.attempt, service.credit))
-    close_ns, again = _items(np.append(turns.close_ns, NEVER)), _items(turns.again)
-    retries = changes.retries(turns.start_ns[: len(delivered)], turns.close_ns)
-    retries = _items(np.broadcast_to(retries, delivered.shape))
-    failed = ~delivered
-    if chase:
-        assumed, usable, needed = map(_items, chase)
-        missed = failed.tobytes()
-        failed = np.where(chase.assumed == 0, failed, chase.usable < chase.needed)
-    fails = failed.tobytes() + b"\0"
-
-    ready = turns.start_ns.searchsorted(packets.arrival_ns)
-    last_ns, latest = np.full(len(ready), NEVER), np.full(len(ready), frames - 1)
+    terms, ready = changes.terms[0], turns.starts.first_from(packets.arrival_ns)
+    last_ns = latest = None
     if changes.gives_up:
         last_ns = changes.limits(packets.arrival_ns, packets.since_ns).last_ns
-        latest = turns.start_ns.searchsorted(last_ns, "right") - 1
-    last_first = _items(ready if saturated else latest)
-    last, changed_ns = _items(latest), changes.times_ns[1] if len(changes.terms) > 1 else NEVER
+        latest = turns.starts.first_from(last_ns + 1) - 1
+    plain = not (chase or saturated or turns.overlap or len(changes.terms) > 1)
+    if plain and 0 < len(ready) <= terms.buffer:
+        return _back_to_back(ready, latest, int(packets.attempts[0]), delivered, terms.retries)
+    if last_ns is None or latest is None:
+        last_ns, latest = np.full(len(ready), NEVER), np.full(len(ready), len(turns.starts.ns) - 1)
+    server = _Server(packets, turns, delivered, changes, chase, last_ns, latest)
+    return server.run(ready, saturated)
 
-    def retry(packet: int, frame: int, since_ns: int, attempt: int, credit: float) -> int:
+
+def _back_to_back(
+    ready: Ints, latest: Ints | None, tried: int, delivered: Bools, retries: int
+) -> Attempts:
+    """The usual case, in which a packet's attempts take consecutive frames and none is refused.
+
+    Where a packet is done then follows from where it begins, so the loop is one look-up a packet.
+    The first packet has been `tried` so often before.
+    """
+    count = len(delivered)
+    after = np.arange(1, count + 2)
+    success = np.append(np.where(delivered, after[:-1], count), count)
+    success = np.minimum.accumulate(success[::-1])[::-1]
+    done, begin = _items(np.minimum(success, after + retries)), int(ready[0])
+    free = min(done[begin], begin + 1 + max(retries - tried, 0))
+    if latest is None:
+        ends = [free, *[free := done[r if r > free else free] for r in _items(ready[1:])]]
+    else:
+        ends = [free := min(free, int(latest[0]) + 1)]
+        for first, stop in zip(_items(ready[1:]), _items(latest[1:] + 1), strict=True):
+            free = done[first if first > free else free]
+            ends.append(free := free if free < stop else stop)
+
+    end = np.fromiter(ends, np.int64, len(ends))
+    first = np.maximum(ready, np.append(0, end[:-1]))
+    attempts = np.maximum(end - first, 0)
+    packet = np.arange(len(end)).repeat(attempts)
+    earlier = np.arange(len(packet)) - (np.cumsum(attempts) - attempts)[packet]
+    attempt = earlier + 1
+    attempt[: attempts[0]] += tried
+    return Attempts(first[packet] + earlier, packet, attempt, np.zeros(len(packet)), [])
+
+
+class _Server:
+    """Any case. `last_ns` is when each packet can last be sent, and `latest` in which frame."""
+
+    def __init__(
+        self,
+        packets: Waiting,
+        turns: Turns,
+        delivered: Bools,
+        changes: Changes,
+        chase: Chase | None,
+        last_ns: Ints,
+        latest: Ints,
+    ) -> None:
+        self._packets, self._turns, self._changes, self._last_ns = packets, turns, changes, last_ns
+        frames = len(turns.starts.ns)
+        self._by_frame = np.full(frames + 1, -1), np.ones(frames, np.int64), np.zeros(frames)
+        self._carries, self._attempts, self._credits = map(_items, self._by_frame)
+        self._latest, self._again = _items(latest), _items(turns.again)
+        self._close_ns = _items(np.append(turns.closes.ns, NEVER))
+        retries = changes.retries(turns.starts.ns[: len(delivered)], turns.closes.ns)
+        self._retries = _items(np.broadcast_to(retries, delivered.shape))
+        self._changed_ns = changes.times_ns[1] if len(changes.terms) > 1 else NEVER
+
+        # The frame that follows the block has no outcome yet, and simply keeps its packet.
+        self._missed = self._fails = (~delivered).tobytes() + b"\0"
+        self._chase = chase and Chase(*map(_items, chase))
+        if chase:
+            alone = np.where(chase.assumed == 0, ~delivered, chase.usable < chase.needed)
+            self._fails = alone.tobytes() + b"\0"
+
+    def run(self, ready: Ints, saturated: bool) -> Attempts:
+        """`ready` is the first frame that starts once each packet has arrived."""
+        packets, carries, close_ns, chase = (
+            self._packets,
+            self._carries,
+            self._close_ns,
+            self._chase,
+        )
+        leaving: list[int] = []  # a heap of the last instants of the packets in the queue
+        tried = int(np.count_nonzero(packets.attempts))  # they are the oldest
+        for packet in range(tried):
+            since_ns, attempt, credit = (column[packet].item() for column in packets[2:])
+            frame = int(self._turns.starts.ns.searchsorted(since_ns))
+            heappush(leaving, self._retry(packet, frame, since_ns, attempt, credit))
+
+        buffer, refused, free = self._changes.terms[0].buffer, [], 0
+        limited, fails, retries = len(ready) > buffer, self._fails, self._retries
+        latest = _items(ready) if saturated else self._latest
+        # A saturated source is asked just after a frame that closes at that instant.
+        arrivals_ns = _items(packets.arrival_ns + saturated)
+        for packet, frame in enumerate(_items(ready[tried:]), tried):
+            if limited:
+                while leaving and leaving[0] < arrivals_ns[packet]:
+                    heappop(leaving)
+                if len(leaving) >= buffer:
+                    refused.append(packet)
+                    continue
+            if frame < free:
+                frame = free
+            while carries[frame] >= 0:
+                frame += 1
+            if frame > latest[packet]:
+                if limited and not saturated:
+                    heappush(leaving, int(self._last_ns[packet]))
+                continue
+            carries[frame], free, until_ns = packet, frame + 1, close_ns[frame]
+            if fails[frame] and retries[frame] > 0:
+                credit = chase.usable[frame] if chase else 0.0
+                until_ns = self._retry(packet, self._again[frame], until_ns, 1, credit)
+            if limited:
+                heappush(leaving, until_ns)
+
+        frames = np.flatnonzero(self._by_frame[0] >= 0)
+        carried, attempts, credits = (column[frames] for column in self._by_frame)
+        return Attempts(frames, carried, attempts, credits, [] if saturated else refused)
+
+    def _retry(self, packet: int, frame: int, since_ns: int, attempt: int, credit: float) -> int:
         """Send a packet that failed, from `frame` on. Returns its last instant in the queue."""
+        carries, chase = self._carries, self._chase
         while True:
             while carries[frame] >= 0:
                 frame += 1
-            if frame > last[packet] and since_ns >= changed_ns:  # its deadline may have grown
-                arrival_ns = packets.arrival_ns[packet : packet + 1]
-                last_ns[packet] = changes.limits(arrival_ns, np.array([since_ns])).last_ns[0]
-                last[packet] = int(turns.start_ns.searchsorted(last_ns[packet], "right")) - 1
-            if frame > last[packet]:
-                return max(int(last_ns[packet]), since_ns)
+            if frame > self._latest[packet] and not self._reprieved(packet, frame, since_ns):
+                return max(int(self._last_ns[packet]), since_ns)
             attempt += 1
-            carries[frame], attempts[frame], since_ns = packet, attempt, close_ns[frame]
+            carries[frame], self._attempts[frame], since_ns = packet, attempt, self._close_ns[frame]
+            fails = self._missed[frame]
             if chase and since_ns < NEVER:
-                credits[frame], credit, held = credit, credit + usable[frame], credit
-                again_fails = missed[frame] if held == assumed[frame] else credit < needed[frame]
-            else:
-                again_fails = fails[frame]
-            if not again_fails or attempt > retries[frame]:
+                self._credits[frame], total = credit, credit + chase.usable[frame]
+                if credit != chase.assumed[frame]:
+                    fails = total < chase.needed[frame]
+                credit = total
+            if not fails or attempt > self._retries[frame]:
                 return since_ns
-            frame = again[frame]
+            frame = self._again[frame]
 
-    leaving: list[int] = []  # a heap of the last instants of the packets admitted
-    tried = int(np.count_nonzero(packets.attempts))  # they are the oldest
-    for packet in range(tried):
-        since_ns, attempt, credit = (column[packet].item() for column in packets[2:])
-        frame = int(turns.start_ns.searchsorted(since_ns))
-        heappush(leaving, retry(packet, frame, since_ns, attempt, credit))
-
-    buffer = changes.terms[0].buffer
-    limited = len(ready) > buffer
-    # A saturated source is asked just after a frame that closes at that instant.
-    arrivals_ns = _items(packets.arrival_ns + saturated)
-    free = 0
-    for packet, frame in enumerate(ready[tried:].tolist(), tried):
-        if limited:
-            while leaving and leaving[0] < arrivals_ns[packet]:
-                heappop(leaving)
-            if len(leaving) >= buffer:
-                service.refused.append(packet)
-                continue
-        if frame < free:
-            frame = free
-        while carries[frame] >= 0:
-            frame += 1
-        if frame > last_first[packet]:
-            if limited and not saturated:
-                heappush(leaving, int(last_ns[packet]))
-            continue
-        carries[frame], free = packet, frame + 1
-        if fails[frame] and retries[frame] > 0:
-            credit = usable[frame] if chase else 0.0
-            until_ns = retry(packet, again[frame], close_ns[frame], 1, credit)
-            if limited:
-                heappush(leaving, until_ns)
-        elif limited:
-            heappush(leaving, close_ns[frame])
-    service.packet = service.packet[:frames]
-    return service
+    def _reprieved(self, packet: int, frame: int, since_ns: int) -> bool:
+        """Whether its deadline grew enough for this frame while the packet was in flight."""
+        if since_ns < self._changed_ns:
+            return False
+        arrival_ns = self._packets.arrival_ns[packet : packet + 1]
+        (last_ns,) = self._changes.limits(arrival_ns, np.array([since_ns])).last_ns
+        self._last_ns[packet] = last_ns
+        self._latest[packet] = int(self._turns.starts.ns.searchsorted(last_ns, "right")) - 1
+        return bool(frame <= self._latest[packet])
 
 
 def _items(values: Array) -> Any:

@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Bools, Floats, Ints
+from protocol_sim.arrays import Bools, Floats, Ints
 from protocol_sim.batch.clock import Clock
 from protocol_sim.batch.course import Course
 from protocol_sim.batch.queues.arrivals import Arrivals, Source
-from protocol_sim.batch.queues.queue import Backlog, Ledger, Passage
-from protocol_sim.batch.queues.service import Chase, Turns
+from protocol_sim.batch.queues.queue import Backlog, Passage, Reception
 from protocol_sim.batch.queues.terms import Changes
+from protocol_sim.batch.queues.turns import Turns
 from protocol_sim.frame.layout import Timeline
-from protocol_sim.frame.record import Frames, Packets
+from protocol_sim.frame.record import LOSS_CAUSES, Frames, Packets
 from protocol_sim.frame.traffic import Terms, history_table
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.scenario import Scenario
@@ -22,94 +21,93 @@ from protocol_sim.scenario.scenario import Scenario
 Backlogs = tuple[Backlog, ...]
 
 
-class Reception(NamedTuple):
-    """What a block's frames did for every user, present or not, as [K, n]."""
-
-    delivered: Bools
-    stage: Array
-    stage_ns: Ints
-    chase: tuple[Floats, Floats, Floats] | None  # the rows of each user's `Chase`
-
-
 class Station:
     def __init__(self, scenario: Scenario, timeline: Timeline, course: Course) -> None:
         self._course, self._users = course, range(1, scenario.users.count + 1)
-        self._saturated = scenario.traffic.model == "saturated"
+        saturated = scenario.traffic.model == "saturated"
         self._arrivals, empty = [], []
         for user in self._users:
             rng = stream(scenario.seed, Purpose.ARRIVALS, timeline.number, user)
             arrivals = Arrivals(rng, scenario.traffic.model == "periodic")
             gap_ns = Terms.of(scenario, user, present=True).gap_ns
             empty.append(Backlog.empty(arrivals.paced(Source.of(rng), gap_ns, 0)))
-            self._arrivals.append(None if self._saturated else arrivals)
+            self._arrivals.append(None if saturated else arrivals)
         self.empty: Backlogs = tuple(empty)
 
     def passages(
-        self, before: Backlogs, clock: Clock, origin_ns: int, reception: Reception, ends: bool
+        self,
+        before: Backlogs,
+        before_ns: int,
+        clock: Clock,
+        origin_ns: int,
+        receptions: Sequence[Reception],
+        ends: bool,
     ) -> list[Passage]:
-        """Each queue's way through a block, after which the timeline `ends` or goes on."""
-        close_ns, now_ns = clock.close_ns, before[0].now_ns
-        overlaps = not ends and clock.starts_ns[-1] < close_ns[-1]
-        start_ns = clock.starts_ns if overlaps else clock.start_ns
-        # At most two frames are in flight.
-        again = np.arange(1, clock.count + 1) + (clock.starts_ns[1:] < close_ns)
-        turns = Turns(start_ns, close_ns, np.minimum(again, len(start_ns)))
-
-        first = self._course.at(now_ns - origin_ns) if now_ns else 0
-        epochs = self._course.epochs[first : self._course.at(int(close_ns[-1]) - origin_ns) + 1]
+        """Each queue's way through a block, from the close of the frame before it."""
+        course, turns = self._course, Turns(clock, before_ns, ends)
+        first = course.at(before_ns - origin_ns) if before_ns else 0
+        epochs = course.epochs[first : course.at(int(clock.close_ns[-1]) - origin_ns) + 1]
         times_ns = [origin_ns + epoch.time_ns if epoch.number else 0 for epoch in epochs]
         passages = []
         for row, user in enumerate(self._users):
             terms = [Terms.of(epoch.scenario, user, user in epoch.present) for epoch in epochs]
-            chase = reception.chase and Chase(*(table[row] for table in reception.chase))
-            given = turns, Changes(times_ns, terms), reception.delivered[row], chase
-            passages.append(Passage(before[row], self._arrivals[row], *given))
+            given = self._arrivals[row], turns, Changes(times_ns, terms), receptions[row]
+            passages.append(Passage(before[row], *given))
         return passages
 
 
-def ledgers(passages: Sequence[Passage], reception: Reception) -> list[Ledger]:
-    stages = zip(passages, reception.stage, strict=True)
-    return [passage.ledger(stage, reception.stage_ns) for passage, stage in stages]
+def carried(passages: Sequence[Passage], count: int) -> Bools:
+    """[K, n]: where a frame carries a packet rather than padding."""
+    flags = np.zeros((len(passages), count), bool)
+    for row, passage in zip(flags, passages, strict=True):
+        row[passage.frames] = True
+    return flags
 
 
 def with_packets(
-    frames: Frames, rows: Sequence[Ledger], carried_in: Backlogs | None, origin_ns: int, ends: bool
+    frames: Frames,
+    passages: Sequence[Passage],
+    origin_ns: int,
+    carried_in: Backlogs | None,
+    left_over: Backlogs | None,
 ) -> Frames:
-    """The frames as those of packets: padding delivers nothing, and delays count from arrival."""
+    """The frames as those of packets: padding delivers nothing, and delays count from arrival.
 
-    def stacked(name: str, axis: int = 0) -> Array:
-        return np.stack([getattr(row, name) for row in rows], axis)
+    The backlogs are given where the block is the timeline's first, or its last.
+    """
 
-    def lengths(backlogs: Sequence[Backlog] | None) -> Floats:
+    def lengths(backlogs: Backlogs | None) -> Floats:
         if backlogs is None:
-            return np.zeros(len(rows))
+            return np.zeros(len(passages))
         return np.array([len(backlog.waiting.number) for backlog in backlogs], float)
 
     def history() -> Ints:
-        parts = [np.broadcast_arrays(u, *row.history(ends)) for u, row in enumerate(rows, 1)]
+        columns = (passage.history(ends=left_over is not None) for passage in passages)
+        parts = [np.broadcast_arrays(user, *each) for user, each in enumerate(columns, 1)]
         return history_table(np.concatenate(parts, axis=1), origin_ns)
 
+    shape = frames.delivered.shape
     packets = Packets(
-        in_time=stacked("in_time"),
-        arrived=stacked("arrived"),
-        lost=stacked("lost", axis=1),
-        waiting_ns=stacked("waiting_ns"),
-        fresh=stacked("fresh"),
+        in_time=np.zeros(shape, bool),
+        arrived=np.zeros(shape, np.int32),
+        lost=np.zeros((len(LOSS_CAUSES), *shape), np.int32),
+        waiting_ns=np.zeros(shape, np.int64),
+        fresh=np.zeros(shape, bool),
         carried_in=lengths(carried_in),
-        left_over=lengths([row.after for row in rows] if ends else None),
-        arrival_ns=stacked("arrival_ns") - origin_ns,
+        left_over=lengths(left_over),
+        arrival_ns=np.zeros(shape, np.int64),
         history=history,
     )
-    carried = stacked("carried")
-    stage_ns = np.concatenate([[0], *(row.delays_ns for row in rows)])
-    stage = np.zeros(carried.size, np.int64)
-    stage[np.flatnonzero(packets.in_time)] = np.arange(1, len(stage_ns))
+    delays_ns = [passage.enter(packets, row, origin_ns) for row, passage in enumerate(passages)]
+    stage_ns, stage = np.concatenate([[0], *delays_ns]), np.zeros(shape, np.int64)
+    stage.ravel()[np.flatnonzero(packets.in_time)] = np.arange(1, len(stage_ns))
+    flags = carried(passages, frames.count)
     return replace(
         frames,
-        carried=carried,
-        delivered=frames.delivered & carried,
-        stage=stage.reshape(carried.shape),
+        carried=flags,
+        delivered=frames.delivered & flags,
+        stage=stage,
         stage_ns=stage_ns,
-        rescuer=frames.rescuer * carried,
+        rescuer=frames.rescuer * flags,
         packets=packets,
     )
