@@ -10,6 +10,7 @@ from protocol_sim.scenario.model.settings import (
     RESCUE,
     has_queues,
     perfect_sidelinks,
+    seats,
     sidelink_channel,
 )
 from protocol_sim.scenario.scenario import Scenario
@@ -18,7 +19,9 @@ from protocol_sim.scenario.states import states
 
 def obstacle(scenario: Scenario, scheme: str) -> str | None:
     """The feature that needs the event engine, if there is one."""
-    found = (*_of_medium(scenario, scheme), *_of_groups(scenario), *_of_events(scenario, scheme))
+    found = (
+        item for rules in (_of_medium, _of_groups, _of_events) for item in rules(scenario, scheme)
+    )
     return next((feature for feature, used in found if used), None)
 
 
@@ -61,13 +64,20 @@ def _of_medium(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:
     yield "dedicated relays (relay.dedicated)", scenario.relay.dedicated
 
 
-def _of_groups(scenario: Scenario) -> Iterator[tuple[str, object]]:
+def _of_groups(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:
     if scenario.groups:
         fades = not (scenario.channel.per_frame and sidelink_channel(scenario).per_frame)
         yield "groups with queues", has_queues(scenario)
         yield "groups with timed events", scenario.events
         yield "groups with motion", moves(scenario)
         yield "groups on a time-varying channel", fades
+        yield "groups that are formed again (groups.period_ms)", scenario.groups.period_ms
+        if scenario.users.count % seats(scenario):
+            timed = scenario.window_ms or scenario.duration_ms
+            yield "groups of unequal size with window_ms or duration_ms", timed
+            waits = scheme in CSIT or paced(scenario, scheme)
+            separate = scenario.sidelink.band == "separate"
+            yield "groups of unequal size on a separate band", waits and separate
 
 
 def _of_events(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:

@@ -58,7 +58,7 @@ def serve(
         last_ns = changes.limits(packets.arrival_ns, packets.since_ns).last_ns
         latest = turns.starts.first_from(last_ns + 1) - 1
     plain = not (chase or saturated or turns.overlap or len(changes.terms) > 1)
-    if plain and 0 < len(ready) <= terms.buffer:
+    if plain and 0 < len(ready) <= terms.buffer and not packets.attempts[1:2].any():
         return _back_to_back(ready, latest, int(packets.attempts[0]), delivered, terms.retries)
     if last_ns is None or latest is None:
         last_ns, latest = np.full(len(ready), NEVER), np.full(len(ready), len(turns.starts.ns) - 1)
