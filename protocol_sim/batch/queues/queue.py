@@ -70,9 +70,9 @@ class Passage:
         start_ns, close_ns, delivered = turns.starts.ns, turns.closes.ns, reception.delivered
         if arrivals:
             new_ns, self._source = arrivals.until(before.source, changes, int(close_ns[-1]))
-        else:
-            present = np.broadcast_to(changes.at("present", start_ns), start_ns.shape)
-            new_ns, self._source = start_ns[present], before.source
+        else:  # a frame that started before the last one closed has had its turn
+            asks = changes.at("present", start_ns) & (start_ns >= turns.before_ns)
+            new_ns, self._source = start_ns[asks], before.source
         none, numbers = np.zeros_like(new_ns), np.arange(len(new_ns)) + (before.arrived + 1)
         packets = Waiting(numbers, new_ns, new_ns - 1, none, np.zeros(len(new_ns)))
         if known := len(before.waiting.number):

@@ -28,6 +28,7 @@ class Turns:
     def __init__(self, clock: Clock, before_ns: int, ends: bool) -> None:
         """The frame before closed at `before_ns`, and the timeline `ends` here or goes on."""
         self._early = clock.starts_ns[1:] < clock.close_ns  # the next frame starts before a close
+        self.before_ns = before_ns
         self.overlap = bool(self._early.any()) or before_ns > clock.start_ns[0]
         regular = isinstance(clock.cycle_ns, int) and isinstance(clock.sidelink_ns, int)
         step_ns = int(clock.cycle_ns) if regular else None
