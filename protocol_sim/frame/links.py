@@ -134,7 +134,9 @@ class Fading:
         """[rows, n]: the power of `links`, [rows, n], at the times [n]. One past the last is 0."""
         if self._together:
             real = links < len(self._ends)
-            return self._together(links * real, times_ns) * real
+            power = self._together(links * real, times_ns)
+            power *= real
+            return power
         ends = np.array([*self._ends, (0, 0)])
         return self.gather(ends[links, 0], ends[links, 1], times_ns)
 

@@ -124,7 +124,8 @@ class Motion:
         keys = random_bits(noise_key(self._scenario.seed, Purpose.SHADOWING, self._drop), distinct)
         readings = np.append(np.arange(len(keys)), which)
         ticks = np.append(np.zeros_like(distinct), (way * _TICKS).astype(np.int64))
-        free = math.sqrt(2) * OrnsteinUhlenbeck(keys, _TICKS).at(readings[None], ticks)[0].real
+        process = OrnsteinUhlenbeck(keys, _TICKS).at(readings[None], ticks)[0]
+        free = math.sqrt(2) * process.real.astype(float)
         at_start, later = free[which], free[len(keys) :].reshape(way.shape)
         shadow: Floats = later + (start - at_start) * np.exp(-np.abs(way))
         return shadow

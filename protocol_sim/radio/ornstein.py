@@ -1,8 +1,8 @@
 """The complex Ornstein-Uhlenbeck process, read at any time without generating what lies before."""
 
 import math
+from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from protocol_sim.radio.noise import complex_normal, random_bits
 
 _BATCH = 4096  # readings at once, so that [levels, readings] stays in the cache
 _AHEAD = 64  # grid points beyond those asked for, which the next readings may need
+_CURVED = 4  # levels; the tents below them are straight to 2e-4
 _POOL_BITS = 14
 
 
@@ -29,22 +30,27 @@ class OrnsteinUhlenbeck:
 
     def at(self, which: Ints, ticks: Ints) -> Array:
         """[rows, n]: the processes `which`, [rows, n] or [rows, 1], at the times [n]."""
-        values = np.empty((len(which), len(ticks)), np.complex128)
-        if not values.size:
-            return values
-        shape, keys = self._shape, self._keys[which]
-        width = 1 << shape.grid_shift
-        inside = ticks & (width - 1)
+        if not (len(which) and len(ticks)):
+            return np.empty((len(which), len(ticks)), np.complex64)
+        shape, keys = self._shape, self._keys[which] | 1
         left, right = self._grid_points(which, ticks >> shape.grid_shift)
-        from_left, from_right = shape.sinh(np.array([width - inside, inside])) * shape.grid_weight
-        np.add(left * from_left, right * from_right, out=values)
+        from_left, from_right = shape.bridge(ticks)
+        values: Array = left * from_left + right * from_right
         step = max(_BATCH // len(which), 1)
         for start in range(0, len(ticks), step):
             part = slice(start, start + step)
-            values[:, part] += self._tents(
-                keys[:, part] if keys.shape[1] > 1 else keys, ticks[part]
-            )
+            own = keys[:, part] if keys.shape[1] > 1 else keys
+            values[:, part] += _summed(*shape.tents(ticks[part]), own)
         return values
+
+    def once(self, tick: int) -> np.complex64:
+        """The first process at one time. All processes share the work on a recent time."""
+        (from_left, from_right), tents = _instant(self._shape, tick)
+        cell = tick >> self._shape.grid_shift
+        self._cover(cell, cell + 1)
+        grid, row = self._grid, cell - self._first
+        value: np.complex64 = grid[row, 0] * from_left + grid[row + 1, 0] * from_right
+        return value + _summed(*tents, self._keys[0] | 1)[0, 0]  # type: ignore[no-any-return]
 
     def _grid_points(self, which: Ints, cells: Ints) -> tuple[Array, Array]:
         """The values at both ends of each cell."""
@@ -54,11 +60,15 @@ class OrnsteinUhlenbeck:
             around = cells + np.arange(1 - taps, 2)[:, None, None]
             left, right = self._filtered(complex_normal(self._keys[which], around))
             return left, right
-        if not self._first <= low < high < self._first + len(self._grid):
-            points = np.arange(low + 1 - taps, high + _AHEAD)[:, None]
-            self._first, self._grid = low, self._filtered(complex_normal(self._keys, points))
+        self._cover(low, high)
         places = (cells - self._first) * count + which
         return self._grid.take(places), self._grid[1:].take(places)
+
+    def _cover(self, low: int, high: int) -> None:
+        """Have the grid from one point to another at hand."""
+        if not self._first <= low < high < self._first + len(self._grid):
+            points = np.arange(low + 1 - len(self._shape.filter), high + _AHEAD)[:, None]
+            self._first, self._grid = low, self._filtered(complex_normal(self._keys, points))
 
     def _filtered(self, noise: Array) -> Array:
         weights, parts = self._shape.filter, noise.view(np.float32)
@@ -69,21 +79,20 @@ class OrnsteinUhlenbeck:
         filtered: Array = total.view(np.complex64)
         return filtered
 
-    def _tents(self, keys: Array, ticks: Ints) -> Array:
-        """What the levels add. All processes share a tent's hash, and each scrambles it anew."""
-        shape = self._shape
-        inside = ticks & (shape.width - 1)
-        heights = shape.sinh(np.minimum(inside, shape.width - inside)) * shape.weight
-        picks = random_bits(shape.salt, ticks >> shape.shift)[:, None] * (keys | 1)
-        picks >>= 64 - _POOL_BITS
-        terms = _pool().take(picks.view(np.int64))
-        terms *= heights.astype(np.complex64)[:, None]
-        # As pairs of reals the levels are added in order, for one time just as for many.
-        total: Array = np.add.reduce(terms.view(np.float32)).view(np.complex64)
-        return total
+
+def _summed(hashes: Array, heights: Array, odd_keys: Array) -> Array:
+    """What the levels add. All processes share a tent's hash, and each scrambles it anew."""
+    picks = hashes * odd_keys
+    picks >>= 64 - _POOL_BITS
+    terms = _pool().take(picks.view(np.int64))
+    terms *= heights
+    # As pairs of reals the levels are added in order, for one time just as for many.
+    total: Array = np.add.reduce(terms.view(np.float32)).view(np.complex64)
+    return total
 
 
-class _Shape(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Shape:
     """What follows from `tau`. The last four have a row for each level."""
 
     per_tick: np.float32  # 1 / tau
@@ -95,12 +104,35 @@ class _Shape(NamedTuple):
     weight: Array
     salt: Array
 
-    def sinh(self, ticks: Ints) -> Array:
-        """Of `ticks / tau`, which is at most 1; by its series, which is quicker than `np.sinh`."""
-        x = ticks.astype(np.float32) * self.per_tick
-        xx = x * x
-        sinh: Array = x + x * xx * (1 / 6 + xx * (1 / 120 + xx * (1 / 5040)))
-        return sinh
+    def bridge(self, ticks: Ints) -> Array:
+        """[2, n]: the weights of the grid points before and after each time."""
+        width = 1 << self.grid_shift
+        inside = ticks & (width - 1)
+        x = np.array([width - inside, inside], np.float32) * self.per_tick
+        weights: Array = _sinh(x) * self.grid_weight
+        return weights
+
+    def tents(self, ticks: Ints) -> tuple[Array, Array]:
+        """[levels, 1, n]: the hash of the tent over each time, and its height there."""
+        inside = ticks & (self.width - 1)
+        x = np.minimum(inside, self.width - inside, out=inside).astype(np.float32)
+        x *= self.per_tick
+        x[:_CURVED] = _sinh(x[:_CURVED])
+        x *= self.weight
+        return random_bits(self.salt, ticks >> self.shift)[:, None], x.astype(np.complex64)[:, None]
+
+
+def _sinh(x: Array) -> Array:
+    """For x up to 1, by its series, which is quicker than `np.sinh`."""
+    xx = x * x
+    sinh: Array = x + x * xx * (1 / 6 + xx * (1 / 120 + xx * (1 / 5040)))
+    return sinh
+
+
+@lru_cache(maxsize=8)
+def _instant(shape: _Shape, tick: int) -> tuple[Array, tuple[Array, Array]]:
+    ticks = np.array([tick])
+    return shape.bridge(ticks)[:, 0], shape.tents(ticks)
 
 
 @lru_cache(maxsize=64)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from protocol_sim.arrays import Array, Ints
-from protocol_sim.radio.fading.marginal import ONLY_LINK, GaussianFading, Reader
+from protocol_sim.radio.fading.marginal import ONLY_LINK, GaussianFading, Reader, rician_power
 from protocol_sim.radio.fading.model import link_key
 from protocol_sim.radio.ornstein import OrnsteinUhlenbeck
 
@@ -18,16 +18,23 @@ class GaussMarkov(GaussianFading):
     name = "gauss-markov"
 
     def scatter(self, times_ns: Ints) -> Array:
-        scatter: Array = self._alone(ONLY_LINK, times_ns)[0]
+        scatter: Array = self._alone.at(ONLY_LINK, times_ns)[0]
         return scatter
 
-    @cached_property
-    def _alone(self) -> Reader:
-        return self._joint_scatter([self])
+    def power_once(self, time_ns: int) -> float:
+        return float(rician_power(self._alone.once(time_ns), self._k))
 
     @classmethod
     def _joint_scatter(cls, links: Sequence[Self]) -> Reader:
-        correlation_ms = links[0].link.settings.correlation_ms
-        assert correlation_ms is not None
-        keys = np.array([link_key(each.link) for each in links])
-        return OrnsteinUhlenbeck(keys, max(correlation_ms * 1e6, 1)).at
+        return _process(links).at
+
+    @cached_property
+    def _alone(self) -> OrnsteinUhlenbeck:
+        return _process([self])
+
+
+def _process(links: Sequence[GaussMarkov]) -> OrnsteinUhlenbeck:
+    correlation_ms = links[0].link.settings.correlation_ms
+    assert correlation_ms is not None
+    keys = np.array([link_key(each.link) for each in links])
+    return OrnsteinUhlenbeck(keys, max(correlation_ms * 1e6, 1))

@@ -75,8 +75,7 @@ class Jakes(GaussianFading):
     def power_once(self, time_ns: int) -> float:
         steady = self._steady
         cycles = time_ns * steady[0] if steady else self._cycles(np.array([time_ns])).item()
-        power: float = rician_power(self._alone.once(cycles), self._k)
-        return power
+        return float(rician_power(self._alone.once(cycles), self._k))
 
     @classmethod
     def _joint_scatter(cls, links: Sequence[Self]) -> Reader | None:

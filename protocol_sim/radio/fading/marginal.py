@@ -62,8 +62,7 @@ class GaussianFading(ChannelModel):
         """A circular complex Gaussian process of unit power, at each time."""
 
     def power(self, times_ns: Ints) -> Floats:
-        power: Floats = rician_power(self.scatter(times_ns), self._k)
-        return power
+        return np.asarray(rician_power(self.scatter(times_ns), self._k), float)
 
     @classmethod
     def together(cls, links: Sequence[Self]) -> Reader | None:
@@ -71,7 +70,7 @@ class GaussianFading(ChannelModel):
         scatter, k = cls._joint_scatter(links), links[0]._k
         if scatter is None or any(link._k != k for link in links):
             return None
-        return lambda which, times_ns: rician_power(scatter(which, times_ns), k)
+        return lambda which, times_ns: rician_power(scatter(which, times_ns), k).astype(float)
 
     @classmethod
     def _joint_scatter(cls, links: Sequence[Self]) -> Reader | None:

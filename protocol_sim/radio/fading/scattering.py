@@ -33,7 +33,7 @@ class Scattering:
     The cycles are cut into segments of about 500. Each is the inverse FFT of Gaussian lines with
     that spectrum, and fades into the next at constant power. That gives the knots of a cubic
     B-spline, which is read anywhere. All steps are linear, so the gain is Gaussian, and deep
-    fades are as frequent as Rayleigh's law says.
+    fades are as frequent as Rayleigh's law says. Single precision resolves them to -130 dB.
     """
 
     def __init__(self, keys: Array, balance: Balance) -> None:
@@ -49,33 +49,31 @@ class Scattering:
         knots = whole.astype(np.int64)
         numbers = knots // _HOP
         knots -= numbers * _HOP
-        weights = np.array(_spline(position - whole), np.complex128)
-        gains = np.empty((len(which), len(cycles)), np.complex128)
-        rows = np.broadcast_to(which * _KNOTS, gains.shape)
+        weights = np.array(_spline((position - whole).astype(np.float32)), np.complex64)
+        gains = np.empty((len(which), len(cycles)), np.complex64)
         changes = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
-        cuts = {
-            *range(0, len(cycles), max(_BATCH // len(which), 1)),
-            *changes.tolist(),
-            len(cycles),
-        }
-        for start, stop in pairwise(sorted(cuts)):
+        batches = range(0, len(cycles), max(_BATCH // len(which), 1))
+        for start, stop in pairwise(sorted({*batches, *changes.tolist(), len(cycles)})):
             part = slice(start, stop)
             table = self._joined(int(numbers[start]), knots[part].min()).ravel()
-            places = rows[:, part] + knots[part]
-            total = np.multiply(table.take(places), weights[0, part], out=gains[:, part])
+            places = (which[:, part] if which.shape[1] > 1 else which) * _KNOTS + knots[part]
+            total = table.take(places)
+            total *= weights[0, part]
             for tap in (1, 2, 3):
-                total += table[tap:].take(places) * weights[tap, part]
+                term = table[tap:].take(places)
+                term *= weights[tap, part]
+                total += term
+            gains[:, part] = total
         return gains
 
-    def once(self, cycles: float) -> complex:
+    def once(self, cycles: float) -> np.complex64:
         """The first gain at one point: the arithmetic of `at`, without the overhead of arrays."""
         position = cycles * _PER_CYCLE + _ORIGIN
         whole = math.floor(position)
         number, knot = divmod(whole, _HOP)
-        a, b, c, d = self._joined(number, knot)[0, knot : knot + 4].tolist()
-        for_a, for_b, for_c, for_d = _spline(position - whole)
-        gain: complex = a * for_a + b * for_b + c * for_c + d * for_d
-        return gain
+        knots, (a, b, c, d) = self._joined(number, knot)[0], _spline(np.float32(position - whole))
+        gain: np.complex64 = knots[knot] * a + knots[knot + 1] * b + knots[knot + 2] * c
+        return gain + knots[knot + 3] * d  # type: ignore[no-any-return]
 
     def _joined(self, number: int, first: int) -> Array:
         """A segment's knots, faded in from the segment before; right from knot `first` on."""
