@@ -23,7 +23,7 @@ _ENOUGH_REPLICATIONS = 50
 _DEFAULT_DROPS = 200
 _BIASED_DROP_FRAMES = 32
 _BATCHES = 20
-_GROUP_FRAMES = 128
+_SETUP_FRAMES = 128  # setting a timeline up costs about as much
 _FEWEST_CHUNKS = 32  # of a given number of timelines, so that workers can share short ones
 
 Unit = Literal["frame", "drop", "replication", "batch"]
@@ -71,7 +71,6 @@ class Layout:
     unit: Unit
     drops: bool
     joined: bool  # frames have no memory, so one timeline may run through many drops
-    singly: bool = False  # independent frames are not summed in groups
     coherent: float = 0  # the frames in a block of fading, if each of many timelines begins one
     end_ns: int | None = None  # where frames vary in length, the time that ends each timeline
     usual: int = 0  # if that comes before `size` frames, how many of the usual length fit
@@ -169,18 +168,12 @@ class Layout:
         return self.part_of(frames) if self.drops else np.zeros_like(frames)
 
     def unit_starts(self, first: int, count: int) -> Ints:
-        """Where, among `count` frames from `first`, a new independent unit begins."""
-        if self.unit in ("frame", "batch"):
-            length = self.batch_frames if self.unit == "batch" else self._group_frames
-            return np.arange(-first % length, count, length)
+        """Where, among `count` frames from `first`, a new batch or part begins."""
+        if self.unit == "batch":
+            return np.arange(-first % self.batch_frames, count, self.batch_frames)
         low, high = self.part_of(np.array([first - 1, first + count - 1]))
         parts = np.arange(low + 1 if first else 0, high + 1)
         return self._starts(parts) - first
-
-    @property
-    def _group_frames(self) -> int:
-        """Groups of independent frames serve as well as single ones, and are quicker to sum."""
-        return 1 if self.singly else min(max(self.frames // 512, 1), _GROUP_FRAMES)
 
     @property
     def _parts_per_chunk(self) -> int:
@@ -188,7 +181,7 @@ class Layout:
 
     @property
     def _timelines_per_chunk(self) -> int:
-        most = CHUNK_FRAMES // 4 // max(self.size, _GROUP_FRAMES)
+        most = CHUNK_FRAMES // 4 // max(self.size, _SETUP_FRAMES)
         return max(min(most, self.parts // _FEWEST_CHUNKS) if self.counted else most, 1)
 
     def _start(self, part: int) -> int:
