@@ -200,7 +200,10 @@ def _once(
     lines = []
     for metric in metrics:
         own = matching(rows, {"metric": metric})
-        for place, user in enumerate(user for user in users if user in users_in(own)):
+        if metric == "efficiency" and not selection.chosen_users:  # a user's says what goodput does
+            own = matching(own, {"user": "all"})
+        present = users_in(own)
+        for place, user in enumerate(user for user in users if user in present):
             labels = ("" if place else metric, user)
             lines.append(_row(selection, labels, matching(own, {"user": user})))
     return Block(title, ("metric", "user"), lines)

@@ -12,10 +12,10 @@ from protocol_sim.results.display.wording import key_label, metric_label
 from protocol_sim.scenario.model.values import clipped
 
 # At \footnotesize in a two-column article. A digit is about 4.3 pt wide.
-_COLUMN_PT, _PAGE_PT, _LETTER_PT, _GAP_PT = 250, 500, 4.3, 8
+_COLUMN_PT, _PAGE_PT, _LETTER_PT, _GAP_PT = 229, 469, 4.1, 8
 _SPECIAL = {
     **{character: rf"\{character}" for character in "#$%&_{}"},
-    **{character: f"{{{character}}}" for character in "[]*"},  # after \\ they would be arguments
+    **{character: f"{{{character}}}" for character in "[]*`"},  # no argument, and no ligature
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
@@ -23,7 +23,6 @@ _SPECIAL = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
     "\N{MICRO SIGN}": r"$\mu$",
     "\N{MINUS SIGN}": "$-$",
     "→": r"$\to$",
