@@ -15,14 +15,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from protocol_sim.batch.engine import run_batch
 from protocol_sim.execution.jobs import Job, plan_job
-from protocol_sim.frame.drops import Drops
+from protocol_sim.execution.simulate import run_timeline
 from protocol_sim.frame.layout import Timeline, lay_out
 from protocol_sim.frame.record import Frames
 from protocol_sim.metrics.collector import Collector
 from protocol_sim.metrics.topology import topology
-from protocol_sim.protocol.engine import run_events
 from protocol_sim.protocol.log import LogEntry
 from protocol_sim.protocol.plugins import Plugins, Script
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
@@ -123,15 +121,6 @@ def _only(scenario: Scenario, frames: int, own: Plugins) -> Scenario:
     return scenario.replace(single)
 
 
-def _run(job, timeline, sink, listener=None):  # type: ignore[no-untyped-def]
-    scenario, protocol = job.scenario, job.protocol
-    drops = Drops(scenario, job.scheme, protocol.scheme.orthogonal, job.layout)
-    if job.engine == "batch":
-        run_batch(scenario, protocol.outline, protocol.models, job.timetable, drops, timeline, sink)
-    else:
-        run_events(scenario, protocol, drops, timeline, sink, listener=listener)
-
-
 class _Enough(BaseException):
     """Ends a timeline early. Were it an Exception, a script or a plug-in would get the blame."""
 
@@ -142,7 +131,7 @@ def _check_size(jobs: list[Job], frames: int) -> None:
         return
     entries: list[LogEntry] = []
     for job in jobs:
-        _run(job, _first_timeline(job, _PILOT_FRAMES), lambda *_: None, entries.append)
+        run_timeline(job, _first_timeline(job, _PILOT_FRAMES), lambda *_: None, entries.append)
     if (a_frame := len(entries) / _PILOT_FRAMES) * frames > MOST_EVENTS:
         raise _too_many(frames, f"trace up to {int(MOST_EVENTS / a_frame):,} frames")
 
@@ -190,7 +179,7 @@ def _seek(job: Job, start: Start) -> int | str:
         frames, last_ms = frames + block.count, times_ms[-1]
 
     try:
-        _run(job, _first_timeline(job, MOST_FRAMES), look)
+        run_timeline(job, _first_timeline(job, MOST_FRAMES), look)
     except _Enough as found:
         return int(found.args[0])
     if start == "outage":
@@ -212,7 +201,7 @@ def _follow(
             raise _Enough
 
     try:
-        _run(job, timeline, collector.add, listen)
+        run_timeline(job, timeline, lambda block, _=None: collector.add(block), listen)
     except _Enough:
         raise _too_many(timeline.frames - first, "trace fewer frames") from None
     events = table.finish()

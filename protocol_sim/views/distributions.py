@@ -47,7 +47,7 @@ def delays(canvas: Canvas, selection: Selection) -> list[Axes]:
         yield _tail(rows["delay_ms"], rows["probability"], drawstyle="steps-pre")
 
     labels = ("Delay (ms)", "Share of deliveries at least this late")
-    levels = sorted(getattr(canvas.scenario, "percentiles", ()))
+    levels = sorted(canvas.scenario.percentiles)
     named = f"percentile {', '.join(f'{level:.10g}' for level in levels)}"
     keys = [key(named, **_LEVEL)] if levels else []
     panels = _per_user(canvas, selection, "delays", curves, labels, *keys)

@@ -33,6 +33,8 @@ def over_users(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
         series.draw(ax, values, shares, name, drawstyle="steps-post", **marks)
     if logarithmic:
         ax.set_xscale("log")
+    else:
+        ax.locator_params("x", nbins=5)  # a share of a large cell's goodput has many digits
     more_is_better = metric in ("goodput", "rate", "efficiency")
     level: Look = {"color": ink(), "linewidth": 0.5}
     ax.axhline(0.05 if more_is_better else 0.95, **level)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from protocol_sim.arrays import Floats
 from protocol_sim.results.contents import Contents
 from protocol_sim.results.display.rounding import estimate, number
 from protocol_sim.results.display.selection import Selection, matching, select, users_in
@@ -106,6 +107,8 @@ def compare(
     if not (metrics and selection.has("summary")):
         return Comparison(selection.schemes, [], ["There are no values for this scenario."])
     rows = pd.concat([selection.rows(metric=metric) for metric in metrics])
+    if not selection.chosen_users:  # one user's efficiency says little more than its goodput
+        rows = rows[(rows["metric"] != "efficiency") | (rows["user"] == "all")]
     keys = tuple(key for axis in selection.free_axes() for key in axis)
     users, notes = _users_shown(selection, rows, most_users)
     if selection.held:
@@ -200,8 +203,6 @@ def _once(
     lines = []
     for metric in metrics:
         own = matching(rows, {"metric": metric})
-        if metric == "efficiency" and not selection.chosen_users:  # a user's says what goodput does
-            own = matching(own, {"user": "all"})
         present = users_in(own)
         for place, user in enumerate(user for user in users if user in present):
             labels = ("" if place else metric, user)
@@ -212,13 +213,19 @@ def _once(
 def _over_users(selection: Selection, rows: pd.DataFrame) -> Block:
     lines = []
     for metric, own in rows.groupby("metric", sort=False):
-        levels = own.groupby("scheme")["value"].quantile(np.array([*_OVER_USERS.values()]))
-        table = levels.unstack().reindex(selection.schemes).to_numpy().T
+        columns = (matching(own, {"scheme": s})["value"].dropna() for s in selection.schemes)
+        table = np.transpose([_levels(values.to_numpy()) for values in columns])
         for place, (name, values) in enumerate(zip(_OVER_USERS, table, strict=True)):
             labels = ("" if place else str(metric), name)
             lines.append(Row(labels, tuple(number(value, 3) for value in values), ()))
     noise = ", with each user's sampling error in it" if selection.sampled else ""
     return Block(f"The spread over the users{noise}", ("metric", "user"), lines)
+
+
+def _levels(values: Floats) -> Floats:
+    if not len(values):
+        return np.full(len(_OVER_USERS), np.nan)
+    return np.quantile(values, [*_OVER_USERS.values()], method="inverted_cdf")
 
 
 def _by_point(
