@@ -87,9 +87,9 @@ class Collector:
         if not self._independent(block, window) and block.weight is None:
             teeth = state.ages.add(block, fresh, state.timeline)
         taper = layout.taper(block.first, block.count) if layout.coherent else None
-        steps = (again, anew) if taper is None else (again * taper, anew * taper)
+        outages = (failed, again, anew) if taper is None else (failed, again * taper, anew * taper)
         pairs = pair_counts(block, self._users, layout)
-        self._count(state.whole, block, starts, (failed, *steps), teeth, pairs)
+        self._count(state.whole, block, starts, outages, teeth, pairs)
         state.sinr.add(block)
 
         state.window = window

@@ -41,7 +41,7 @@ class Delays:
             by_fold = Histogram.of_table(np.zeros((users * FOLDS, 0)))
         else:
             row = user * FOLDS + fold_of
-            by_fold = Histogram.of(users * FOLDS, row, bins_of(delay_ns * 1.0), weight)
+            by_fold = Histogram.of(users * FOLDS, row, bins_of(delay_ns.astype(float)), weight)
         counts = Histogram.of(users, user, delay_ns, weight)
         return cls(counts, by_fold, bool(block.packets))._bounded()
 

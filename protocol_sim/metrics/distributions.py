@@ -68,7 +68,7 @@ class Sinr:
 
     def _add_at_once(self, block: Frames) -> None:
         """All rows together, which is quicker where each has few frames."""
-        weight = None
+        weight: Array | None = None
         user = np.arange(len(block.delivered))[:, None]
         if block.members is not None:
             user, weight = np.maximum(block.members.astype(np.int64) - 1, 0), block.members > 0

@@ -54,7 +54,7 @@ class Pieces:
         """[users, pieces]: the sums of values that each belong to a user and a frame."""
         pieces = len(self.starts)
         places = user if pieces == 1 else user * pieces + self.of_frame[frame]
-        return np.bincount(places, values, self.users * pieces).reshape(-1, pieces) * 1.0
+        return np.bincount(places, values, self.users * pieces).reshape(-1, pieces).astype(float)
 
     def logs_by_user(self, values: Floats) -> Floats:
         """The sum of `log(values)`: the logarithm of their product, unless that overflows."""
@@ -92,7 +92,7 @@ class SeatedPieces(Pieces):
             values = values * self._weight
         pieces, flat = len(self.starts), np.broadcast_to(values, self._block.delivered.shape)
         sums = np.bincount(self._places, flat.ravel(), (self.users + 1) * pieces)
-        return sums[pieces:].reshape(-1, pieces) * 1.0  # the first row is that of empty seats
+        return sums[pieces:].reshape(-1, pieces).astype(float)  # the first row is that of empty seats
 
     def logs_by_user(self, values: Floats) -> Floats:
         return self.by_user(np.log(values))

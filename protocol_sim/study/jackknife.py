@@ -59,8 +59,8 @@ class Seeded:
 
     def only(self, keys: Sequence[Key]) -> "Seeded":
         rows = [self.keys[key] for key in keys]
-        parts = self.percentiles, self.whole, self.alone, self.without
-        return Seeded({key: row for row, key in enumerate(keys)}, *(x[rows] for x in parts))
+        parts = self.percentiles[rows], self.whole[rows], self.alone[rows], self.without[rows]
+        return Seeded({key: row for row, key in enumerate(keys)}, *parts)
 
     @property
     def reach(self) -> Floats:
@@ -77,7 +77,7 @@ class Seeded:
     def lopsided(self) -> Floats:
         """How much further its interval reaches to one side than to the other."""
         value, low, high = self.whole.T
-        return np.abs(high + low - 2 * value)
+        return np.asarray(np.abs(high + low - 2 * value))
 
 
 def difference(ours: Seeded, theirs: Seeded) -> tuple[list[Key], Floats]:

@@ -39,16 +39,20 @@ def _few_units(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[st
         return unexplained and estimator.rests_on_few(name, row)
 
     everybody = range(design.users)
-    found = {"outage": [row for row in everybody if thin("outage", row)]}
+    found = {
+        "outage": [row for row in everybody if thin("outage", row)],
+        "goodput": [row for row in everybody if uneven and _long_tail(estimator, "goodput", row)],
+    }
     if estimator.has("packet_loss"):
         found["packet_loss"] = [row for row in everybody if thin("packet_loss", row)]
         found["delay_ms"] = [row for row in steady if _long_tail(estimator, "late_ms", row)]
-    for metric, rows in found.items():
-        if rows:
-            yield (
-                f"a few {units} carry most of the {metric} of {_users(rows)}, so the estimate "
-                f"tends to be too low and its interval too narrow; {advice}"
-            )
+    names = [f"the {metric} of {_users(rows)}" for metric, rows in found.items() if rows]
+    own = {name for (_, name), key in estimator.recorded.items() if _long_tail(estimator, key, 0)}
+    for name in (*names, *sorted(own)):
+        yield (
+            f"a few {units} carry most of {name}, so the estimate tends to be too low and its "
+            f"interval too narrow; {advice}"
+        )
     unseen = [row for row in everybody if estimator.ratio("outage", row)[:2] == (0, 0)]
     if uneven and unseen and not design.weighted:
         yield (
