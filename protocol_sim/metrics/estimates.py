@@ -27,7 +27,7 @@ METRICS = (
 COUNTS = ("arrivals", "delivered", "lost", "queued")
 OVER_USERS = ("worst_outage", "outage_p95", "goodput_p5", "goodput_fairness")
 
-FEW_CARRIERS = 10
+_FEW_CARRIERS = 5
 _STRONG_SKEW = 2.5
 _HEAVIEST_LOAD = 0.9
 
@@ -63,7 +63,7 @@ class Estimator(Means):
     def rests_on_few(self, name: str, row: int) -> bool:
         """Whether a few units stand so far above the rest that larger ones may well be unseen."""
         ratio = self.ratio(name, row)
-        return ratio.jump > 0 and ratio.carriers < min(FEW_CARRIERS, ratio.units / _STRONG_SKEW**2)
+        return ratio.jump > 0 and ratio.carriers < min(_FEW_CARRIERS, ratio.units / _STRONG_SKEW**2)
 
     def _of(self, row: int) -> Named:
         yield "outage", self.outage(row)

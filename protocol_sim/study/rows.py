@@ -76,16 +76,24 @@ def rows_of(job: Job, tally: Tally) -> Rows:
         "delays": _table("user delay_ms probability", _delays(tally)),
         "sinr": _table("user stage sinr_db cdf", _sinr(tally)),
         "frame_time": _table("part ms", ((part, x / y) for part, (x, y) in sums)),
-        "relaying": _table(_EDGE, edges(tally)),
-        "nodes": _table(_node_columns(tally), _nodes(job.scenario, tally)),
+        **topology_tables(job.scenario, tally),
     }
-    if "sent" in tally.histograms:
-        tables["hearing"] = _table(f"sender listener {' '.join(HEARING)}", _pairs(tally, HEARING))
     if "bursts" in tally.histograms:
         tables["bursts"] = _table("user frames count", _entries(tally.histograms["bursts"]))
     if tally.windows:
         tables |= _window_tables(job, tally, list(values))
     return Rows(tables, warnings)
+
+
+def topology_tables(scenario: Scenario, tally: Tally) -> dict[str, Table]:
+    """Where the nodes are, who relayed to whom and, if they contend, who heard whom."""
+    tables = {
+        "relaying": _table(_EDGE, edges(tally)),
+        "nodes": _table(_node_columns(tally), _nodes(scenario, tally)),
+    }
+    if "sent" in tally.histograms:
+        tables["hearing"] = _table(f"sender listener {' '.join(HEARING)}", _pairs(tally, HEARING))
+    return tables
 
 
 def edges(tally: Tally) -> Iterator[Row]:
@@ -96,7 +104,9 @@ def edges(tally: Tally) -> Iterator[Row]:
 def nodes(scenario: Scenario, positions: Floats | None = None) -> Iterator[Row]:
     """The BS and the users: where the first drop puts them, unless `positions` says otherwise."""
     yield 0, 0.0, 0.0
-    if positions is None:
+    if scenario.users.order == "instant":  # a rank has no place
+        positions = np.full((scenario.users.count, 2), np.nan)
+    elif positions is None:
         positions = place(scenario).positions[:, :, 0]
     for user, position in enumerate(positions.tolist(), 1):
         yield user, *position

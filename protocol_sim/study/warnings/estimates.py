@@ -4,14 +4,18 @@ import math
 from collections.abc import Iterable, Iterator
 
 from protocol_sim.execution.jobs import Job
-from protocol_sim.metrics.estimates import FEW_CARRIERS, Estimator
+from protocol_sim.metrics.estimates import Estimator
 from protocol_sim.metrics.percentiles import percentile_name
+from protocol_sim.scenario.model.propagation import FAMILIES, random_sight, table_of
 from protocol_sim.scenario.model.settings import has_trace, sidelink_channel
 from protocol_sim.scenario.model.values import first_few
 from protocol_sim.scenario.scenario import Scenario
 
 _FEW_PACKETS = 10
 _FEW_EPISODES = 4
+_COMMON = 0.15  # a larger share is bounded too closely by 1 to have a long tail
+_NOTICEABLE = 0.01  # of a mean, by which one more extreme unit would move it
+_STANDARD_DB, _WIDEST_DB = 8.0, 9.0
 
 
 def thin_estimates(job: Job, estimator: Estimator, unsteady: Iterable[str]) -> Iterator[str]:
@@ -26,45 +30,45 @@ def thin_estimates(job: Job, estimator: Estimator, unsteady: Iterable[str]) -> I
 
 def _few_units(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[str]:
     layout, design = job.layout, estimator.design
-    uneven = layout.unit == "drop" and _drops_differ_widely(job.scenario)
     units = {"drop": "drops", "replication": "replications"}.get(layout.unit, "stretches of frames")
-    advice = "raise frames"
+    advice, needed = "raise frames", 0.0
     if layout.unit == "drop":
         advice = f"raise {'users.ring.drops' if job.scenario.users.ring else 'users.drops'}"
+        needed = _drops_needed(job.scenario)
 
     def thin(name: str, row: int) -> bool:
         ratio = estimator.ratio(name, row)
+        if 0 < ratio.value < _COMMON and ratio.value**2 < needed * ratio.error**2:
+            return True
         # A few failures of a size that the channel explains are allowed for in the interval.
-        unexplained = uneven or design.weighted or ratio.jump * ratio.base > 2 * design.cluster
+        unexplained = design.weighted or ratio.jump * ratio.base > 2 * design.cluster
         return unexplained and estimator.rests_on_few(name, row)
+
+    def skewed(name: str, row: int) -> bool:
+        ratio = estimator.ratio(name, row)
+        return estimator.rests_on_few(name, row) and ratio.jump > _NOTICEABLE * ratio.value
 
     everybody = range(design.users)
     found = {
         "outage": [row for row in everybody if thin("outage", row)],
-        "goodput": [row for row in everybody if uneven and _long_tail(estimator, "goodput", row)],
+        "goodput": [row for row in everybody if layout.drops and skewed("goodput", row)],
     }
     if estimator.has("packet_loss"):
         found["packet_loss"] = [row for row in everybody if thin("packet_loss", row)]
-        found["delay_ms"] = [row for row in steady if _long_tail(estimator, "late_ms", row)]
+        found["delay_ms"] = [row for row in steady if skewed("late_ms", row)]
     names = [f"the {metric} of {_users(rows)}" for metric, rows in found.items() if rows]
-    own = {name for (_, name), key in estimator.recorded.items() if _long_tail(estimator, key, 0)}
+    own = {name for (_, name), key in estimator.recorded.items() if skewed(key, 0)}
     for name in (*names, *sorted(own)):
         yield (
             f"a few {units} carry most of {name}, so the estimate tends to be too low and its "
             f"interval too narrow; {advice}"
         )
     unseen = [row for row in everybody if estimator.ratio("outage", row)[:2] == (0, 0)]
-    if uneven and unseen and not design.weighted:
+    if needed and unseen and not design.weighted:
         yield (
             f"no drop had an outage for {_users(unseen)}, but drops differ widely here, so a rare "
             f"bad one could put the outage above its upper bound; {advice}"
         )
-
-
-def _long_tail(estimator: Estimator, name: str, row: int) -> bool:
-    """Whether a few units skew a mean, and by enough to matter."""
-    ratio = estimator.ratio(name, row)
-    return estimator.rests_on_few(name, row) and ratio.jump * FEW_CARRIERS**2 > ratio.value
 
 
 def _thin_tails(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[str]:
@@ -87,11 +91,19 @@ def _thin_tails(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[s
             )
 
 
-def _drops_differ_widely(scenario: Scenario) -> bool:
-    """Whether a rare drop can fail far more often than a usual one, as seldom on a plain ring."""
-    families = scenario.channel, sidelink_channel(scenario)
-    by_chance = "random" in (scenario.cell.los, scenario.sidelink.los)
-    return by_chance or any(links.shadowing_db or not links.rayleigh for links in families)
+def _drops_needed(scenario: Scenario) -> float:
+    """How many drops must share a rare outage before worse ones are unlikely to be missing.
+
+    The drops that were drawn cannot show that, but the spread of the shadowing does. Half its
+    square in dB is a rule fitted to simulations. Plain Rayleigh fading on a ring needs none.
+    """
+    spreads_db = [0.0]
+    for family, links in zip(FAMILIES, (scenario.channel, sidelink_channel(scenario)), strict=True):
+        given = table_of(scenario, family).shadowing_db
+        spreads_db.append(_STANDARD_DB if given == "standard" else given)
+        spreads_db.append(_STANDARD_DB * random_sight(scenario, family))
+        spreads_db.append(_STANDARD_DB / 2 * (not links.rayleigh))  # fading then hides less
+    return min(max(spreads_db), _WIDEST_DB) ** 2 / 2
 
 
 def _users(rows: Iterable[int]) -> str:
