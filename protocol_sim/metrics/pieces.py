@@ -92,7 +92,7 @@ class SeatedPieces(Pieces):
             values = values * self._weight
         pieces, flat = len(self.starts), np.broadcast_to(values, self._block.delivered.shape)
         sums = np.bincount(self._places, flat.ravel(), (self.users + 1) * pieces)
-        return sums[pieces:].reshape(-1, pieces).astype(float)  # the first row is that of empty seats
+        return sums[pieces:].reshape(-1, pieces).astype(float)  # less the empty seats
 
     def logs_by_user(self, values: Floats) -> Floats:
         return self.by_user(np.log(values))
