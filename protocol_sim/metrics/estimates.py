@@ -152,11 +152,14 @@ class Estimator(Means):
         return 0 if math.isnan(load) else load
 
     def _burst_tail(self, row: int) -> Estimate:
-        """A few bursts of one block each show no variance, though the next may last two."""
-        found, ratio = self.mean("burst_tail", row, step=1), self.ratio("burst_tail", row)
-        if self.design.weighted or self.design.cluster == 1 or not ratio.base:
+        """The bursts seen may all be alike, and the next one longer."""
+        design, ratio = self.design, self.ratio("burst_tail", row)
+        found, outage = self.mean("burst_tail", row, step=1), self.ratio("outage", row)
+        if not ratio.base or not outage.value:
             return found
-        return widened(found, ratio, self.design.cluster / ratio.base)
+        if design.weighted:  # by a frame, throughout a drop with its usual part of the outage
+            return widened(found, ratio, design.drops * (outage.error / outage.value) ** 2)
+        return widened(found, ratio, (design.cluster > 1) * design.cluster / ratio.base)
 
     def _age(self, row: int) -> Estimate:
         names = ("age_ms", "age_wait_ms", PER_UNIT + "age_wait_ms")

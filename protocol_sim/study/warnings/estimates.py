@@ -7,11 +7,12 @@ from protocol_sim.execution.jobs import Job
 from protocol_sim.metrics.estimates import Estimator
 from protocol_sim.metrics.percentiles import percentile_name
 from protocol_sim.scenario.model.propagation import FAMILIES, random_sight, table_of
-from protocol_sim.scenario.model.settings import has_trace, sidelink_channel
+from protocol_sim.scenario.model.settings import sidelink_channel
 from protocol_sim.scenario.model.values import first_few
 from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.study.warnings.time import changes_over_time
 
-_FEW_PACKETS = 10
+_FEW_PACKETS, _MANY_PACKETS = 10, 100
 _FEW_EPISODES = 4
 _COMMON = 0.15  # a larger share is bounded too closely by 1 to have a long tail
 _NOTICEABLE = 0.01  # of a mean, by which one more extreme unit would move it
@@ -22,10 +23,10 @@ def thin_estimates(job: Job, estimator: Estimator, unsteady: Iterable[str]) -> I
     """The delays of the `unsteady` users are left empty, and need no caveat."""
     steady = sorted(set(range(estimator.design.users)) - {int(user) - 1 for user in unsteady})
     # The batches of one timeline differ wherever something happens on it, and that is no chance.
-    changing = job.layout.unit == "batch" and (job.window_ns or has_trace(job.scenario))
+    changing = job.layout.unit == "batch" and changes_over_time(job)
     if not changing:
         yield from _few_units(job, estimator, steady)
-    yield from _thin_tails(job, estimator, steady)
+    yield from _thin_tails(job, estimator, steady, changing)
 
 
 def _few_units(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[str]:
@@ -71,20 +72,28 @@ def _few_units(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[st
         )
 
 
-def _thin_tails(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[str]:
-    """Each percentile that was asked for needs packets beyond it, and from several episodes."""
-    for percent in sorted(set(job.scenario.percentiles)):
+def _thin_tails(job: Job, estimator: Estimator, steady: list[int], changing: bool) -> Iterator[str]:
+    """A percentile needs packets beyond it, and from several episodes.
+
+    Nobody asked for the usual three, so they warn only where many packets hide that they are few.
+    """
+    queued = estimator.has("packet_loss")
+    for percent in estimator.design.percentiles:
         tails = {row: estimator.percentiles[row][percent] for row in steady}
-        name = percentile_name(percent)
-        if sparse := [row for row, tail in tails.items() if 0 < tail.packets < _FEW_PACKETS]:
+        name, asked = percentile_name(percent), percent in job.scenario.percentiles
+        sparse = [row for row, tail in tails.items() if 0 < tail.packets < _FEW_PACKETS]
+        bunched = [
+            row
+            for row, tail in tails.items()
+            if 0 < tail.independent < _FEW_EPISODES and (asked or tail.packets > _MANY_PACKETS)
+        ]
+        if sparse and asked:
             fewest = min(tails[row].packets for row in sparse)
             yield (
                 f"too few packets lie beyond {name} for {_users(sparse)}: {fewest:.2g}, where "
                 f"{_FEW_PACKETS} are needed; raise frames {math.ceil(_FEW_PACKETS / fewest):,}-fold"
             )
-        elif bunched := [
-            row for row, tail in tails.items() if 0 < tail.independent < _FEW_EPISODES
-        ]:
+        elif bunched and queued and not changing:
             yield (
                 f"too few independent packets lie beyond {name} for {_users(bunched)}: they come "
                 "from a handful of episodes; raise frames"

@@ -1,0 +1,178 @@
+"""How often the 95% intervals hold the true value: each kind of metric under each kind of
+dependence. It prints the table in docs/validation.md.
+
+    python analysis/interval_coverage.py [--runs 400] [--jobs 1] [WORD ...]
+
+Words choose the rows whose titles contain them, and a comparison gets half the runs. A cell holds
+if at least 92% of its runs either cover the true value or warn. The exit status says if all do.
+"""
+
+import argparse
+import sys
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import protocol_sim as ps
+
+ENOUGH = 0.92
+LONGER = 100  # the reference run has so many times the independent units of one run
+
+METRICS = [
+    ("1", "outage"),
+    ("all", "goodput"),
+    ("1", "delay_ms"),
+    ("1", "delay_p99_ms"),
+    ("1", "age_ms"),
+    ("1", "burst_frames"),
+    ("1", "packet_loss"),
+    ("all", "worst_outage"),
+    ("all", "relay_fairness"),
+]
+
+CELL = ps.Scenario(
+    frames=10_000,
+    schemes=["bi"],
+    cell={"snr_db": 15, "reference_distance_m": 25},
+    users={"positions_m": [[40, 0], [0, 45]], "target_rates": 1.0},
+    power={"split": [0.75, 0.25]},
+)
+RING = {"users.ring": {"count": 2, "radius_m": 60, "width_m": 40, "drops": 200}}
+SHADOWING = {"channel.shadowing_db": 4, "users.drops": 200, "frames": 40_000}
+DEEP_SHADOWING = SHADOWING | {"channel.shadowing_db": 8, "cell.snr_db": 35}
+JAKES = {"channel.model": "jakes", "channel.doppler_hz": 10, "replications": 20, "frames": 20_000}
+BLOCKS = {"channel.coherence_ms": 50, "replications": 20, "frames": 40_000}
+POISSON = {
+    "traffic": {"model": "poisson", "rate_hz": 450, "retries": 2, "buffer": 10},
+    "replications": 10,
+    "frames": 10_000,
+}
+PERIODIC = {"traffic": {"model": "periodic", "rate_hz": 613, "retries": 2}, "cell.snr_db": 20}
+SIX = [[60, 0], [0, 56], [50, 8], [-44, 0], [4, 38], [-30, 6]]
+IMPORTANCE = {"sampling": "importance", "cell.snr_db": 40}
+
+
+@dataclass(frozen=True)
+class Row:
+    """A kind of dependence. `reference` changes the long run that stands for the truth."""
+
+    title: str
+    changes: dict[str, Any]
+    reference: dict[str, Any] = field(default_factory=dict)
+    versus: str | None = None
+
+
+ROWS = [
+    Row("independent frames", {}),
+    Row("drops on a ring", RING | {"frames": 40_000}),
+    Row("shadowing of 4 dB", SHADOWING),
+    Row(
+        "shadowing of 8 dB, rare outages",
+        DEEP_SHADOWING,
+        {"users.drops": 10**6, "frames": 4 * 10**7},
+    ),
+    Row("Jakes at 10 Hz", JAKES),
+    Row("blocks of 50 ms, rare outages", BLOCKS | {"cell.snr_db": 22}),
+    Row(
+        "one timeline, Gauss-Markov",
+        {"channel.model": "gauss-markov", "channel.correlation_ms": 20, "replications": 1},
+    ),
+    Row("Poisson queues", POISSON),
+    Row("periodic queues, blocks of 50 ms", BLOCKS | PERIODIC),
+    Row("six users in pairs", {"users.positions_m": SIX, "groups.size": 2}),
+    Row("importance sampling", IMPORTANCE),
+    Row(
+        "importance sampling, shadowing of 8 dB",
+        DEEP_SHADOWING | IMPORTANCE | {"users.drops": 400, "frames": 12_800},
+    ),
+    Row("`compare`, independent frames", {}, versus="uni"),
+    Row("`compare`, shadowing of 4 dB", SHADOWING, versus="uni"),
+    Row("`compare`, Jakes at 10 Hz", JAKES | {"replications": 10}, versus="uni"),
+    Row("`compare`, Poisson queues", POISSON, versus="uni"),
+]
+
+
+def scenario_of(row: Row) -> ps.Scenario:
+    return CELL.replace(row.changes | {"schemes": ["bi", *filter(None, [row.versus])]})
+
+
+def true_values(row: Row, jobs: int | None) -> pd.Series:
+    """By user and metric: the exact value where one is known, or else that of a long run."""
+    scenario = scenario_of(row)
+    longer = {"frames": scenario.frames * LONGER, "seed": 10**6}
+    for key, units in row.changes.items():
+        if key in ("replications", "users.drops"):
+            longer[key] = units * LONGER
+    if scenario.users.ring:
+        longer["users.ring.drops"] = scenario.users.ring.drops * LONGER
+    with warnings.catch_warnings(action="ignore", category=ps.SimulationWarning):
+        summary = ps.run(scenario.replace(longer | row.reference), jobs=jobs).summary
+    summary = summary.set_index(["scheme", "user", "metric"]).sort_index()
+    best = summary["theory"].fillna(summary["value"])
+    return best["bi"] - best[row.versus] if row.versus else best["bi"]
+
+
+def estimates(row: Row, runs: int, jobs: int | None) -> pd.DataFrame:
+    """The rows of every seed's run, with whether it `warned`. A comparison gets no such excuse."""
+    scenario = scenario_of(row).replace({"sweep.seed": list(range(runs))})
+    with warnings.catch_warnings(action="ignore", category=ps.SimulationWarning):
+        if row.versus:
+            rows, warned = ps.compare(scenario, seeds=10, jobs=jobs), []
+        else:
+            tables = ps.run(scenario, jobs=jobs).tables
+            rows, warned = (
+                tables["summary"],
+                tables["warnings"]["seed"] if "warnings" in tables else [],
+            )
+    rows = rows[rows["scheme"] == "bi"]
+    return rows.assign(warned=rows["seed"].isin(warned)).set_index(["user", "metric"]).sort_index()
+
+
+def coverage(row: Row, runs: int, jobs: int | None = 1) -> pd.DataFrame:
+    """For each metric, the share of runs that `covered`, `warned`, and `held`: did either.
+
+    A run that leaves a metric empty claims nothing, and does not count.
+    """
+    truth, found, shares = true_values(row, jobs), estimates(row, runs, jobs), {}
+    for key in METRICS:
+        if np.isnan(truth.get(key, np.nan)):
+            continue
+        each = found.loc[[key]].dropna(subset=["ci_low", "ci_high"])
+        rounding = 1e-9 * abs(truth[key])
+        covered = (each["ci_low"] - rounding <= truth[key]) & (
+            truth[key] <= each["ci_high"] + rounding
+        )
+        shares[key[1]] = covered.mean(), each["warned"].mean(), (covered | each["warned"]).mean()
+    return pd.DataFrame(shares, index=["covered", "warned", "held"]).T
+
+
+def line(title: str, shares: pd.DataFrame) -> str:
+    """A row of the table. Where too few cover, brackets give those that cover or warn."""
+    cells = dict.fromkeys((metric for _, metric in METRICS), "-")
+    for metric, (covered, _, held) in shares.dropna().iterrows():
+        cells[metric] = f"{100 * covered:.0f}" + f" ({100 * held:.0f})" * (covered < ENOUGH)
+    return f"| {title} | {' | '.join(cells.values())} | {100 * shares['warned'].iloc[0]:.0f} |"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="The coverage of the 95% intervals.")
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--jobs", type=int, default=1)
+    args = parser.parse_args()
+    print(f"| dependence | {' | '.join(f'`{metric}`' for _, metric in METRICS)} | warned |")
+    print("|---" * (len(METRICS) + 2) + "|")
+    hold = True
+    for row in ROWS:
+        if not args.words or any(word in row.title for word in args.words):
+            shares = coverage(row, args.runs // (2 if row.versus else 1), args.jobs)
+            hold &= not (shares["held"] < ENOUGH).any()
+            print(line(row.title, shares), flush=True)
+    return int(not hold)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
