@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocol_sim.arrays import Array, Floats
-from protocol_sim.traces.table import Column, Table, Wanted, first, listing, words
+from protocol_sim.traces.table import Column, Table, Wanted, listing, words
 
 _NO_READING = (0, -1, 99, -99, 127, -127, -128, 255, -200, -255, -999, -9999, -32768)
 _DEVICE = re.compile(
@@ -69,12 +69,12 @@ def _lies_apart(level_db: float, values_db: Array) -> bool:
 
 
 def _zeros_pile_up(values: Array) -> bool:
-    """Whether, among many levels, 0 is far more common than its neighbours."""
-    levels, counts = np.unique(_some(values), return_counts=True)
-    if len(levels) < 10 or (place := first(levels == 0)) is None:
+    """Whether, among many levels, 0 is far more common than rounding would make it."""
+    sizes = np.abs(_some(values).astype(float))
+    others = sizes[sizes > 0]
+    if len(sizes) - len(others) < len(sizes) / 200 or len(np.unique(others)) < 8:
         return False
-    around = np.delete(counts, place)[max(place - 3, 0) : place + 3]
-    return bool(counts[place] >= max(5 * around.max() + 5, counts.sum() / 200))
+    return bool(len(sizes) - len(others) >= 2 * np.sum(others <= 3 * others.min()) + 5)
 
 
 def _some(values: Array) -> Array:

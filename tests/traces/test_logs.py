@@ -62,6 +62,7 @@ def test_a_device_that_falls_silent_is_pointed_out(saved):
     assert "for id '2' has samples only from 0 to 19 s of the trace's 100 s" in finding
 
 
+@pytest.mark.filterwarnings("ignore::protocol_sim.scenario.errors.SimulationWarning")
 def test_a_sweep_parses_each_file_once(saved, monkeypatch):
     files = [saved(log(t=[0, 0, 9, 9], ue=[1, 2, 1, 2], snr=[n] * 4)) for n in range(1, 7)]
     parsed, unpack = [], samples.unpack
