@@ -164,7 +164,9 @@ class Numbers:
         if cells.having(" ").any():
             bare = pc.replace_substring_regex(bare, r" *([+-]) *", r"\1")
         parts = pc.extract_regex(pc.binary_join_element_wise("+", bare, ""), _COMPLEX)
-        cells.refuse(_bools(parts.is_null()), cause)
+        # To an accountant, (3.5) is negative.
+        bracketed = cells.having("(") & ~cells.having("j") & ~cells.having("i")
+        cells.refuse(_bools(parts.is_null()) | bracketed, cause)
         real, imag = (Cells(pc.ascii_ltrim(part, "+"), cells.lines) for part in parts.flatten())
         values = np.empty(len(cells.lines), complex)
         values.real, values.imag = (self._real(c.where(c.among([""]), "0")) for c in (real, imag))

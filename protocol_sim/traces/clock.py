@@ -78,7 +78,8 @@ def _may_be_days(seconds: Array) -> bool:
     """Whether the stamps are dates of this century in days, and implausibly dense as seconds."""
     if len(seconds) < 2 or not any(0 <= seconds[0] - day < 36525 for day in _YEAR_2000_DAYS):
         return False
-    return bool(np.ptp(seconds) < 5e-5 * (len(seconds) - 1))
+    gaps = np.abs(np.diff(seconds))
+    return bool(gaps.any() and min(gaps.mean(), np.median(gaps[gaps > 0])) < 5e-5)
 
 
 def _step_ns(table: Table, values: Array, unit_ns: int, *, single: bool) -> int:

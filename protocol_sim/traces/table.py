@@ -128,7 +128,7 @@ def quote(text: str) -> str:
 
 def listing(names: Sequence[str]) -> str:
     """The first few names, for a message."""
-    return ", ".join(map(quote, names[:12])) + (", ..." if len(names) > 12 else "")
+    return ", ".join(map(quote, names[:12])) + ", ..." * (len(names) > 12) or "none"
 
 
 def lacking(library: str, kind: str) -> ScenarioError:

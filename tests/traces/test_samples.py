@@ -250,6 +250,7 @@ def test_half_a_complex_sample_is_a_missing_one(read):
         (CLEAN + "\n1.2,1,1\n", "line 6: time runs backwards, by 0.05 s"),
         (CLEAN + "2,1,5,3\n", "line 5: expected 3 cells, found 4; .* semicolons"),
         (CLEAN + "2,1\n", "line 5: expected 3 cells, found 2"),
+        (CLEAN + "2,(1.5),1\n", r"line 5: '\(1.5\)' is not a number"),
         (CLEAN + "2,1_0,1\n", "line 5: '1_0' is not a number"),
         (CLEAN + "2,\x1b[31m,1\n", r"line 5: '\\x1b"),
         (CLEAN + '2,"1,1\n3,1,1\n', "line 5: a quoted cell is not closed"),

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from protocol_sim.scenario.model.fields import Decibels, Flag, PositiveTime, Real, Section, Whole
+from pydantic import StrictFloat
+
+from protocol_sim.scenario.model.fields import Decibels, Flag, PositiveTime, Section, Whole
 from protocol_sim.scenario.model.values import first_few
 
 Source = str | int | tuple[str | int, str | int]  # a link's column, or its (real, imaginary) pair
@@ -19,7 +21,7 @@ class TraceKeys(Section):
     id_column: str | Whole | None = None
     ids: tuple[str | Whole, ...] | None = None
     unit: Literal["db", "dbm", "power", "amplitude", "complex"] | None = None
-    missing: tuple[Real | str, ...] | None = None
+    missing: tuple[StrictFloat | str, ...] | None = None
     noise_dbm: Decibels | None = None
     normalise: Flag = False
     loop: Flag = False
