@@ -22,9 +22,7 @@ _SAMPLING = ("precision", "replications", "users.drops", "users.ring.drops")
 _EXTENT = ("frames", "duration_ms", "title", *_SAMPLING)
 
 
-def describe(
-    scenario: Scenario, entries: Sequence[Entry], plugins: Plugins, **options: Any
-) -> Manifest:
+def describe(scenario: Scenario, entries: Sequence[Entry], plugins: Plugins) -> Manifest:
     """The manifest of a run, as far as it is known at the start."""
     engines = dict.fromkeys((e.scheme, e.job.engine, e.job.reason) for e in entries)
     scenarios = {entry.point: entry.job.scenario for entry in entries}
@@ -38,7 +36,6 @@ def describe(
         "seed": scenario.seed,
         "engines": [dict(zip(("scheme", "engine", "reason"), e, strict=True)) for e in engines],
         "traces": {file: sha for hashes in files for file, sha in hashes},
-        "options": dict(options),
         "plugins": [_name(each) for each in plugins.classes],
         "script": None if script is None else getattr(script, "__name__", type(script).__name__),
         "failures": [],

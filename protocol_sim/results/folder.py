@@ -20,8 +20,10 @@ from protocol_sim.results.files import stage, write_atomically
 from protocol_sim.results.manifest import FORMAT, FORMAT_VERSION, Manifest
 from protocol_sim.results.result import Result
 from protocol_sim.results.tables import to_csv
+from protocol_sim.results.versions import source_hash
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.scenario.validation import typed
 from protocol_sim.scenario.writing import to_toml
 
 MANIFEST = "manifest.json"
@@ -49,7 +51,7 @@ def open_result(path: str | Path) -> Result:
     if not path.is_dir():
         raise ScenarioError(f"{path}: there is no such folder")
     manifest = read_manifest(path / MANIFEST)
-    unfinished = read_manifest(path / UNFINISHED) is not None
+    unfinished = read_manifest(path / UNFINISHED)
     try:
         if manifest is None:
             raise _DamagedError(f"{MANIFEST} is missing or cannot be read")
@@ -57,6 +59,8 @@ def open_result(path: str | Path) -> Result:
     except _DamagedError as error:
         if unfinished:
             cause = "the run is unfinished; the same command resumes it"
+            if unfinished.get("source_sha256") != source_hash():
+                cause += ", but only with the version of protocol-sim that began it"
         elif manifest is None and not any((path / n).exists() for n in (MANIFEST, "checkpoints")):
             cause = f"this is not a result folder: it has no {MANIFEST}"
         else:
@@ -223,7 +227,7 @@ def _read(path: Path, manifest: Manifest) -> Result:
     try:
         spare = (f.name for f in path.glob(_SPARE_SUMMARIES) if f.name in manifest["files"])
         verified(next(spare, SUMMARY))
-        scenario = Scenario(**tomllib.loads(verified("scenario.toml").decode()))
+        scenario = _scenario(tomllib.loads(verified("scenario.toml").decode()))
         names = dict.fromkeys(["summary", *manifest["tables"]])
         tables = {name: _table(verified(f"tables/{name}.parquet")) for name in names}
         notes = tuple(manifest["warnings"])
@@ -231,6 +235,14 @@ def _read(path: Path, manifest: Manifest) -> Result:
         raise _DamagedError(f"it cannot be read ({error})") from None
     public: dict[str, Any] = {k: v for k, v in manifest.items() if k not in _FOLDER_KEYS}
     return Result(scenario, tables, notes, public)
+
+
+def _scenario(data: dict[str, Any]) -> Scenario:
+    """A rule that came after a run must not keep its result from opening."""
+    try:
+        return Scenario(**data)
+    except ScenarioError:
+        return typed(Scenario, data)
 
 
 def _table(data: bytes) -> pd.DataFrame:

@@ -72,7 +72,7 @@ def run(
     grid = points(scenario)
     entries = plan(grid, engine, own)
     scenario = resolved(scenario, scripted=script is not None)
-    manifest = describe(scenario, entries, own, engine=engine, records=records)
+    manifest = describe(scenario, entries, own)
     assembler = Assembler([point.values for point in grid])
     frames = sum(entry.job.layout.usual_frames for entry in entries)
 

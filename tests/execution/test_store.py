@@ -15,6 +15,7 @@ from protocol_sim.results.folder import open_result, write_plots
 from protocol_sim.scenario.errors import ScenarioError, SimulationWarning
 from protocol_sim.study.assemble import IncompleteRunError
 from protocol_sim.study.run import run
+from protocol_sim.traces.inputs import contents
 
 FRAMES = 2 * CHUNK_FRAMES + 100
 BASE = {"schemes": ["bi"], "frames": FRAMES, "sweep": {"cell.snr_db": [10, 15]}}
@@ -207,6 +208,17 @@ def test_two_runs_cannot_write_at_once(tmp_path):
     assert open_result(tmp_path).scenario.seed == 1
 
 
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with pytest.warns(SimulationWarning, match="this file system has no locks"):
+        result = run(scenario({"schemes": ["noma"]}), out=tmp_path)
+    assert open_result(tmp_path).summary.equals(result.summary)
+
+
 @pytest.mark.parametrize("damage", [lambda b: b[:-1], lambda b: b"", lambda b: b[:99] + b[100:]])
 def test_a_damaged_checkpoint_is_redone(out, original, simulated, assert_same, damage):
     file = min((out / "checkpoints").iterdir())
@@ -340,3 +352,23 @@ def test_records_of_mixed_sampling_all_have_a_weight(tmp_path):
     weights = pd.read_parquet(tmp_path / "records").groupby("sampling")["weight"]
     assert set(weights.get_group("plain")) == {1}
     assert weights.get_group("importance").nunique() > 1
+
+
+@pytest.mark.filterwarnings("ignore::protocol_sim.scenario.errors.SimulationWarning")
+@pytest.mark.parametrize("name", ["tracks.csv", "bler.csv"])
+def test_tracks_and_bler_tables_count_by_content_and_go_to_workers(tmp_path, name):
+    texts = {
+        "tracks.csv": "time,id,x,y\n0,a,40,0\n9,a,50,0\n0,b,0,30\n",
+        "bler.csv": "sinr_db,bler\n-3,1\n3,0.005\n",
+    }
+    for each, text in texts.items():
+        (tmp_path / each).write_text(text)
+    users = {"tracks": {"file": str(tmp_path / "tracks.csv"), "ids": ["a", "b"]}, "target_rates": 1}
+    receiver = {"model": "table", "file": str(tmp_path / "bler.csv")}
+    moving = scenario({"schemes": ["noma"], "frames": 50, "users": users, "receiver": receiver})
+    result = run(moving, out=tmp_path / "out")
+    assert result.manifest["traces"].keys() == {str(tmp_path / each) for each in texts}
+    assert (str(tmp_path / name),) in [reading.files for reading in contents(moving)]
+    (tmp_path / name).write_text(texts[name].replace("5", "55"))
+    with pytest.raises(ScenarioError, match=f"the content of .*{name}"):
+        run(moving, out=tmp_path / "out")

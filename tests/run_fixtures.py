@@ -1,3 +1,5 @@
+"""Fixtures for tests of whole runs."""
+
 import importlib
 import sys
 

@@ -7,6 +7,7 @@ import sys
 import time
 
 import dask.config
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client
@@ -16,7 +17,7 @@ from protocol_sim.execution import cluster, dispatch
 from protocol_sim.frame.layout import CHUNK_FRAMES
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.run import run
-from protocol_sim.traces import cache, inputs
+from protocol_sim.traces import cache
 
 pytestmark = pytest.mark.filterwarnings("ignore::protocol_sim.scenario.errors.SimulationWarning")
 
@@ -62,10 +63,14 @@ def test_traces_go_out_and_records_come_back(dask_cluster, tmp_path, assert_same
     file = tmp_path / "trace.csv"
     file.write_text("t,a,b\n" + "".join(f"{n / 1000},{n % 11},{n % 7}\n" for n in range(9000)))
     keys = {"file": str(file), "time_column": "t", "columns": ["a", "b"], "unit": "db"}
-    study = scenario({"channel": {"model": "trace", **keys}})
+    curve = tmp_path / "bler.csv"
+    curve.write_text("sinr_db,bler\n-3,1\n3,1e-3\n")
+    receiver = {"model": "table", "file": str(curve)}
+    study = scenario({"channel": {"model": "trace", **keys}, "receiver": receiver})
     local = run(study, out=tmp_path / "local", records=True)
-    in_memory = inputs.contents(study)
+    in_memory = {reading: content for reading, (_, content) in cache._kept.items()}
     file.unlink()
+    curve.unlink()
     cache.provide(in_memory)
     remote = run(study, out=tmp_path / "remote", records=True, client=dask_cluster[0])
     assert_same(remote, local)
@@ -78,6 +83,21 @@ def test_a_worker_with_other_source_is_refused(dask_cluster, monkeypatch):
     monkeypatch.setattr(cluster, "source_hash", lambda: "another")
     with pytest.raises(ScenarioError, match="a worker has another version"):
         run(scenario(), client=dask_cluster[0])
+
+
+def test_a_worker_whose_numpy_differs_later_in_the_run_is_refused(dask_cluster, monkeypatch):
+    client, _ = dask_cluster
+    monkeypatch.setattr(dispatch, "_TASK_CHUNKS", 1)
+
+    def pose_as(version):
+        client.run(lambda: setattr(sys.modules["numpy"], "__version__", version))
+
+    study = scenario({"schemes": ["noma"], "frames": 9 * CHUNK_FRAMES})
+    try:
+        with pytest.raises(ScenarioError, match=r"another version of NumPy \(1\.0\)"):
+            run(study, client=client, progress=lambda *_: pose_as("1.0"))
+    finally:
+        pose_as(np.__version__)
 
 
 def test_a_worker_killed_mid_run_changes_nothing(dask_cluster, monkeypatch, assert_same):

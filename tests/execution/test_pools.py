@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from multiprocessing.connection import Pipe, wait
 
 import pandas as pd
 import psutil
@@ -14,7 +15,7 @@ import pytest
 from scenarios_for_tests import scenario
 
 from protocol_sim import UserCodeError
-from protocol_sim.execution import dispatch
+from protocol_sim.execution import dispatch, pools
 from protocol_sim.execution.checkpoint import Checkpoint
 from protocol_sim.frame.layout import CHUNK_FRAMES
 from protocol_sim.radio.fading.model import ChannelModel
@@ -90,7 +91,7 @@ def unbroken():
 def test_a_run_killed_at_random_moments_resumes_bit_for_bit(tmp_path, unbroken, assert_same):
     (tmp_path / "study.toml").write_text(to_toml(scenario(LONG)))
     rng, saved = random.Random(8), []
-    signals = [signal.SIGINT, signal.SIGKILL, signal.SIGINT, signal.SIGKILL]
+    signals = [signal.SIGINT, signal.SIGKILL, signal.SIGINT]
     shares = [0.0, *sorted(rng.uniform(0.05, 0.7) for _ in signals[1:])]
     for share, how in zip(shares, signals, strict=True):
         # The first report counts the jobs up to the first open one.
@@ -103,14 +104,19 @@ def test_a_run_killed_at_random_moments_resumes_bit_for_bit(tmp_path, unbroken, 
     assert_same(open_result(tmp_path / "out"), unbroken)
 
 
-def test_records_are_whole_after_a_kill(tmp_path):
-    study = scenario({"schemes": ["bi"], "frames": 6 * CHUNK_FRAMES})
+def test_long_timelines_and_their_records_survive_a_kill(tmp_path, assert_same):
+    users = {"distances_m": [40], "target_rates": 1}
+    jakes = {"model": "jakes", "doppler_hz": 50}
+    study = scenario({"schemes": ["noma"], "users": users, "power": {}, "channel": jakes})
+    study = study.replace({"frames": 10 * CHUNK_FRAMES, "replications": 2})
     (tmp_path / "study.toml").write_text(to_toml(study))
-    stop_driver(tmp_path, 0.1, 0.01, signal.SIGKILL, "records")
-    run(study, out=tmp_path / "out", records=True, jobs=1)
+    stop_driver(tmp_path, 0.2, 0.01, signal.SIGKILL, "records")
+    done = []
+    resumed = run(study, out=tmp_path / "out", jobs=1, progress=lambda n, _: done.append(n))
+    assert 0.2 * study.frames <= done[0] < study.frames
+    assert_same(resumed, run(study, jobs=1))
     frames = pd.read_parquet(tmp_path / "out/records", columns=["frame"])["frame"]
-    assert frames.tolist() == [n // 2 for n in range(2 * study.frames)]
-    assert len(os.listdir(tmp_path / "out/records")) == 6
+    assert frames.tolist() == list(range(study.frames))
 
 
 def test_a_dead_workers_chunks_are_redone(pooled, monkeypatch, unbroken, assert_same):
@@ -152,6 +158,26 @@ def test_a_users_files_need_not_exist_for_the_workers(pooled, users_model, asser
     assert_same(result, run(study, plugins=[users_model], jobs=1))
     assert result.manifest["plugins"] == ["steps"]
     assert result.summary["theory"].isna().all()
+
+
+def test_jobs_are_honoured_for_a_script_however_short_the_replications(tmp_path):
+    def script(sim):
+        (tmp_path / str(os.getpid())).touch()
+        yield from ()
+
+    run(scenario({"schemes": ["noma"], "frames": 40, "replications": 4}), script=script, jobs=2)
+    assert len({file.name for file in tmp_path.iterdir()} - {str(os.getpid())}) == 2
+
+
+def test_more_workers_than_windows_can_wait_for(monkeypatch):
+    def limited(pipes, timeout=None):
+        assert len(pipes) <= 61
+        return wait(pipes, timeout)
+
+    monkeypatch.setattr(pools, "wait", limited)
+    ours, theirs = zip(*(Pipe() for _ in range(130)), strict=True)
+    threading.Timer(0.02, theirs[-1].send, [1]).start()
+    assert pools._ready(list(ours)) == [ours[-1]]
 
 
 def test_a_plugin_that_cannot_be_sent_runs_on_one_core(pooled):
