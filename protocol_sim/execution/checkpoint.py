@@ -71,7 +71,7 @@ class Checkpoint:
 
     def to_bytes(self) -> bytes:
         """The file's content."""
-        blobs = []
+        blobs: list[bytes] = []
 
         def put(state: State) -> list[Any]:
             arrays = {name: np.asarray(array) for name, array in state.items()}

@@ -58,6 +58,8 @@ class TraceFiles:
 
     def read(self) -> Trace:
         links = self.keys.links
+        if not links:  # A lone user has no sidelinks.
+            return Trace([], [], np.empty(0), 2**62, [], [])
         by_file = defaultdict(list)
         for file, source, device in links:
             by_file[file].append((source, device))

@@ -21,9 +21,9 @@ def readings(scenario: Scenario) -> dict[str, Reading[Any]]:
     for table, links in (("channel", scenario.channel), ("sidelink", sidelink_channel(scenario))):
         if links.model == "trace":
             found[f"{table}.file"] = TraceFiles.of(links)
-    if file := getattr(scenario.receiver, "file", None):
+    if file := scenario.receiver.file:
         found["receiver.file"] = BlerFile(file)
-    if tracks := getattr(scenario.users, "tracks", None):
+    if tracks := scenario.users.tracks:
         found["users.tracks.file"] = MovementFile(tracks.file)
     return found
 

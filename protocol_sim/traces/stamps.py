@@ -109,7 +109,7 @@ def _time_of_day(cells: Cells, match: re.Match[str]) -> Ints:
             digits = text[1:].replace(":", "")
             seconds[rows] -= int(f"{text[0]}60") * (60 * int(digits[:2]) + int(digits[2:] or 0))
     scale: int = 10 ** max(9 - len(match["fraction"] or ""), 0)
-    return seconds * 10**9 + whole("fraction") * scale
+    return np.asarray(seconds * 10**9 + whole("fraction") * scale)
 
 
 def _days(lines: dict[str, int]) -> dict[str, int]:

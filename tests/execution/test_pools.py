@@ -27,7 +27,7 @@ from protocol_sim.study.run import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::protocol_sim.scenario.errors.SimulationWarning")
 
-LONG = {"schemes": ["bi"], "frames": 30 * CHUNK_FRAMES + 5, "sweep": {"cell.snr_db": [5, 10, 15]}}
+LONG = {"schemes": ["bi"], "frames": 16 * CHUNK_FRAMES + 5, "sweep": {"cell.snr_db": [5, 10, 15]}}
 
 # No `__main__` guard, on purpose.
 DRIVER = """

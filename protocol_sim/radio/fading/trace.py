@@ -8,7 +8,7 @@ from protocol_sim.radio.geometry import pair_index
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.scenario import Scenario
-from protocol_sim.traces.channel import load_trace as load_trace
+from protocol_sim.traces.channel import load_trace
 
 
 def noise_power(scenario: Scenario, settings: Channel) -> float:

@@ -22,7 +22,7 @@ def of_channels(scenario: Scenario, layout: Layout, timetable: Timetable) -> Ite
     families = links_used(scenario, timetable)
     yield from _too_slow(scenario, families, layout, timetable.longest_cycle_ns)
     for table, settings in families.items():
-        if settings.model == "trace":
+        if settings.model == "trace" and settings.columns:
             yield from _misread(scenario, table, settings, layout, timetable.longest_cycle_ns)
 
 

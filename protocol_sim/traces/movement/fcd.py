@@ -34,7 +34,7 @@ def read_fcd(text: str) -> dict[str, Track]:
         name = f"{kind} {name}" if name in tracks else name
         tracks[name] = track_of(name, rows[:, :3], rows[:, 4])
         moved_m += np.hypot(*np.diff(rows[:, 1:3], axis=0).T).sum()
-        driven_m += np.diff(rows[:, 0]) @ rows[1:, 3]
+        driven_m += float(np.diff(rows[:, 0]) @ rows[1:, 3])
     if 0 < moved_m < 1e-3 * driven_m:  # A degree is about 100 km.
         raise ScenarioError(_DEGREES)
     return tracks

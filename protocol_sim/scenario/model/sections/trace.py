@@ -40,7 +40,7 @@ class TraceKeys(Section):
     def links(self) -> list[tuple[str, Source, str | int | None]]:
         """Each measured link's file, column and device. A single entry serves all links."""
         files, columns, ids = self.files, self.columns or (), self.ids or (None,)
-        count = max(len(files), len(columns), len(ids))
+        count = max(len(files), len(columns), len(ids)) if columns else 0
         return [
             (files[n % len(files)], columns[n % len(columns)], ids[n % len(ids)])
             for n in range(count)
