@@ -26,10 +26,10 @@ def execute(
     jobs: int | None,
     on_over: Callable[[Progress], None],
 ) -> None:
-    """Simulate jobs without saving them. `on_over` gets each as it ends, in any order."""
+    """Only simulate jobs: no folder, no exact values. `on_over` gets each as it ends."""
     check_jobs(jobs)
     with contextlib.closing(local_pool(entries, plugins, jobs)) as pool:
-        started = (Progress(entry, None, None) for entry in entries)
+        started = (Progress(entry, None, None, exact=False) for entry in entries)
         Dispatcher(pool, started, entries, on_over, lambda frames: None).run()
 
 

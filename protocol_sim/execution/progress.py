@@ -20,15 +20,20 @@ _SAVE_SECONDS = 0.5
 
 
 class Progress:
-    """Hands out a job's chunks, merges what comes back, and knows when to stop."""
+    """Hands out a job's chunks, merges what comes back, and knows when to stop.
 
-    def __init__(self, entry: Entry, store: Store | None, recording: Recording | None) -> None:
+    With `exact`, a worker also computes the job's exact values.
+    """
+
+    def __init__(
+        self, entry: Entry, store: Store | None, recording: Recording | None, *, exact: bool = True
+    ) -> None:
         self.entry = entry
         self.tally: Tally | None = None
         self.theory: Values | None = None
         self.error: BaseException | None = None
         self.early: dict[int, Outcome] = {}
-        self._store = store
+        self._store, self._wants_exact = store, exact
         self.recording = recording
         self._labels = None if recording is None else json.dumps(recording.labels)
         self._files = store.record_files(entry) if store and recording else None
@@ -83,7 +88,7 @@ class Progress:
             job.scheme,
             job.engine,
             chunks,
-            with_theory=chunks.start == self._first,
+            with_theory=self._wants_exact and chunks.start == self._first,
             recording=self.recording,
             start=pause.midway if pause else None,
         )

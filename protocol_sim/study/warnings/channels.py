@@ -14,6 +14,7 @@ from protocol_sim.traces.channel import load_trace
 
 _FEW_COHERENCE_TIMES = 200
 _FEW_SAMPLES = 20
+_MOST_DOUBTS = 8
 _HOPELESS_DB = -30
 
 
@@ -52,7 +53,7 @@ def _misread(
 ) -> Iterator[str]:
     """Signs that a trace's file means something other than what was read from it."""
     trace, frames = load_trace(settings), layout.span_ns(cycle_ns) // cycle_ns
-    for finding, setting in trace.doubts:
+    for finding, setting in trace.doubts[:_MOST_DOUBTS]:
         yield f"{finding}, set {table}.{setting}" if setting else finding
     times_ns = max(trace.times_ns, key=len)
     samples = int(times_ns.searchsorted(layout.span_ns(cycle_ns)))
