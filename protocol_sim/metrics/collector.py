@@ -64,12 +64,13 @@ class Collector:
     def __init__(self, layout: Layout, users: int) -> None:
         self._layout, self._users = layout, users
         self._apart = layout.unit in ("drop", "replication")  # no frame follows one in another unit
-        self._state: _State
+        self._begun = False
+        self._state: _State  # the first block shows what it must hold
 
     def add(self, block: Frames, window: int | None = None) -> None:
         """Count a block, which lies in one time window if there are windows."""
-        if not hasattr(self, "_state"):
-            self._state = self._begin(block)
+        if not self._begun:
+            self._state, self._begun = self._begin(block), True
         state, layout = self._state, self._layout
         starts = self._unit_starts(block, windowed=False)
         fresh = starts if self._apart else _NONE
@@ -94,13 +95,9 @@ class Collector:
 
         state.window = window
         if window is not None:
-            if window not in state.windows:
-                state.windows[window] = _Period(Moments(state.whole.moments.skewed))
-                if block.positions is not None:
-                    state.windows[window].tally.totals["positions"] = block.positions
-            period = state.windows[window]
+            period = self._window(window, block)
             if block.first != period.next_frame and block.members is None:
-                again[:, 0] = anew[:, 0] = False
+                again[:, 0] = anew[:, 0] = False  # a window's first frame follows nothing in it
             starts = self._unit_starts(block, windowed=True)
             self._count(period, block, starts, (failed, again, anew), teeth, pairs)
 
@@ -121,13 +118,21 @@ class Collector:
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Go on from another collector's `state`, to the same bits."""
-        self._state = storage.from_arrays(state, _STORED)
+        self._state, self._begun = storage.from_arrays(state, _STORED), True
 
     def _begin(self, block: Frames) -> _State:
         users = self._users
         moments = Moments(skewed=self._layout.unit != "frame" or block.weight is not None)
         bursts = Bursts.of(users) if block.members is None else SeatedBursts.of(users)
         return _State(_Period(moments), bursts, Ages.of(users), Sinr.of(users))
+
+    def _window(self, number: int, block: Frames) -> _Period:
+        windows = self._state.windows
+        if number not in windows:
+            windows[number] = _Period(Moments(self._state.whole.moments.skewed))
+            if block.positions is not None:
+                windows[number].tally.totals["positions"] = block.positions
+        return windows[number]
 
     def _independent(self, block: Frames, window: int | None) -> bool:
         """Whether all users meet frame after frame of one law, so that order does not matter."""
@@ -152,16 +157,14 @@ class Collector:
     def _steps(self, block: Frames, failed: Bools, fresh: Ints) -> tuple[Array, Array]:
         """The outages that follow an outage, and those that follow a success."""
         state, bursts = self._state, self._state.bursts
+        if isinstance(bursts, SeatedBursts):
+            return bursts.add(block, failed, fresh)
         if block.weight is None:
-            if isinstance(bursts, SeatedBursts):
-                return bursts.add(block, failed, fresh)
             return bursts.add(failed, fresh)
         before = np.append(state.last_weight or 0, block.weight[:-1])
         state.last_weight = float(block.weight[-1])
         if self._layout.unit != "drop":  # a burst goes on with the probability of an outage
             return failed, block.delivered
-        if isinstance(bursts, SeatedBursts):
-            return np.zeros_like(failed), np.zeros_like(failed)
         # That differs between drops, so count pairs of frames, each with the weights of both.
         again, anew = bursts.add(failed, fresh)
         if block.drop_weight is not None:
@@ -191,7 +194,8 @@ class Collector:
         period.moments.add(found, continues)
 
         if block.members is not None and block.first < layout.size:
-            _note_groups(tally, block.members[:, : max(layout.turns - tally.frames, 0)], users)
+            seated = block.members if block.present is None else block.members * block.present
+            _note_groups(tally, seated[:, : max(layout.turns - tally.frames, 0)], users)
         tally.merge(
             Tally(
                 frames=block.count,

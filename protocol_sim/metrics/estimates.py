@@ -169,7 +169,7 @@ class Estimator(Means):
         if ratio.units < self.ratio("cycle_ms").units - self.design.ageless:
             return UNKNOWN  # the age outgrew a whole drop or replication
         if name == "age_ms":
-            found = widened(symmetric(ratio), ratio, ratio.jump)
+            found = self.mean(name, row)
         else:
             step = self.ratio("cycle_ms").value + self.design.longest_wait_ms
             wait = self.mean(name, row, step * ratio.base / max(self.frames_carried(row), 1))

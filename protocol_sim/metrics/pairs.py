@@ -30,8 +30,7 @@ def pair_counts(block: Frames, users: int, layout: Layout) -> dict[str, Histogra
         return Histogram.of(users, member[sender, frame], member[listener, frame], amounts)
 
     listener, frame = np.nonzero(block.rescuer[:, :count])
-    weight = None if block.weight is None else block.weight[frame]
-    found = {"rescues": by_user(block.rescuer[listener, frame] - 1, listener, frame, weight)}
+    found = {"rescues": by_user(block.rescuer[listener, frame] - 1, listener, frame, None)}
     seated = member >= 0
     for name, table in tables.items():
         sender, listener, frame = np.nonzero((table[..., :count] != 0) & seated[:, None] & seated)

@@ -80,7 +80,10 @@ class Pieces:
 
 
 class SeatedPieces(Pieces):
-    """The same for groups, where a row of the block is a seat that users take in turn."""
+    """The same for groups, where a row of the block is a seat that users take in turn.
+
+    Groups are never sampled with weights.
+    """
 
     @cached_property
     def _places(self) -> Ints:
@@ -88,8 +91,6 @@ class SeatedPieces(Pieces):
         return (self._block.members.astype(np.int64) * len(self.starts) + self.of_frame).ravel()
 
     def by_user(self, values: PerFrame, at_most: int = _BYTE_SUM) -> Floats:
-        if self._weight is not None:
-            values = values * self._weight
         pieces, flat = len(self.starts), np.broadcast_to(values, self._block.delivered.shape)
         sums = np.bincount(self._places, flat.ravel(), (self.users + 1) * pieces)
         return sums[pieces:].reshape(-1, pieces).astype(float)  # less the empty seats
