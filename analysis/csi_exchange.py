@@ -7,18 +7,18 @@ import argparse
 import warnings
 from pathlib import Path
 
-from exchange_study import reports, scaling, slots, staleness
+from exchange_study import access, best, doppler, groups, reports
 
 from protocol_sim import SimulationWarning
 
-PARTS = {"scaling": scaling, "reports": reports, "slots": slots, "staleness": staleness}
+PARTS = {"best": best, "doppler": doppler, "access": access, "reports": reports, "groups": groups}
 
 
 def main(out: Path, parts: list[str], quick: bool) -> None:
     """Print each part's findings, and write its tables and pictures to `out`."""
     out.mkdir(parents=True, exist_ok=True)
-    if quick:
-        warnings.simplefilter("ignore", SimulationWarning)
+    # A search tries settings that are meant to fail. Its results carry their own errors.
+    warnings.simplefilter("ignore", SimulationWarning)
     for name in parts or PARTS:
         part = PARTS[name]
         tables = part.measure(quick)

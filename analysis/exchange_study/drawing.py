@@ -11,12 +11,18 @@ Tables = dict[str, pd.DataFrame]
 INK = "#333333"
 COLOURS = {
     "bi": "#0072B2",
+    "bi on-demand": "#56B4E9",
+    "bi early timer": "#332288",
     "uni": "#009E73",
     "noma": "#D55E00",
-    "oma": "#555555",
+    "oma": "#777777",
     "csit-noma": "#E69F00",
     "csit-coop": "#CC79A7",
+    "csit-power": "#882255",
+    "rescue": "#999933",
+    "rescue-oma": "#117733",
 }
+MARKERS = dict(zip(COLOURS, "oh*sx+^v<DP", strict=True))
 SERIES = [
     {"color": colour, "marker": marker}
     for colour, marker in zip(
@@ -54,10 +60,15 @@ def curve(ax: Axes, x: pd.Series, rows: pd.DataFrame, **look: object) -> None:
     ax.fill_between(x, rows["ci_low"], rows["ci_high"], color=line.get_color(), alpha=0.2, lw=0)
 
 
+def look(rival: str) -> dict:
+    """How a scheme is drawn everywhere."""
+    return {"color": COLOURS[rival], "marker": MARKERS[rival], "label": rival}
+
+
 def legend(figure: Figure, ax: Axes) -> None:
-    """One panel's legend, in a line under the figure."""
+    """One panel's legend, under the figure."""
     handles, labels = ax.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=len(labels))
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6))
 
 
 def with_interval(rows: pd.DataFrame, digits: int = 3) -> pd.Series:

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy import stats
 
-from exchange_study.cells import crowd, pair
+from exchange_study.cells import crowd
 from exchange_study.drawing import COLOURS, INK, SERIES, Tables, curve, legend, page, with_interval
 from protocol_sim import Scenario, run
 
@@ -14,15 +14,14 @@ KEEP = 0.99
 SWEEPS = {
     "bits": [0, 1, 2, 3, 4, 5, 6, 7],
     "loss": [0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5],
-    "threshold_db": [5, 20],
 }
 
 
 def measure(quick: bool) -> Tables:
-    seeds, frames, counts = (2, 1000, (2,)) if quick else (10, 25_000, (2, 4, 8, 16))
+    seeds, frames, counts = (2, 1000, (2,)) if quick else (8, 16_000, (2, 4, 8))
     kept, losses = [], []
     for count in counts:
-        cell = pair(crowd(count) | {"schemes": ["bi"], "cell.snr_db": 20})
+        cell = crowd(count)
         seeded = cell.replace({"frames": frames, "sweep.seed": list(range(seeds))})
         uni, exact = (sum_rates(seeded, "schemes", [[name]])[0] for name in ("uni", "bi"))
         for key, values in SWEEPS.items():
@@ -33,7 +32,9 @@ def measure(quick: bool) -> Tables:
                 kept.append(row | ratio(rates - uni, exact - uni))
         cell = cell.replace({"frames": frames * seeds})
         for changes in {"sweep.exchange.loss": SWEEPS["loss"]}, {"schemes": ["noma"]}:
-            rows = run(cell.replace(changes)).summary.rename(columns={"exchange.loss": "loss"})
+            rows = run(cell.replace(changes), jobs=1).summary.rename(
+                columns={"exchange.loss": "loss"}
+            )
             wanted = "(metric == 'outage' and user == '1') or metric == 'collisions'"
             losses.append(rows.query(wanted).assign(users=count))
     return {"gain": pd.DataFrame(kept), "loss": pd.concat(losses, ignore_index=True)}
@@ -41,7 +42,7 @@ def measure(quick: bool) -> Tables:
 
 def sum_rates(seeded: Scenario, key: str, values: list) -> np.ndarray:
     """[value, seed]. A seed has the same channels at every value, so columns can be paired."""
-    rows = run(seeded.replace({f"sweep.{key}": values})).summary
+    rows = run(seeded.replace({f"sweep.{key}": values}), jobs=1).summary
     rates = rows.query("metric == 'rate' and user == 'all'")["value"].to_numpy()
     return rates.reshape(-1, len(values)).T
 
