@@ -11,7 +11,6 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from protocol_sim.arrays import Floats
 from protocol_sim.batch.rare.failures import Failures, sidelinks_fade
@@ -157,6 +156,8 @@ def _geometric_shifts(scenario: Scenario, sizes: list[int]) -> Shifts:
 
 def _as_given(normals: dict[_Draw, Floats]) -> Given:
     """`place` takes normal draws for the shadowing, and uniform ones for all else."""
+    from scipy.special import ndtr
+
     return {
         draw: values if draw.purpose is Purpose.SHADOWING else ndtr(values)
         for draw, values in normals.items()
