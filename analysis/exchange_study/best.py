@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from exchange_study.cells import CELLS, RIVALS, VARIANTS, one_band
+from exchange_study.cells import CELLS, FEW, RIVALS, VARIANTS, one_band
 from exchange_study.drawing import COLOURS, Tables, page
 from exchange_study.tuning import ACCURACY, accuracy, tuned
 
@@ -25,20 +25,21 @@ def measure(quick: bool) -> Tables:
         keys = {"sampling": "importance", "frames": 512 if quick else 8192}
         cell = one_band(CELLS[name], *snrs_db).replace(keys)
         labels = dict(zip(POINT, point, strict=True))
-        rows += [labels | each.row() for each in tuned(cell, CELLS[name].demand, limit)]
+        rivals = tuned(cell, CELLS[name].demand, limit, FEW if quick else RIVALS)
+        rows += [labels | each.row() for each in rivals]
     return {"best": pd.DataFrame(rows)}
 
 
 def standings(rows: pd.DataFrame, metric: str = "efficiency") -> pd.DataFrame:
     """For each point: the leaders, their value, and the share of it that `bi` reaches."""
-    values = rows.pivot(index=POINT, columns="rival", values=metric)[list(RIVALS)]
+    values = rows.pivot(index=POINT, columns="rival", values=metric)[rows["rival"].unique()]
     shares = values.div(values.max(axis=1), axis=0)
     return pd.DataFrame(
         {
             "leaders": [tuple(row.index[row > 1 - TIE]) for _, row in shares.iterrows()],
             "best": values.max(axis=1),
             "bi": shares["bi"],
-            "any bi": shares[list(VARIANTS)].max(axis=1),
+            "any bi": shares.filter(list(VARIANTS)).max(axis=1),
         }
     )
 

@@ -18,6 +18,7 @@ RIVALS = (
     *VARIANTS,
     *("uni", "noma", "oma", "csit-noma", "csit-coop", "csit-power", "rescue", "rescue-oma"),
 )
+FEW = ("bi", "bi early timer", "oma", "csit-power", "rescue-oma")  # for a quick run
 ALONE = ("noma", "oma", "csit-noma", "csit-power")  # these use no sidelink
 
 

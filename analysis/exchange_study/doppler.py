@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 from matplotlib.figure import Figure
 
-from exchange_study.cells import CELLS, one_band
+from exchange_study.cells import CELLS, FEW, RIVALS, one_band
 from exchange_study.drawing import Tables, legend, look, page
 from exchange_study.tuning import ACCURACY, Tuned, accuracy, tuned
 
@@ -22,7 +22,7 @@ def measure(quick: bool) -> Tables:
     for limit, sidelink_db in [(1e-3, 30)] if quick else SETTINGS:
         cell = one_band(CELLS["equal"], SNR_DB, sidelink_db)
         cell = cell.replace({"sampling": "importance", "frames": 512 if quick else 8192})
-        for rival, still, x in tuned(cell, CELLS["equal"].demand, limit):
+        for rival, still, x in tuned(cell, CELLS["equal"].demand, limit, FEW if quick else RIVALS):
             stale = rival.startswith("csit") and not quick
             frames = 32 if quick else 16_000 if stale else 1000
             for doppler_hz in DOPPLERS_HZ[-1:] if quick else DOPPLERS_HZ:

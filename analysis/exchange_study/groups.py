@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from exchange_study.cells import RADIOS, RIVALS
+from exchange_study.cells import ALONE, RADIOS, RIVALS
 from exchange_study.drawing import INK, Tables, legend, look, page
 from exchange_study.tuning import ACCURACY, Problem, accuracy, tuned
 from protocol_sim import Scenario
@@ -40,6 +40,7 @@ def measure(quick: bool) -> Tables:
     for size, rule in DIVISIONS[1:2] if quick else DIVISIONS:
         # The rule `best` matches by exact outages, and the schemes with feedback have none.
         rivals = [name for name in RIVALS if not (rule == "best" and name.startswith("csit"))]
+        rivals = ["rescue"] if quick else rivals
         for rival, problem, x in tuned(cell(size, rule, frames), (1,) * size, LIMIT, rivals):
             rows = on_radios(problem, x, RADIOS[:1] if quick else RADIOS)
             tables.append(rows.assign(rival=rival, size=size, rule=rule))
@@ -50,7 +51,8 @@ def on_radios(problem: Problem, x: np.ndarray, radios: tuple[str, ...]) -> pd.Da
     """A radio changes the times and no outage, so one search serves them all."""
     rows = []
     for radio in radios:
-        scenario = problem.scenario.replace({"timing.radio": radio, "exchange.bits": 8})
+        keys = {"timing.radio": radio, "exchange.bits": 8}
+        scenario = problem.scenario.replace({} if problem.scenario.schemes[0] in ALONE else keys)
         rows.append({"radio": radio} | replace(problem, scenario=scenario).report(x))
     return pd.DataFrame(rows)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from exchange_study.cells import ALONE, RIVALS, under
+from exchange_study.cells import ALONE, under
 from protocol_sim import Scenario, run, theory
 
 ORTHOGONAL = ("oma", "rescue-oma")
@@ -145,7 +145,7 @@ class Tuned(NamedTuple):
 
 
 def tuned(
-    cell: Scenario, demand: tuple[float, ...], limit: float, rivals: Sequence[str] = RIVALS
+    cell: Scenario, demand: tuple[float, ...], limit: float, rivals: Sequence[str]
 ) -> Iterator[Tuned]:
     """Every rival at its own best settings. The other exchanges start from those of `bi`."""
     starts = {}
