@@ -379,6 +379,7 @@ def test_a_longer_run_extends_a_shorter_one():
         ("oma", {"channel.rician_k": [0, 3, 0]}, "channel.rician_k"),
         ("oma", {"receiver.model": "short-packet", "receiver.symbols": 128}, "receiver.model"),
         ("bi", {"exchange.access": "aloha"}, "exchange.access"),
+        ("rescue", {"duration_ms": 50, "channel.shadowing_db": 4}, "duration_ms"),
     ],
 )
 def test_it_refuses_what_it_does_not_apply_to(scheme, changes, reason):
@@ -391,6 +392,7 @@ def test_it_refuses_what_it_does_not_apply_to(scheme, changes, reason):
     [
         ("noma", {}, {"sidelink.rician_k": 3, "exchange.period": 2, "feedback.period": 2}),
         ("bi", PERFECT, {"sidelink.coherence_ms": 5}),
+        ("rescue", {}, {"duration_ms": 20_000}),
     ],
 )
 def test_settings_that_a_scheme_does_not_use_are_no_obstacle(scheme, changes, unused):

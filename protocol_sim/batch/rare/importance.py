@@ -7,15 +7,17 @@ the plain density over that of the whole mixture, so a weighted mean of anything
 import numpy as np
 
 from protocol_sim.arrays import Floats, stacked
+from protocol_sim.batch.limits import asks
 from protocol_sim.batch.rare.drops import LARGEST_DROP_WEIGHT, drop_bias
 from protocol_sim.batch.rare.failures import Failures, sends_reports, sidelinks_fade
 from protocol_sim.batch.rare.mixture import Mixture, Way
+from protocol_sim.batch.schemes import paced
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.links import FrameDraws
 from protocol_sim.radio.sinr import estimated_mean
 from protocol_sim.radio.streams import Purpose
 from protocol_sim.scenario.model.durations import durations
-from protocol_sim.scenario.model.propagation import moves
+from protocol_sim.scenario.model.propagation import has_drops, moves
 from protocol_sim.scenario.model.settings import CSIT, has_queues, sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 
@@ -47,6 +49,11 @@ def _history(scenario: Scenario, scheme: str) -> str | None:
         "time windows (window_ms) tie them to a clock": scenario.window_ms,
         "queues and retries ([traffic]) carry packets from one to the next": has_queues(scenario),
         "the users move (users.velocity_mps, users.waypoint or users.tracks)": moves(scenario),
+        "with duration_ms their lengths decide how many each drop gets": (
+            scenario.duration_ms
+            and has_drops(scenario)
+            and (asks(scenario, scheme) or paced(scenario, scheme))
+        ),
         shared.format("feedback"): scheme in CSIT and scenario.feedback.period > 1,
         shared.format("exchange"): reports_kept,
     }
