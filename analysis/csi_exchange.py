@@ -7,7 +7,8 @@ import argparse
 import warnings
 from pathlib import Path
 
-from exchange_study import access, best, doppler, groups, reports
+import matplotlib
+from exchange_study import access, best, doppler, drawing, groups, reports
 
 from protocol_sim import SimulationWarning
 
@@ -17,16 +18,17 @@ PARTS = {"best": best, "doppler": doppler, "access": access, "reports": reports,
 def main(out: Path, parts: list[str], quick: bool) -> None:
     """Print each part's findings, and write its tables and pictures to `out`."""
     out.mkdir(parents=True, exist_ok=True)
-    # A search tries settings that are meant to fail. Its results carry their own errors.
-    warnings.simplefilter("ignore", SimulationWarning)
     for name in parts or PARTS:
         part = PARTS[name]
-        tables = part.measure(quick)
+        # A search tries settings that are meant to fail. Its results carry their own errors.
+        with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+            tables = part.measure(quick)
         for title, table in tables.items():
             table.to_csv(out / f"exchange-{title}.csv", index=False)
-        figure = part.draw(tables)
-        for kind in ("png", "pdf"):
-            figure.savefig(out / f"exchange-{name}.{kind}", dpi=140)
+        with matplotlib.rc_context(drawing.STYLE):
+            figure = part.draw(tables)
+            for kind in ("png",) if quick else ("png", "pdf"):
+                figure.savefig(out / f"exchange-{name}.{kind}", dpi=140)
         print(f"\n# {part.__doc__}")
         for title, table in part.findings(tables).items():
             print(f"\n{title}", table.to_string(float_format="{:.4g}".format), sep="\n", flush=True)

@@ -83,7 +83,7 @@ def draw(tables: Tables) -> Figure:
 
 def findings(tables: Tables) -> Tables:
     rows = tables["best"]
-    usual = rows[(rows[POINT[1:]] == USUAL).all(axis=1)]
+    usual = rows[(rows[POINT[1:]] == list(USUAL)).all(axis=1)]
     return {
         "An outage of 1e-3 at 20 dB, with a 30 dB sidelink": usual.pivot_table(
             ["efficiency", "sum_rate"], "rival", "cell", sort=False

@@ -1,6 +1,5 @@
 """How the study's pictures look."""
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -30,22 +29,20 @@ SERIES = [
     )
 ]
 
-matplotlib.rcParams.update(
-    {
-        "font.size": 8,
-        "axes.titlesize": 9,
-        "axes.axisbelow": True,
-        "axes.grid": True,
-        "axes.spines.right": False,
-        "axes.spines.top": False,
-        "grid.color": "#e6e6e6",
-        "legend.frameon": False,
-        "lines.linewidth": 1.1,
-        "lines.markersize": 3.5,
-        "lines.markerfacecolor": "none",
-        "pdf.fonttype": 42,
-    }
-)
+STYLE = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "lines.markerfacecolor": "none",
+    "pdf.fonttype": 42,
+}
 
 
 def page(rows: int, columns: int, height: float, **share: bool | str) -> tuple[Figure, np.ndarray]:
