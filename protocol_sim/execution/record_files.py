@@ -1,11 +1,15 @@
 """One job's records in the result folder: a file of each kind per chunk, or per span of one."""
 
 import contextlib
+import io
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import numpy as np
+
+from protocol_sim.arrays import Floats
 from protocol_sim.results.files import crc32, stage, write_atomically, writing
 
 KINDS = ("records", "packets")
@@ -13,6 +17,11 @@ NAME = re.compile(r"([0-9a-f]{20})-(\d{10})(?:-(\d{12}))?\.parquet")
 
 Parts = dict[str, bytes | Path]  # by kind: a staged file, or its content
 _LAST = 10**12  # in place of a span's end, for the file that ends a chunk
+
+
+def later(times_ms: Floats, shift_ns: int) -> Floats:
+    """Times that are later by so much, with no error of rounding."""
+    return np.asarray((np.rint(times_ms * 1e6) + shift_ns) / 1e6)
 
 
 class RecordFiles:
@@ -45,13 +54,17 @@ class RecordFiles:
 
     def shift(self, chunk: int, shift_ns: int) -> None:
         """Make the times of a chunk's frames later."""
-        from protocol_sim.execution.records import shifted
+        import pyarrow as pa
+        import pyarrow.parquet as pq
 
+        files = [self._path(chunk, *place) for place in self._files[chunk] if "records" in place]
         with writing(self._folder):
-            for end, kind in self._files[chunk]:
-                if kind == "records":
-                    file = self._path(chunk, end, kind)
-                    write_atomically(file, shifted(file, shift_ns), durable=False)
+            for file in files:
+                table = pq.read_table(pa.BufferReader(file.read_bytes()), use_threads=False)
+                times = pa.array(later(table["time_ms"].to_numpy(), shift_ns))
+                table = table.set_column(table.column_names.index("time_ms"), "time_ms", times)
+                pq.write_table(table, content := io.BytesIO())
+                write_atomically(file, content.getvalue(), durable=False)
 
     def keep_only(self, wanted: Callable[[int, int], bool]) -> None:
         """Delete the files for whose chunk and end `wanted` is false."""

@@ -7,12 +7,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from protocol_sim.arrays import Array
-from protocol_sim.execution.record_files import KINDS, Parts
+from protocol_sim.execution.record_files import KINDS, Parts, later
 from protocol_sim.execution.simulate import Rows
 from protocol_sim.radio.faults import UserCodeError
 from protocol_sim.results.files import writing
@@ -49,19 +48,8 @@ def record(
     return result, {kind: part for kind, part in parts.items() if part is not None}
 
 
-def shifted(file: Path, shift_ns: int) -> bytes:
-    """The content of a file of frames, with all its times later by so much."""
-    table = pq.read_table(file, use_threads=False, partitioning=None)
-    times = _shifted({"time_ms": table["time_ms"].to_numpy()}, shift_ns)["time_ms"]
-    table = table.set_column(table.column_names.index("time_ms"), "time_ms", pa.array(times))
-    pq.write_table(table, content := io.BytesIO(), row_group_size=_ROW_GROUP)
-    return content.getvalue()
-
-
 def _shifted(rows: dict[str, Array], shift_ns: int) -> dict[str, Array]:
-    if not shift_ns:
-        return rows
-    return rows | {"time_ms": (np.rint(rows["time_ms"] * 1e6) + shift_ns) / 1e6}
+    return rows | {"time_ms": later(rows["time_ms"], shift_ns)} if shift_ns else rows
 
 
 class _Writer:
