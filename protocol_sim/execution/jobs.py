@@ -40,7 +40,7 @@ class Job:
         scenario, users = self.scenario, seats(self.scenario)
         seconds = 3e-8 * users + 8e-9 * users**2
         if self.engine == "event":
-            seconds *= 200
+            seconds *= 500 if scenario.exchange.access == "scheduled" else 1500
         elif not self.layout.joined:
             seconds *= 10 if scenario.traffic.queued else 5
         frames = self.layout.usual or self.layout.size  # of a timeline, or a drop
