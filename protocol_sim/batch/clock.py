@@ -16,12 +16,13 @@ class Clock:
     """`count` frames from `begin_ns`, each with feedback, a direct phase and sidelink slots."""
 
     begin_ns: int
+    before_ns: int  # when the frame before them closes
     count: int
     separate: bool  # the sidelink has a band of its own
     feedback_ns: Lengths  # [n + 1] if it varies: the next frame's too
     direct_ns: int
     sidelink_ns: Lengths
-    busy_ns: int | None = None  # the sidelink's length in the frame before, if the BS cannot wait
+    hold_ns: int | None = None  # the BS's wait on a separate band, if it cannot know `sidelink_ns`
 
     def cut(self, count: int) -> "Clock":
         """The first so many frames."""
@@ -40,17 +41,17 @@ class Clock:
     @cached_property
     def late_ns(self) -> Lengths:
         """How long each frame waits after its direct phase for the users to be free."""
-        if self.busy_ns is None:
+        if self.hold_ns is None:
             return 0
-        before_ns = np.append(self.busy_ns, np.broadcast_to(self.sidelink_ns, self.count)[:-1])
-        return np.maximum(before_ns - self.direct_ns, 0)
+        busy_ns = np.broadcast_to(self.sidelink_ns, self.count)[:-1] - self.hold_ns
+        return np.maximum(np.append(self.before_ns - self.begin_ns, busy_ns) - self.direct_ns, 0)
 
     @cached_property
     def cycle_ns(self) -> Lengths:
         """What `plan.cycle_ns` gives for each frame."""
         wait_ns = self.sidelink_ns
-        if self.busy_ns is not None:
-            wait_ns = self.late_ns
+        if self.hold_ns is not None:
+            wait_ns = self.late_ns + self.hold_ns
         elif self.separate:
             following_ns = _part(self.feedback_ns, None, start=1)
             wait_ns = np.maximum(wait_ns - self.direct_ns - following_ns, 0)
@@ -77,6 +78,12 @@ class Clock:
     @cached_property
     def close_ns(self) -> Ints:
         return self.start_ns + (self.direct_ns + self.late_ns + self.sidelink_ns)
+
+    @property
+    def closed_ns(self) -> int:
+        """When the last frame closes."""
+        late_ns, sidelink_ns = (int(np.ravel(x)[-1]) for x in (self.late_ns, self.sidelink_ns))
+        return int(self.start_ns[-1]) + self.direct_ns + late_ns + sidelink_ns
 
     @property
     def end_ns(self) -> int:

@@ -74,7 +74,7 @@ def frames_of(
         power_mw=scenario.sidelink.power_mw,
         payload_bits=scenario.timing.payload_bits,
         direct_ns=lengths.direct,
-        phase_ns=lengths.phase,
+        phase_ns=lengths.phase if timetable.cooperates or timetable.full.report_starts_ns else None,
         cycle_ns=clock.cycle_ns,
         feedback_ns=clock.own_feedback_ns,
         exchange_ns=served.exchange_ns,

@@ -94,7 +94,14 @@ def _of_events(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:
             f"users who join or leave with {table}.period above 1",
             comes_or_goes and 1 not in periods,
         )
-    if scenario.sidelink.band == "separate" and scheme in COOPERATIVE:
+    if scheme in RESCUE and scenario.users.count > 2:  # helpers could be hidden from each other
+        cut = any(event.block and all(event.block) for event in scenario.events)
+        yield f"a blocked sidelink under {scheme} with more than two users", cut
+    if (
+        scenario.sidelink.band == "separate"
+        and scheme in COOPERATIVE
+        and not paced(scenario, scheme)
+    ):
         directs = {each.timing.direct_ms for each in settings}
         yield "a change of timing.direct_ms on a separate band", len(directs) > 1
         slots = {each.feedback.slot_ms for each in settings}

@@ -37,6 +37,6 @@ class Needs:
             needed = receiver.needed(block.uniforms, block.targets[:, None], share[:, None])
         if block.credit is not None:
             needed = needed - np.eye(users)[:, :, None] * block.credit
-        if upset := block.upset:  # who has left by the end of the direct phase decodes nothing
-            needed = np.where(upset.here(upset.lengths.direct), needed, np.inf)
+        if block.awake is not None:
+            needed = np.where(block.awake, needed, np.inf)
         return np.broadcast_to(needed, (users, users, needed.shape[2]))

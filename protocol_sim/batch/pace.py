@@ -35,10 +35,12 @@ class Pace:
     def timed(self, stage: Bytes) -> Ints:
         """Turns an outcome's stages into indexes of `stage_ns`, which gains their delays."""
         indexes = stage.astype(np.int64)
-        users, frames = np.nonzero(stage > 1)
+        users, frames = np.nonzero((stage > 1) | (np.asarray(self._late_ns) > 0))
         if len(frames):
-            starts_ns = np.array(self.phase_starts_ns)[stage[users, frames] - 2, frames]
-            delays_ns, places = np.unique(starts_ns + self.lengths.phase, return_inverse=True)
+            direct_ns = np.broadcast_to(self.lengths.direct + self._late_ns, stage.shape[1])
+            ends_ns = np.array([direct_ns, *(s + self.lengths.phase for s in self.phase_starts_ns)])
+            each_ns = ends_ns[stage[users, frames] - 1, frames]
+            delays_ns, places = np.unique(each_ns, return_inverse=True)
             indexes[users, frames] = places + len(self.stage_ns)
             self.stage_ns = np.append(self.stage_ns, delays_ns)
         return indexes

@@ -13,8 +13,11 @@ from protocol_sim.radio.sinr import needed_sinr
 
 def rescue(
     block: Block, needs: Needs, orthogonal: bool, outcome: Outcome, asking: Bools, pace: Pace
-) -> None:
-    """Give each user its turn to ask, after a direct phase with this `outcome`."""
+) -> Bools:
+    """Give each user its turn to ask, after a direct phase with this `outcome`.
+
+    Returns the requests that were sent: those `asking`, less any who left meanwhile.
+    """
     users, lengths, scenario = block.users, pace.lengths, block.scenario
     if orthogonal:
         sinrs = block.snr[None] * (block.power / block.band)[:, None]
@@ -27,21 +30,35 @@ def rescue(
     own = own_sinr(sinrs, needs.whole_band) if adds else np.zeros((users, 1))
     outcome.silent_phases = np.zeros(block.count, np.uint8)
 
+    asked, upset = asking.copy(), block.upset
     for user, asks in enumerate(asking):
         asker, listener = np.full(block.count, user), slice(user, user + 1)
+        turns = np.arange(users) + (np.arange(users) < user)  # in sensing times; its own is unused
         measured = block.between(asker, slice(None), pace.now_ns)
         able = asks & holds[user] & (measured >= needed_sinr(block.targets[user]))
+        began = asks
+        if upset:
+            heard_ns = pace.now_ns + lengths.request_slot
+            began = asks & upset.here(pace.now_ns)[user]
+            asked[user] &= upset.here(heard_ns)[user]
+            able &= asked[user] & upset.sends(heard_ns + turns[:, None] * lengths.sensing, 0)
         helped, helper = able.any(axis=0), able.argmax(axis=0)
-        turn = np.where(helped, helper + (helper < user), users - 1)
+        turn = np.where(helped, turns[helper], users - 1)
         pace.wait(lengths.request_slot + asks * turn * lengths.sensing)
 
-        copy = block.between(np.where(helped, helper, users), listener, pace.phase(helped))
+        start_ns, sent, reached = pace.phase(helped), helped, helped
+        if upset:
+            here = upset.gets_copy(start_ns)
+            sent = helped & here[helper, np.arange(block.count)]
+            reached = sent & here[user]
+        copy = block.between(np.where(reached, helper, users), listener, start_ns)
         combined = copy + own[user]
-        rescued = helped & (combined >= needs.whole_band[user, user])
+        rescued = reached & (combined >= needs.whole_band[user, user])
         outcome.delivered[listener] |= rescued
         outcome.rescue(listener, rescued, user, helper.astype(np.uint8))
-        outcome.relayed[helper[helped], helped] += 1
-        outcome.silent_phases += asks & ~helped
+        outcome.relayed[helper[sent], sent] += 1
+        outcome.silent_phases += began & ~helped
         outcome.count_copies(block, helper, asker[None], copy > 0)
         if outcome.usable is not None:
             outcome.usable[listener] = np.maximum(outcome.usable[listener], combined)
+    return asked

@@ -134,28 +134,34 @@ class Schemes:
             age_ns += uses * (block.start_ns - self._memory.hold("measured", block.start_ns, due))
         outcome = relay_signals(block, needs.whole_band, elect, starts_ns)
 
-        exchanges = either(full, 1, 0)
-        sent = np.ones((users, 1), bool) if heard is None else heard.diagonal().T
-        air_ns = exchanges * sent * lengths.report_air
-        reports = exchanges * (users if heard is None else count(sent).astype(np.int64))
-        bits = reports * settings.report_bits
+        served = Served(outcome, block.power, full, csi_age_ns=age_ns, csi_uses=uses)
+        self._count_reports(served, block, heard)
         if asks:
-            outcome.silent_phases = outcome.silent_phases * exchanges
-            air_ns, bits = air_ns + asking * lengths.request_air, bits + count(asking)
-        done_ns = timetable.full.report_starts_ns[-1] + lengths.report_air - lengths.direct
-        return Served(
-            outcome,
-            block.power,
-            full,
-            air_ns,
-            bits,
-            age_ns,
-            uses,
-            exchanges=exchanges,
-            reports_done_ns=exchanges * done_ns,
-            report_pairs=exchanges * users * (users - 1),
-            reports_missed=0 if heard is None else exchanges * np.sum(~heard, axis=(0, 1)),
-        )
+            if block.upset:
+                asking = asking & block.upset.here(lengths.direct + lengths.request_slot)
+            outcome.silent_phases = outcome.silent_phases * either(full, 1, 0)
+            served.signalling_air_ns = served.signalling_air_ns + asking * lengths.request_air
+            served.signalling_bits += count(asking)
+        return served
+
+    def _count_reports(self, served: Served, block: Block, heard: Bools | None) -> None:
+        """What the exchange took, and how many of its reports were missed."""
+        lengths, held = self._timetable.lengths, either(served.full, 1, 0)
+        starts_ns = np.array(self._timetable.full.report_starts_ns)
+        ends_ns = starts_ns + lengths.report_air - lengths.direct
+        served.signalling_air_ns = held * lengths.report_air
+        reports, pairs, done_ns = block.users, block.users * (block.users - 1), int(ends_ns[-1])
+        if heard is not None and block.upset:
+            sent = heard.diagonal().T
+            listeners = [count(block.upset.here(at + lengths.exchange_slot)) for at in starts_ns]
+            reports, pairs = sent.sum(axis=0), (sent * (np.array(listeners, int) - 1)).sum(axis=0)
+            done_ns = (sent * ends_ns[:, None]).max(axis=0)
+            served.signalling_air_ns = served.signalling_air_ns * sent
+        served.signalling_bits = held * reports * self._scenario.exchange.report_bits
+        served.exchanges, served.reports_done_ns = held * (reports > 0), held * done_ns
+        served.report_pairs = held * pairs
+        if heard is not None:
+            served.reports_missed = held * (pairs + reports - heard.sum(axis=(0, 1)))
 
     def _csit(self, scheme: str, block: Block, needs: Needs, due: Bools | None) -> Served:
         timetable, settings = self._timetable, self._scenario.feedback
@@ -180,7 +186,7 @@ class Schemes:
         outcome = self._direct(scheme, block, needs)
         asking = _asking(block, outcome)
         pace = Pace(self._timetable.lengths, block.count, block.late_ns)
-        rescue(block, needs, scheme in ORTHOGONAL, outcome, asking, pace)
+        asking = rescue(block, needs, scheme in ORTHOGONAL, outcome, asking, pace)
         air_ns = asking * pace.lengths.request_air
         return Served(outcome, block.power, None, air_ns, count(asking), pace=pace, rated=False)
 
@@ -188,4 +194,4 @@ class Schemes:
 def _asking(block: Block, direct: Outcome) -> Bools:
     """Who was sent a message and lacks it after the direct phase."""
     asking = ~direct.delivered if block.carried is None else block.carried & ~direct.delivered
-    return asking & block.upset.here(block.upset.lengths.direct) if block.upset else asking
+    return asking if block.awake is None else asking & block.awake

@@ -19,12 +19,11 @@ class State(NamedTuple):
     now_ns: int
     origin_ns: int  # when the warm-up ended; `NEVER` before that
     closed_ns: int  # when the frame before closes
-    busy_ns: int  # the length of its sidelink slots
     memory: Mapping[str, Array]
     backlogs: Backlogs
 
     def to_arrays(self) -> dict[str, Array]:
-        arrays = {"clock": np.array(self[:5])}
+        arrays = {"clock": np.array(self[:4])}
         arrays |= {f"memory/{name}": values for name, values in self.memory.items()}
         for row, (source, waiting, arrived) in enumerate(self.backlogs):
             columns = waiting._asdict() | {"draws": source.draws, "pace": source[1:]}

@@ -96,7 +96,7 @@ class Stepper:
         self._fades = not scene.links.direct.per_frame
         self._timed = self._fades or scene.sidelinks_move or scene.links.motion or scenario.events
         backlogs = self._station.empty if self._station else ()
-        self.start = State(-self._warmup, 0, NEVER if self._warmup else 0, 0, 0, {}, backlogs)
+        self.start = State(-self._warmup, 0, NEVER if self._warmup else 0, 0, {}, backlogs)
 
     def step(self, state: State, most: int) -> Step | None:
         """At most so many frames; None if the next one would end too late."""
@@ -178,9 +178,16 @@ class Stepper:
             due = timetable.due(state.frame + self._warmup, count + 1)
             feedback_ns = either(due, len(setting.fed.present) * timetable.lengths.feedback_slot, 0)
         separate = setting.scenario.sidelink.band == "separate"
-        busy_ns = state.busy_ns if separate and self._paced else None
+        hold_ns = timetable.full.least_cycle_ns - timetable.lengths.direct
         lengths = feedback_ns, timetable.lengths.direct, sidelink_ns
-        return Clock(state.now_ns, count, separate, *lengths, busy_ns)
+        return Clock(
+            state.now_ns,
+            state.closed_ns,
+            count,
+            separate,
+            *lengths,
+            hold_ns if separate and self._paced else None,
+        )
 
     def _fitting(self, state: State, setting: Setting, clock: Clock) -> int:
         """How many of these frames belong in one block: at least one."""
@@ -205,7 +212,7 @@ class Stepper:
     def _draw(self, state: State, setting: Setting, clock: Clock) -> Drawn:
         origin_ns, epochs = _origin_ns(state, clock), [setting.epoch]
         if len(self.course.epochs) > 1:
-            last = self.course.at(int(clock.close_ns[-1]) - origin_ns)
+            last = self.course.at(clock.closed_ns - origin_ns)
             epochs += self.course.epochs[setting.epoch.number + 1 : last + 1]
         span = Span(setting.scenario, setting.fed, epochs, origin_ns)
         return self._scene.draw(span, state.frame, clock.start_ns)
@@ -226,8 +233,8 @@ class Stepper:
 
         ends = ends or state.frame + count == self._timeline.frames
         receptions = self._receptions(drawn.block, served, rows, guess.credit)
-        before, origin_ns = (state.backlogs, state.closed_ns), _origin_ns(state, clock)
-        passages = self._station.passages(*before, clock, origin_ns, receptions, ends)
+        origin_ns = _origin_ns(state, clock)
+        passages = self._station.passages(state.backlogs, clock, origin_ns, receptions, ends)
         found = Guess(
             clock,
             None if pads is None else carried(passages, count),
@@ -259,21 +266,15 @@ class Stepper:
         """Whether `duration_ms` ends the timeline here."""
         if self._timeline.end_ns is None or state.frame <= 0:
             return False
-        if (
-            state.now_ns + self._setting(state).timetable.longest_cycle_ns + state.busy_ns
-            < self._end_ns(state)
-            and not self._scenario.events
-        ):
+        longest_ns = self._setting(state).timetable.longest_cycle_ns
+        surely_fits = max(state.now_ns, state.closed_ns) + longest_ns <= self._end_ns(state)
+        if surely_fits and not self._scenario.events:
             return False
         return self._settled(state, 1, ends=False) is None
 
     def _finished(self, state: State, setting: Setting, last: Round) -> Step:
         clock, origin_ns = last.found.clock, _origin_ns(state, last.found.clock)
-        busy_ns = int(np.ravel(clock.sidelink_ns)[-1])
-        closed_ns = (
-            int(clock.start_ns[-1] + np.ravel(clock.late_ns)[-1]) + clock.direct_ns + busy_ns
-        )
-        times = clock.end_ns, origin_ns, closed_ns, busy_ns
+        times = clock.end_ns, origin_ns, clock.closed_ns
         backlogs = tuple(passage.after() for passage in last.passages)
         after = State(state.frame + clock.count, *times, last.memory.last, backlogs)
         if state.frame < 0:
@@ -289,8 +290,9 @@ class Stepper:
         if self._window_ns:
             window = int(frames.start_ns[0]) // self._window_ns
             if self._timeline.first == 0:
-                start_ns = int(clock.start_ns[0])
-                frames.positions = self._scene.positions(setting.epoch, start_ns, origin_ns)
+                then_ns = clock.cut(1).closed_ns
+                epoch = self.course.epochs[self.course.at(then_ns - origin_ns)]
+                frames.positions = self._scene.positions(epoch, then_ns, origin_ns)
         return Step(frames, window, after)
 
 

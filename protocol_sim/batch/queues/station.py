@@ -37,16 +37,15 @@ class Station:
     def passages(
         self,
         before: Backlogs,
-        before_ns: int,
         clock: Clock,
         origin_ns: int,
         receptions: Sequence[Reception],
         ends: bool,
     ) -> list[Passage]:
-        """Each queue's way through a block, from the close of the frame before it."""
-        course, turns = self._course, Turns(clock, before_ns, ends)
+        """Each queue's way through a block, after which the timeline `ends` or goes on."""
+        course, turns, before_ns = self._course, Turns(clock, ends), clock.before_ns
         first = course.at(before_ns - origin_ns) if before_ns else 0
-        epochs = course.epochs[first : course.at(int(clock.close_ns[-1]) - origin_ns) + 1]
+        epochs = course.epochs[first : course.at(clock.closed_ns - origin_ns) + 1]
         times_ns = [origin_ns + epoch.time_ns if epoch.number else 0 for epoch in epochs]
         passages = []
         for row, user in enumerate(self._users):

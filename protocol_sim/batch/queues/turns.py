@@ -25,10 +25,9 @@ class Instants:
 class Turns:
     """If the next frame starts before these have closed, it has a start too, but no close."""
 
-    def __init__(self, clock: Clock, before_ns: int, ends: bool) -> None:
-        """The frame before closed at `before_ns`, and the timeline `ends` here or goes on."""
+    def __init__(self, clock: Clock, ends: bool) -> None:
         self._early = clock.starts_ns[1:] < clock.close_ns  # the next frame starts before a close
-        self.before_ns = before_ns
+        self.before_ns = before_ns = clock.before_ns
         self.overlap = bool(self._early.any()) or before_ns > clock.start_ns[0]
         regular = isinstance(clock.cycle_ns, int) and isinstance(clock.sidelink_ns, int)
         step_ns = int(clock.cycle_ns) if regular else None
