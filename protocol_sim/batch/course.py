@@ -63,4 +63,5 @@ class Course:
 
 def _epoch(number: int, time_ns: int, now: Circumstances) -> Epoch:
     allocation = now.allocation(time_ns)
-    return Epoch(number, time_ns, now.scenario, now.present, now.copy(), allocation)
+    present = now.present[: now.scenario.users.count]  # with `users.pick` these are ranks
+    return Epoch(number, time_ns, now.scenario, present, now.copy(), allocation)

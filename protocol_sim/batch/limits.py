@@ -83,6 +83,9 @@ def _of_groups(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:
 def _of_events(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:
     if not scenario.events:
         return
+    if scenario.users.order == "instant":
+        upsets = scheme in CSIT or any(event.block or event.refuse for event in scenario.events)
+        yield 'these timed events with users.order = "instant"', upsets
     settings = [scenario, *(state.scenario for state in states(scenario))]
     comes_or_goes = any(event.join or event.leave for event in scenario.events)
     table = "feedback" if scheme in CSIT else "exchange"

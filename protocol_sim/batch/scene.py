@@ -120,7 +120,7 @@ class Scene:
         upset = Upset.of(span.epochs, span.origin_ns, start_ns)
 
         def measured(times_ns: Ints) -> Floats:
-            begin_ns = times_ns + to_ns(scenario.feedback.delay_ms)
+            begin_ns = start_ns if links.motion else times_ns + to_ns(scenario.feedback.delay_ms)
             mean_then = self.mean(span.fed, drop, begin_ns, span.origin_ns).direct
             fading = links.direct.all_at(times_ns) if direct is None else direct
             snr = acting_snr(scenario.channel, mean_then, fading)

@@ -65,7 +65,9 @@ class Schemes:
 
     def serve(self, scheme: str, block: Block, due: Bools | None) -> Served:
         """`due` marks the frames with an exchange or with feedback, unless all have."""
-        served = self._serve(scheme if block.users else "noma", block, due)
+        if not block.users:  # an empty cell has direct phases and nothing else
+            scheme = "csit-noma" if scheme in CSIT else "noma"
+        served = self._serve(scheme, block, due)
         outcome, full, timetable = served.outcome, served.full, self._timetable
         if pace := served.pace:
             outcome.stage, served.stage_ns = pace.timed(outcome.stage), pace.stage_ns

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from protocol_sim.arrays import Bools, Floats, Ints
-from protocol_sim.batch.clock import Clock
 from protocol_sim.batch.course import Course
 from protocol_sim.batch.queues.arrivals import Arrivals, Source
 from protocol_sim.batch.queues.queue import Backlog, Passage, Reception
@@ -35,17 +34,12 @@ class Station:
         self.empty: Backlogs = tuple(empty)
 
     def passages(
-        self,
-        before: Backlogs,
-        clock: Clock,
-        origin_ns: int,
-        receptions: Sequence[Reception],
-        ends: bool,
+        self, before: Backlogs, turns: Turns, origin_ns: int, receptions: Sequence[Reception]
     ) -> list[Passage]:
-        """Each queue's way through a block, after which the timeline `ends` or goes on."""
-        course, turns, before_ns = self._course, Turns(clock, ends), clock.before_ns
+        """Each queue's way through a block."""
+        course, before_ns = self._course, turns.before_ns
         first = course.at(before_ns - origin_ns) if before_ns else 0
-        epochs = course.epochs[first : course.at(clock.closed_ns - origin_ns) + 1]
+        epochs = course.epochs[first : course.at(int(turns.closes.ns[-1]) - origin_ns) + 1]
         times_ns = [origin_ns + epoch.time_ns if epoch.number else 0 for epoch in epochs]
         passages = []
         for row, user in enumerate(self._users):

@@ -25,13 +25,13 @@ class Instants:
 class Turns:
     """If the next frame starts before these have closed, it has a start too, but no close."""
 
-    def __init__(self, clock: Clock, ends: bool) -> None:
+    def __init__(self, clock: Clock, followed: bool) -> None:
         self._early = clock.starts_ns[1:] < clock.close_ns  # the next frame starts before a close
         self.before_ns = before_ns = clock.before_ns
         self.overlap = bool(self._early.any()) or before_ns > clock.start_ns[0]
         regular = isinstance(clock.cycle_ns, int) and isinstance(clock.sidelink_ns, int)
         step_ns = int(clock.cycle_ns) if regular else None
-        start_ns = clock.starts_ns if self._early[-1] and not ends else clock.start_ns
+        start_ns = clock.starts_ns if self._early[-1] and followed else clock.start_ns
         self.starts, self.closes = Instants(start_ns, step_ns), Instants(clock.close_ns, step_ns)
         self.spans_ns = clock.close_ns - np.append(before_ns, clock.close_ns[:-1])
 
