@@ -29,7 +29,7 @@ from protocol_sim.scenario.reading import as_scenario
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import points
 from protocol_sim.study.event_table import EventTable, relaying, with_absences
-from protocol_sim.study.rows import rows_of
+from protocol_sim.study.rows import topology_tables
 
 Start = float | Literal["outage"]
 
@@ -207,7 +207,7 @@ def _follow(
     events = table.finish()
     if not scenario.groups:
         events = with_absences(events, scenario.users.count)
-    tables = rows_of(job, collector.finish()).tables
+    tables = topology_tables(scenario, collector.finish())
     nodes, hearing = (pd.DataFrame(tables.get(n)).to_dict("records") for n in ("nodes", "hearing"))
     events.insert(0, "scheme", job.scheme)
     return events, topology(nodes, relaying(events), hearing)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from protocol_sim.results.display.selection import MOST_PANELS, Keys, Selection, matching, users_in
+from protocol_sim.results.display.selection import MOST_PANELS, Selection, matching, users_in
 from protocol_sim.results.display.wording import spread, user_label
 from protocol_sim.views.canvas import PAGE_INCHES, Canvas
 from protocol_sim.views.looks import value_look
@@ -56,7 +56,9 @@ def along_sweep(canvas: Canvas, selection: Selection, metric: str, x: str) -> li
     """
     keys = next(keys for keys in selection.free_axes() if x in keys)
     alone = len(selection.schemes) == 1
-    short = _short_axes(selection, keys)[: alone or not canvas.narrow]
+    short = [other for other in selection.short_axes() if other != keys][
+        : alone or not canvas.narrow
+    ]
     selection = selection.along(keys, *short)
     facets = selection.steps(short[0]) if short else [{}]
     curves = {scheme: {"scheme": scheme} for scheme in selection.schemes}
@@ -92,16 +94,6 @@ def along_sweep(canvas: Canvas, selection: Selection, metric: str, x: str) -> li
     x_label(panels[-columns:], *scale.label)
     marks.finish(panels, columns)
     return panels
-
-
-def _short_axes(selection: Selection, across: Keys) -> list[Keys]:
-    """The other sweep axes that have few enough steps for a panel or a curve each."""
-    return [
-        keys
-        for keys in selection.varied_axes()
-        if keys != across
-        and (len(selection.steps(keys)) <= MOST_PANELS or selection.has_few_names(keys))
-    ]
 
 
 def _side_by_side(names: Sequence[str]) -> dict[str, float]:

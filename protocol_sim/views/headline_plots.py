@@ -15,7 +15,7 @@ from protocol_sim.results.whole_files import write_whole
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.views.canvas import FORMATS, render
 from protocol_sim.views.file_names import file_stems
-from protocol_sim.views.plots import TIME, plot
+from protocol_sim.views.plots import TIME, USERS, plot
 
 _DRAWN = ("outage", "packet_loss", "rate", "goodput", "delay_ms")
 _OF_A_CELL = ("mean_outage", "worst_outage", "goodput_p5", "goodput_fairness")
@@ -38,6 +38,13 @@ def timed_metrics(result: Result) -> list[str]:
         return []
     known = set(selection.rows("windows").dropna(subset="value")["metric"]) - {"rate"}
     return [metric for metric in _wanted(result, selection.large_cell) if metric in known]
+
+
+def needs_distribution(result: Result) -> bool:
+    """Whether a large cell's goodput is drawn against a sweep, which hides how it is shared."""
+    selection = select(result)
+    swept = bool(selection.varied_axes())
+    return swept and selection.large_cell and "goodput" in drawn_metrics(result)
 
 
 def save_plots(result: Result, folder: Path, width: str | None = None) -> None:
@@ -63,6 +70,8 @@ def _pictures(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
     point = select(result).along()
     yield from ((metric, {"what": metric}) for metric in drawn_metrics(result))
     yield from ((f"{m}-over-time", {"what": m, "x": TIME}) for m in timed_metrics(result))
+    if needs_distribution(result):
+        yield "goodput-over-users", {"what": "goodput", "x": USERS}
     for name, table, wanted in (
         ("delays", "delays", "packet_loss" in headlines(result)),
         ("topology", "nodes", point.large_cell),

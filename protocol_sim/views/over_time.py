@@ -36,6 +36,8 @@ def over_time(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
             title(ax, user_label(user))
         ax.set_xlim(rows["start_ms"].min(), rows["end_ms"].max())
     panels[-1].set_xlabel("Time (ms)")
+    if canvas.narrow:
+        panels[-1].locator_params("x", nbins=4)
     marks.finish(panels, 1, *_mark_actions(panels, selection, 32 if canvas.narrow else 56))
     return panels
 

@@ -98,7 +98,9 @@ def _of_metric(canvas: Canvas, selection: Selection, metric: str, x: str | None)
         if x not in free:
             raise not_among(x, "x axis", [*free, TIME, USERS])
         return curves.along_sweep(canvas, selection, metric, x)
-    varied = selection.varied_axes()
+    varied, whose = selection.varied_axes(), set(selection.rows(metric=metric)["user"].unique())
+    if selection.large_cell and whose != {"all"} and not (varied and "all" in whose):
+        return over_users(canvas, selection, metric)
     if len(varied) > 1:
         first, second = varied[:2]
         for across, names in (first, second), (second, first):
@@ -108,8 +110,6 @@ def _of_metric(canvas: Canvas, selection: Selection, metric: str, x: str | None)
             return heat_map(canvas, selection, metric, first, second)
     if varied:
         return curves.along_sweep(canvas, selection.along(*varied[:2]), metric, varied[0][0])
-    if selection.large_cell and (selection.rows(metric=metric)["user"] != "all").any():
-        return over_users(canvas, selection, metric)
     return curves.by_user(canvas, selection.along(), metric)
 
 

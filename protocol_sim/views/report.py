@@ -19,8 +19,8 @@ from protocol_sim.results.tables import to_csv
 from protocol_sim.results.whole_files import write_whole
 from protocol_sim.scenario.writing import to_toml
 from protocol_sim.views.canvas import NARROW_INCHES, render
-from protocol_sim.views.headline_plots import drawn_metrics, timed_metrics
-from protocol_sim.views.plots import TIME, plot
+from protocol_sim.views.headline_plots import drawn_metrics, needs_distribution, timed_metrics
+from protocol_sim.views.plots import TIME, USERS, plot
 
 _MOST_EMBEDDED_ROWS = 20_000
 _MOST_WARNINGS = 30
@@ -88,6 +88,9 @@ def _sections(result: Result) -> dict[str, list[_Image]]:
         "Curves" if result.scenario.sweep else "By user": [
             _image(result, f"{metric_label(metric)}.", metric) for metric in drawn_metrics(result)
         ],
+        "Over the users": [_image(result, "Goodput of each user.", "goodput", x=USERS)]
+        if needs_distribution(result)
+        else [],
         "Over time": [
             _image(result, f"{metric_label(metric)} in each time window.", metric, x=TIME)
             for metric in timed_metrics(result)

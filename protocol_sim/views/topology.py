@@ -180,6 +180,6 @@ def _list_links(ax: Axes, edges: Sequence[Edge]) -> None:
     if len(lines) > _MOST_LISTED:
         lines[_MOST_LISTED - 1 :] = [f"and {len(lines) - _MOST_LISTED + 1} more links"]
     ax.annotate(
-        "\n".join(map(literal, lines)), (0.5, 0), (0, -4), ax.xaxis.label, "offset points",
+        "\n".join([*map(literal, lines), ""]), (0.5, 0), (0, -4), ax.xaxis.label, "offset points",
         ha="center", va="top", multialignment="left", size=points("x-small"),
     )  # fmt: skip

@@ -36,7 +36,14 @@ _HEADLINES = (
     "best_min_rate",
 )
 _SWEEP_HEADLINES = ("outage", "packet_loss", "rate", "goodput", "infeasible")
-_CELL_HEADLINES = ("mean_outage", "worst_outage", "goodput", "goodput_p5", "goodput_fairness")
+_CELL_HEADLINES = (
+    "mean_outage",
+    "outage_p95",
+    "worst_outage",
+    "goodput",
+    "goodput_p5",
+    "goodput_fairness",
+)
 CONTENTION = ("report_loss", "reports_done_ms")
 _OVER_USERS = {"least": 0, "5%": 0.05, "median": 0.5, "95%": 0.95, "most": 1}
 TIMING = ("overhead", "cycle_ms", "delay_ms")

@@ -83,6 +83,14 @@ class Selection:
         """Those among them that have more than one step."""
         return [keys for keys in self.free_axes() if len(self.steps(keys)) > 1]
 
+    def short_axes(self) -> list[Keys]:
+        """Those among them that have few enough steps for a panel or a curve each."""
+        return [
+            keys
+            for keys in self.varied_axes()
+            if len(self.steps(keys)) <= MOST_PANELS or self.has_few_names(keys)
+        ]
+
     def steps(self, keys: Keys) -> list[dict[str, Any]]:
         """The distinct values of some swept keys, in the sweep's order."""
         distinct = self.rows()[list(keys)].drop_duplicates()
