@@ -15,14 +15,15 @@ def main() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _BetweenImports())
     try:
-        from protocol_sim.cli import main as command_line
+        try:
+            from protocol_sim.cli import main as command_line
 
-        command_line()
+            command_line()
+        finally:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # all that is left is to clean up
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
-    finally:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # all that is left is to clean up
 
 
 class _BetweenImports:
@@ -37,12 +38,15 @@ class _BetweenImports:
             frame = frame.f_back
         if frame is None or time.monotonic() > self._pressed + _PATIENCE_S:
             raise KeyboardInterrupt
-        _thread.start_new_thread(_press_again, ())
+        _thread.start_new_thread(_press_again, (_thread.get_ident(),))
 
 
-def _press_again() -> None:
+def _press_again(main_thread: int) -> None:
     time.sleep(0.01)
-    _thread.interrupt_main()
+    if hasattr(signal, "pthread_kill"):  # a real signal also ends a wait
+        signal.pthread_kill(main_thread, signal.SIGINT)
+    else:
+        _thread.interrupt_main()
 
 
 if __name__ == "__main__":

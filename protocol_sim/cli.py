@@ -80,7 +80,8 @@ def _version(asked: bool) -> None:
     if asked:
         from protocol_sim.results.versions import versions
 
-        show(f"protocol-sim {versions()['protocol-sim']}\n")
+        with plain_faults():
+            show(f"protocol-sim {versions()['protocol-sim']}\n")
         raise typer.Exit
 
 

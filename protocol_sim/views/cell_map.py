@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
 from protocol_sim.arrays import Floats
 from protocol_sim.views.style import Look, ink, paper, points
@@ -73,14 +74,15 @@ def _uncrowded(real: Floats, span: float, taken: Floats) -> Floats:
 
 def _draw_base_station(ax: Axes, centre: Floats, span: float, users: Floats) -> Floats:
     """Draw the BS, or a pointer to it; return the places that no disc may cover."""
-    text: Look = {"ha": "center", "va": "center", "size": points("small")}
+    text: Look = {"ha": "center", "va": "center", "size": points("small"), "zorder": 4}
+    text["path_effects"] = [withStroke(linewidth=3, foreground=paper())]
     if np.abs(centre).max() < 0.45 * span:
         mark = np.zeros(2)
         sides = 0.075 * span * np.array([[0, -1], [0, 1], [-1, 0], [1, 0]])
         sides = sides[np.abs(sides - centre).max(axis=1) < 0.46 * span]
         free = np.linalg.norm(sides[:, None] - users, axis=2).min(axis=1)
         label = sides[np.minimum(free, 0.2 * span).argmax()]
-        ax.plot(*mark, "^", color=ink(), markersize=10)
+        ax.plot(*mark, "^", color=ink(), markersize=10, zorder=4)
         ax.annotate("BS", tuple(label), **text)
     else:
         mark = centre - 0.49 * span * centre / np.abs(centre).max()

@@ -68,7 +68,7 @@ def along_sweep(canvas: Canvas, selection: Selection, metric: str, x: str) -> li
         looks = {name: value_look(place) for place, name in enumerate(curves)}
         heading = [selection.schemes[0]]
     rows = selection.rows(metric=metric)
-    users = selection.panel_users(rows, most_users(canvas))
+    users, named = selection.panel_users(rows, most_users(canvas)), users_in(rows) != ["all"]
     rows = rows[rows["user"].isin(users)]
     grid = [(facet, user) for facet in facets for user in users]
     count = 1 if canvas.narrow else len(grid)
@@ -86,7 +86,7 @@ def along_sweep(canvas: Canvas, selection: Selection, metric: str, x: str) -> li
                 marks.curve(ax, scale.places, own, name, user)
             else:
                 marks.dots(ax, np.arange(len(own), dtype=np.float64) + offset, own, name, user)
-        whose = [user_label(user)] * (count == len(grid))
+        whose = [user_label(user)] * (named and count == len(grid))
         title(ax, ", ".join(heading + whose), selection.label(facet))
     for ax in panels:
         ax.set_xmargin(0.05 if columns < 3 else 0.09)  # staggered arrows stay whole

@@ -46,7 +46,7 @@ def delays(canvas: Canvas, selection: Selection) -> list[Axes]:
     def curves(rows: pd.DataFrame) -> Curves:
         yield _tail(rows["delay_ms"], rows["probability"], drawstyle="steps-pre")
 
-    labels = ("Delay (ms)", "Share of deliveries at least this late")
+    labels = ("Delay (ms)", "Share at least this late")
     levels = sorted(canvas.scenario.percentiles)
     named = f"percentile {', '.join(f'{level:.10g}' for level in levels)}"
     keys = [key(named, **_LEVEL)] if levels else []
@@ -76,7 +76,7 @@ def bursts(canvas: Canvas, selection: Selection) -> list[Axes]:
     def curves(rows: pd.DataFrame) -> Curves:
         yield _tail(rows["frames"], rows["count"])
 
-    labels = ("Burst length (frames)", "Share of bursts at least this long")
+    labels = ("Burst length (frames)", "Share at least this long")
     panels = _per_user(canvas, selection, "bursts", curves, labels)
     for ax in panels:
         whole = MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)

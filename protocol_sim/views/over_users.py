@@ -12,6 +12,7 @@ from protocol_sim.views.series import Series, staggered
 from protocol_sim.views.style import Look, ink, key, literal, points, title, x_label, y_label
 
 _MORE_IS_BETTER = ("goodput", "rate", "efficiency")
+_WIDE = 30  # the ratio of values from which they get a log axis
 _LEVEL: Look = {"linewidth": 0.5}
 
 
@@ -27,7 +28,8 @@ def over_users(canvas: Canvas, selection: Selection, metric: str) -> list[Axes]:
     rows = rows[rows["user"] != "all"]
     if rows.empty:
         raise ScenarioError(f"{metric} has no values for single users, so it has no distribution")
-    logarithmic = metric in RARE_METRICS and (rows["value"] > 0).any()
+    positive = rows.loc[rows["value"] > 0, "value"]
+    logarithmic = metric in RARE_METRICS and positive.max() > _WIDE * positive.min()
     percent = 5 if metric in _MORE_IS_BETTER else 95
     panels = canvas.row(len(facets), selection.caption, sharex=True, sharey=True)
     series = Series(canvas)

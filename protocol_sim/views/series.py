@@ -20,7 +20,9 @@ _MOST_OVERLAID = 8
 
 def most_users(canvas: Canvas) -> int:
     """How many users a picture shows unless it is told which."""
-    return _MOST_OVERLAID if canvas.narrow else MOST_PANELS
+    if not canvas.narrow:
+        return MOST_PANELS
+    return _MOST_OVERLAID if canvas.scenario.users.count <= _MOST_OVERLAID else 3
 
 
 def staggered(place: int, count: int) -> Look:

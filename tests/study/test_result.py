@@ -2,6 +2,9 @@ import csv
 import io
 import math
 import random
+import shutil
+import subprocess
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -56,6 +59,22 @@ def test_a_mat_file_holds_every_table_exactly(result, tmp_path):
         back, result.summary.astype({"cell.snr_db": float}), check_exact=True
     )
     assert 'title = "<b>5 $</b>"' in saved["scenario"]
+
+
+@pytest.mark.skipif(shutil.which("octave") is None, reason="octave is not on PATH")
+def test_octave_reads_doubles_and_whole_text(result, tmp_path):
+    texts = ("Zürich, 中继 µs", "a 😀 b")
+    replace(result, warnings=texts).to_mat(tmp_path / "result.mat")
+    code = "load result.mat; printf('%s\\n', warnings{:}); disp(10^(summary.cell_snr_db(1) / 20))"
+    done = subprocess.run(["octave", "-qfW", "--eval", code], cwd=tmp_path, capture_output=True)
+    assert done.stdout.decode().splitlines() == [*texts, "3.1623"]
+    assert tuple(loadmat(tmp_path / "result.mat", simplify_cells=True)["warnings"]) == texts
+
+
+def test_a_result_says_how_to_reproduce_and_cite_it(result):
+    text = result.citation()
+    assert "    protocol-sim run scenario.toml --engine batch\n" in text
+    assert f"protocol-sim {result.manifest['versions']['protocol-sim']}, seed 1" in text
 
 
 def test_a_swept_key_keeps_its_name_beside_a_column_of_the_same_name():

@@ -5,8 +5,20 @@ from scenarios_for_tests import scenario
 
 from protocol_sim.protocol.interface import Scheme
 from protocol_sim.study.run import run
+from protocol_sim.views.canvas import Picture
 
 AWKWARD = '_$\\bad{$ [red]<b id="own">&\x1b[2J'
+
+CONTENTION = {
+    "schemes": ["bi"],
+    "frames": 60,
+    "users.positions_m": [[40, -30], [40, 0], [40, 30]],
+    "users.target_rates": 0.3,
+    "timing.radio": "wifi",
+    "exchange.access": "csma",
+    "sidelink.rician_k": 1e12,
+    "sidelink.sense_db": 10,
+}
 
 
 class Awkward(Scheme):
@@ -17,6 +29,12 @@ def record_awkwardly(simulation):
     while True:
         yield simulation.wait(5)
         simulation.record("own_clock", simulation.now_ms)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Figures are built but saved empty: drawing them takes most of a test's time."""
+    monkeypatch.setattr(Picture, "savefig", lambda *_, **__: None)
 
 
 @pytest.fixture(scope="session")
@@ -62,6 +80,19 @@ def numeric_grid(simulate):
     return simulate(
         {"frames": 500, "sweep.cell.snr_db": [10, 20, 70], "sweep.exchange.bits": [1, 4]}
     )
+
+
+@pytest.fixture(scope="session")
+def contended(simulate):
+    """Users 1 and 3 are too far apart to sense each other."""
+    return simulate(CONTENTION)
+
+
+@pytest.fixture(scope="session")
+def stadium(simulate):
+    users = {"distances_m": list(range(60, 20, -1)), "spread_deg": 90, "target_rates": 0.5}
+    groups = {"size": 2, "rule": "near-far"}
+    return simulate({"users": users, "groups": groups, "schemes": ["bi", "noma"], "frames": 4000})
 
 
 @pytest.fixture(scope="session")

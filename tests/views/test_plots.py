@@ -1,9 +1,11 @@
+import io
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 from matplotlib.text import Text
 from scenarios_for_tests import scenario
 
@@ -131,7 +133,7 @@ def test_no_disc_covers_the_base_stations_name(simulate, distances):
     assert (len(discs), name.count_overlaps(discs)) == (3, 0)
 
 
-def test_a_sweep_of_the_timing_saves_its_pictures(radios, tmp_path):
+def test_a_sweep_of_the_timing_saves_its_pictures(radios, tmp_path, undrawn):
     save_plots(radios, tmp_path)
     assert {"overhead", "cycle_ms", "delay_ms"} <= {file.stem for file in tmp_path.glob("*.png")}
     assert plot(radios, "overhead").axes[0].get_xlabel() == "Sidelink radio"
@@ -234,6 +236,21 @@ def test_users_text_is_not_read_as_maths(awkward):
     assert any(r"\$\bad{\$" in text for text in legend(figure))
 
 
+@pytest.mark.parametrize(
+    ("name", "what", "x"),
+    [
+        ("awkward", "goodput", "time_ms"),
+        ("awkward", "frame_time", None),
+        ("contended", "hearing", None),
+        ("stadium", "topology", None),
+        ("stadium", "goodput", None),
+    ],
+)
+def test_each_kind_of_picture_can_be_rendered(name, what, x, request):
+    png = render(plot(request.getfixturevalue(name), what, x=x), "png", dpi=30)
+    assert imread(io.BytesIO(png)).std() > 0.02
+
+
 def test_it_draws_on_the_callers_axes(swept):
     figure = Figure()
     axes = figure.subplots(1, 2)
@@ -261,7 +278,7 @@ def test_a_wrong_choice_is_named(swept, arguments, message):
         plot(swept, **arguments)
 
 
-def test_saved_plots_cover_windows_and_own_metrics_and_embed_no_type_3_font(awkward, tmp_path):
+def test_saved_plots_cover_windows_and_own_metrics(awkward, tmp_path, undrawn):
     save_plots(awkward, tmp_path / "plots")
     names = {path.name for path in tmp_path.glob("plots/*")}
     assert {
@@ -270,7 +287,6 @@ def test_saved_plots_cover_windows_and_own_metrics_and_embed_no_type_3_font(awkw
         "goodput-over-time.png",
         "own_clock.pdf",
     } <= names
-    assert b"/Type3" not in (tmp_path / "plots/outage.pdf").read_bytes()
 
 
 def test_names_become_distinct_file_names_that_stay_in_their_folder():

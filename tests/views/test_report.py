@@ -1,26 +1,34 @@
 import base64
 import html
-import io
+import json
 import os
 import re
 import shutil
 import subprocess
 
 import pytest
-from matplotlib.image import imread
+from PIL import Image
 from typer.testing import CliRunner
 
 from protocol_sim.cli import app
 from protocol_sim.results.tables import to_csv
+from protocol_sim.views.canvas import Picture
 from protocol_sim.views.report import save_report
 
 CHROMIUM = shutil.which("chromium")
 
 
+def save_blank(figure, file, dpi, **_):
+    """A picture of the right size, which is all that the layout needs and far quicker."""
+    Image.new("1", [round(inches * dpi) for inches in figure.get_size_inches()]).save(file, "png")
+
+
 @pytest.fixture(scope="module")
 def awkward_page(awkward, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "report.html"
-    save_report(awkward, path)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Picture, "savefig", save_blank)
+        save_report(awkward, path)
     return path
 
 
@@ -39,7 +47,7 @@ def test_the_page_has_every_part_and_refers_to_nothing_outside(awkward_page):
     assert "record_awkwardly" in page
 
 
-def test_the_command_on_the_page_reproduces_the_result(simulate, tmp_path, monkeypatch):
+def test_the_command_on_the_page_reproduces_the_result(simulate, tmp_path, monkeypatch, undrawn):
     changes = {"title": "<a> & b", "frames": 100, "schemes": ["bi"], "users.target_rates": 2.5}
     result = simulate(changes | {"sweep.cell.snr_db": [5, 15]}, engine="event")
     monkeypatch.chdir(tmp_path)
@@ -52,21 +60,42 @@ def test_the_command_on_the_page_reproduces_the_result(simulate, tmp_path, monke
     assert result.warnings[0] in html.unescape(page)
 
 
+@pytest.mark.parametrize(
+    ("name", "heading"), [("contended", "Who hears whom"), ("stadium", "Topology")]
+)
+def test_contention_and_a_large_cell_get_a_short_page(name, heading, request, tmp_path, undrawn):
+    save_report(request.getfixturevalue(name), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"<h2>{heading}</h2>" in page
+    assert page.partition("The other metrics")[0].count("<tr") < 40
+
+
+# A browser's window cannot be as narrow as a phone, but a frame can.
+FRAME = """<iframe style="width: {width}px; height: 2000px; border: 0" srcdoc="{page}" onload="
+    const page = this.contentDocument, images = [...page.images];
+    document.body.append(JSON.stringify({{
+        overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+        scale: Math.min(...images.map(image => image.width / image.naturalWidth)),
+        title: page.querySelector('h1').textContent,
+        markup: page.querySelectorAll('script, #own').length,
+    }}) + '\\n')"></iframe>"""
+
+
 @pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
-def test_a_browser_shows_the_pictures_and_users_text_as_text(awkward_page, tmp_path):
+def test_a_browser_fits_the_page_to_a_phone_and_shows_text_as_text(awkward, awkward_page, tmp_path):
+    page = html.escape(awkward_page.read_text(encoding="utf-8"))
+    frames = "".join(FRAME.format(width=width, page=page) for width in (390, 1400))
+    (tmp_path / "frames.html").write_text(f"<meta charset=utf-8><body>{frames}", encoding="utf-8")
     flags = [
         *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
         *("--disable-background-networking", "--disable-component-update"),
-        *(f"--user-data-dir={tmp_path / 'profile'}", "--window-size=1100,2000"),
-        *(f"--screenshot={tmp_path / 'page.png'}", "--dump-dom"),
+        *(f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"),
         *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
     ]
-    done = subprocess.run(
-        [CHROMIUM, *flags, awkward_page.as_uri()], capture_output=True, check=True, timeout=120
-    )
-    dom = done.stdout.decode()
-    assert "<h1>&lt;/title&gt;&lt;script&gt;document.title" in dom
-    assert not re.search("<script|<b ", re.sub('alt=".*?"', "", dom))
-    pixels = imread(io.BytesIO((tmp_path / "page.png").read_bytes()))[..., :3]
-    own_colour = (0x88 / 255, 0x22 / 255, 0x55 / 255)  # found only in the pictures
-    assert (abs(pixels - own_colour).max(axis=2) < 0.1).sum() > 50
+    address = (tmp_path / "frames.html").as_uri()
+    done = subprocess.run([CHROMIUM, *flags, address], capture_output=True, check=True, timeout=120)
+    found = re.findall('{"overflow".*}', done.stdout.decode())
+    assert len(found) == 2
+    for seen in map(json.loads, map(html.unescape, found)):
+        assert (seen["overflow"], seen["markup"], seen["title"]) == (0, 0, awkward.scenario.title)
+        assert 0.4 < seen["scale"] < 1  # drawn at 180 dots an inch, so 10-point type is 10 pixels

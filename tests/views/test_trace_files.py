@@ -1,3 +1,4 @@
+import errno
 import itertools
 import json
 
@@ -8,6 +9,8 @@ from scenarios_for_tests import scenario
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.tracing import trace
+from protocol_sim.views import trace_files
+from protocol_sim.views.canvas import render
 from protocol_sim.views.plots import plot
 from protocol_sim.views.trace_files import chrome_trace, save_trace
 
@@ -19,7 +22,8 @@ def traced():
     return trace(scenario(changes | {"schemes": ["bi", "csit-coop"]}), frames=8)
 
 
-def test_the_files_hold_the_trace_and_replace_no_other(tmp_path):
+def test_the_files_hold_the_trace_and_replace_no_other(tmp_path, monkeypatch, undrawn):
+    monkeypatch.setattr(trace_files, "_ROWS_AT_ONCE", 7)
     traced = trace(scenario({"schemes": ["bi"], "sidelink.snr_db": float("inf")}), frames=2)
     (tmp_path / "events.csv").write_text("mine")
     with pytest.raises(ScenarioError, match=r"events\.csv.*--overwrite"):
@@ -32,6 +36,45 @@ def test_the_files_hold_the_trace_and_replace_no_other(tmp_path):
     saved = nx.read_graphml(tmp_path / "topology-bi.graphml", node_type=int)
     assert dict(saved.edges) == dict(traced.topology("bi").edges) != {}
     json.loads((tmp_path / "perfetto.json").read_text(), parse_constant=pytest.fail)
+
+
+def test_a_failure_while_saving_leaves_the_old_files_and_no_others(traced, tmp_path, monkeypatch):
+    def full_disk(events):
+        yield b"{"
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "events.csv").write_text("old")
+    monkeypatch.setattr(trace_files, "chrome_trace", full_disk)
+    with pytest.raises(OSError, match=r"No space.*perfetto\.json'"):
+        save_trace(traced, tmp_path, overwrite=True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_timeline_shows_backoff_overlap_and_who_heard_what(contended):
+    traced = trace(contended.scenario, frames=3)
+    (ax,) = plot(traced).axes
+    drawn = {each.get_gid(): each for each in (*ax.lines, *ax.collections)}
+    counts = traced.events["event"].value_counts()
+    assert len(drawn["hear"].get_xdata()) == counts["hear"]
+    assert len(drawn["miss"].get_xdata()) == counts["miss"]
+    waits = [each for each in ax.collections if each.get_gid() == "backoff"]
+    assert sum(len(each.get_segments()) for each in waits) == counts["backoff"]
+    bands = [(bar.get_x(), bar.get_width()) for bar in ax.patches if bar.get_gid() == "overlap"]
+    reports = traced.events.query("event == 'report'")
+    ends = reports["time_ms"] + reports["duration_ms"]
+    for time in reports["time_ms"] + 1e-4:
+        several = ((reports["time_ms"] < time) & (time < ends)).sum() > 1
+        assert several == any(start < time < start + length for start, length in bands)
+    assert bands
+    assert render(ax.figure, "png", dpi=30).startswith(b"\x89PNG")
+
+
+def test_the_timeline_shades_the_lane_of_who_is_absent():
+    changes = {"schemes": ["noma"], "events": [{"at_ms": 102, "leave": 2}]}
+    (ax,) = plot(trace(scenario(changes), start=100.5, frames=4)).axes
+    bars = [(bar.get_x(), round(bar.get_center()[1])) for bar in ax.patches if bar.get_gid()]
+    assert bars[-2:] == [(102, 3), (103, 3)]
+    assert 99 < ax.get_xlim()[0] <= 100
 
 
 def test_the_chrome_trace_has_every_event_in_microseconds_on_named_tracks(traced):

@@ -243,7 +243,8 @@ def _by_point(
     points: Sequence[Mapping[str, Any]],
 ) -> list[Block]:
     at_point = {tuple(map(value_label, point.values())): matching(rows, point) for point in points}
-    blocks = []
+    summary, blocks = selection.result.summary, []
+    by_user = set(summary.loc[summary["user"] != "all", "metric"].unique())
     for metric in metrics:
         present = users_in(matching(rows, {"metric": metric}))
         total_only = "all" in present and not selection.chosen_users
@@ -252,7 +253,8 @@ def _by_point(
                 _row(selection, labels, matching(own, {"metric": metric, "user": user}))
                 for labels, own in at_point.items()
             ]
-            title = f"{metric_label(metric)}, {user_label(user)}"
+            whose = f", {user_label(user)}" if metric in by_user else ""
+            title = metric_label(metric) + whose
             blocks.append(Block(title, tuple(points[0]), lines))
     return blocks
 

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from protocol_sim import load, run, theory
 from protocol_sim.cli import app
 from protocol_sim.results.versions import versions
 from protocol_sim.scenario.reading import bundled
@@ -28,7 +29,7 @@ def cli(*words):
     return CliRunner().invoke(app, words, catch_exceptions=False)
 
 
-def test_run_prints_the_saved_summary_and_report_reads_the_folder(tmp_path):
+def test_run_prints_the_saved_summary_and_report_reads_the_folder(tmp_path, undrawn):
     done = cli("run", *SMALL, "--out", "out", "--format", "csv", "--records")
     assert done.exit_code == 0
     assert done.stdout_bytes == (tmp_path / "out/summary.csv").read_bytes()
@@ -39,10 +40,37 @@ def test_run_prints_the_saved_summary_and_report_reads_the_folder(tmp_path):
     assert cli("report", "out").stdout == f"{os.path.join('out', 'report.html')}\n"
     assert "<h1>Two users at the cell" in (tmp_path / "out/report.html").read_text("utf-8")
 
+    again = done.stderr.rpartition("To reproduce it: protocol-sim")[2].split()
+    assert cli(*again, "--format", "csv").stdout == done.stdout
+
     other = ("run", *SMALL, "--set", "seed=2", "--out", "out")
     assert cli(*other).exit_code == 2
     assert cli(*other, "--overwrite").exit_code == 0
     assert not (tmp_path / "out/report.html").exists()
+
+
+def test_plot_draws_a_saved_result_at_a_columns_width(tmp_path):
+    run(load("quickstart").replace({"frames": 200, "sweep.cell.snr_db": [5, 10]}), out="out")
+    choices = ("--user", "1", "--scheme", "bi", "--where", "cell.snr_db=5", "--width", "column")
+    assert cli("plot", "out", "rate", *choices, "--out", "rate.pdf").stdout == "rate.pdf\n"
+    assert b"/MediaBox [ 0 0 252 " in (tmp_path / "rate.pdf").read_bytes()
+    assert ".svg" in cli("plot", "out", "--out", "rate.doc").stderr
+
+
+def test_solve_takes_a_negative_bound_and_prints_each_format():
+    words = ("solve", *SMALL, "cell.snr_db", "-10", "60", "--target", "1e-3")
+    (row,) = json.loads(cli(*words, "--format", "json").stdout)
+    exact = theory(load("quickstart").replace({"cell.snr_db": row["value"]})).summary
+    outages = exact.query("scheme == 'bi' and metric == 'outage'")["value"]
+    assert outages.max() == pytest.approx(1e-3, rel=1e-4)
+    assert f"cell.snr_db  {row['value']:.2f}" in cli(*words).stdout
+    assert f"& ${row['value']:.2f}$" in cli(*words, "--format", "latex").stdout
+    beyond = cli("solve", *SMALL, "cell.snr_db", "-10", "0", "--target", "1e-3")
+    assert "Not bracketed: bi." in beyond.stdout
+
+
+def test_latex_is_a_format():
+    assert r"\toprule" in cli("theory", *SMALL, "--format", "latex").stdout
 
 
 @pytest.mark.parametrize("verb", ["run", "theory"])
@@ -74,6 +102,8 @@ def test_a_warning_is_printed_once_and_plainly():
         (("run", "quickstart", "--plugin", "missing\x1b[2J.py"), "missing\\u001b[2J.py"),
         (("run", *SMALL, "--out", "file"), "file"),
         (("trace", *SMALL, "--out", "file/below"), "file"),
+        (("trace", *SMALL, "--out", "out", "--start", "soon"), '"outage"'),
+        (("run", "quickstart", "--width", "column"), "--out"),
         (("theory", "missing.toml"), "missing.toml"),
         (("report", "."), "result"),
         (("scenarios", "quikstart"), "did you mean quickstart"),
@@ -108,7 +138,7 @@ def test_scenarios_lists_titles_and_prints_a_file_verbatim():
     assert cli("scenarios", "quickstart").stdout_bytes == bundled()["quickstart"].read_bytes()
 
 
-def test_trace_runs_a_plugin_and_keeps_its_prints_off_standard_output(tmp_path):
+def test_trace_runs_a_plugin_and_keeps_its_prints_off_standard_output(tmp_path, undrawn):
     (tmp_path / "own.py").write_text("def script(sim):\n    print('hello')\n    sim.refuse(2)\n")
     done = cli("trace", *SMALL, "--frames", "2", "--out", "out", "--plugin", "own.py")
     assert sorted(done.stdout.split()) == sorted(f"out{os.sep}{name}" for name in os.listdir("out"))
@@ -160,11 +190,52 @@ def test_a_closed_pipe_is_quiet():
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on a file's size")
+@pytest.mark.parametrize("unbuffered", ["1", ""])
+def test_output_that_is_cut_short_is_an_error(unbuffered, tmp_path):
+    import resource
+
+    with (tmp_path / "help.txt").open("wb") as file:
+        done = subprocess.run(
+            [*COMMAND, "--version"],
+            stdout=file,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"PYTHONUNBUFFERED": unbuffered, "PYTHONDONTWRITEBYTECODE": "1"},
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5, 5)),
+        )
+    assert (done.returncode, done.stderr) == (2, b"error: standard output: File too large\n")
+
+
+# A library that is interrupted as it loads, and that would turn that into an ImportError.
+INTERRUPTED = """
+import signal
+try:
+    signal.raise_signal(signal.SIGINT)
+except KeyboardInterrupt:
+    raise ImportError("the installation is broken")
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_while_a_library_loads_prints_no_traceback(tmp_path):
+    (tmp_path / "slow.py").write_text(INTERRUPTED)
+    code = (
+        "import signal, time, protocol_sim.cli, protocol_sim.__main__ as entry;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "protocol_sim.cli.main = lambda: [__import__('slow'), time.sleep(60)];"
+        "entry.main()"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "Interrupted.\n")
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
 def test_a_run_is_saved_although_both_streams_are_closed(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
-    done = subprocess.run([*COMMAND, "run", *SMALL, "--out", "out"], stdout=writer, stderr=writer)
+    undrawn = "import protocol_sim.views.canvas as c; c.Picture.savefig = lambda *_, **__: None"
+    command = sys.executable, "-c", f"{undrawn}; from protocol_sim.__main__ import main; main()"
+    done = subprocess.run([*command, "run", *SMALL, "--out", "out"], stdout=writer, stderr=writer)
     os.close(writer)
     assert done.returncode == 0
     assert (tmp_path / "out/plots/outage.png").exists()

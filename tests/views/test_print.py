@@ -1,0 +1,109 @@
+"""Figures for a journal: their width, their look in grey, their fonts, and the user's settings."""
+
+import io
+
+import matplotlib
+import numpy as np
+import pytest
+from scenarios_for_tests import scenario
+
+from protocol_sim import ScenarioError, plot, theory
+from protocol_sim.views.looks import scheme_look
+
+
+def labelled(ax, name):
+    return [line for line in ax.lines if line.get_label() == name]
+
+
+def test_a_column_holds_every_user_and_scheme_on_one_axes(swept):
+    figure = plot(swept, width="column")
+    (ax,) = figure.axes
+    assert (figure.get_figwidth(), plot(swept, width="page").get_figwidth()) == (3.5, 7.16)
+    for scheme in swept.scenario.schemes:
+        rows = swept.summary.query(
+            "scheme == @scheme and metric == 'outage' and `cell.snr_db` == 10"
+        )
+        assert [line.get_ydata()[0] for line in labelled(ax, scheme)] == list(rows["value"])
+        assert [line.get_fillstyle() for line in labelled(ax, scheme)] == ["none", "full"]
+    figure.draw_without_rendering()
+    for part in figure.legends[0], ax.xaxis.label, ax.yaxis.label:
+        assert all(figure.bbox.contains(*corner) for corner in part.get_window_extent().corners())
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("numeric_grid", {}),
+        ("grid", {"schemes": "bi"}),
+        ("single", {"what": "sinr"}),
+        ("single", {"what": "topology"}),
+        ("awkward", {"x": "time_ms"}),
+        ("stadium", {}),
+    ],
+)
+def test_every_kind_of_picture_fits_a_column(name, arguments, request):
+    figure = plot(request.getfixturevalue(name), width="column", **arguments)
+    assert (len(figure.axes), figure.get_figwidth()) == (1, 3.5)
+
+
+def test_a_column_has_no_title_but_says_what_is_held(awkward, numeric_grid):
+    assert plot(awkward, width="column").get_suptitle() == ""
+    assert plot(numeric_grid, width="column").get_suptitle() == "exchange.bits = 1"
+
+
+@pytest.mark.parametrize("width", ["wide", 0, True, float("nan")])
+def test_a_wrong_width_is_named(single, width):
+    with pytest.raises(ScenarioError, match="width = "):
+        plot(single, width=width)
+
+
+def test_simulation_is_markers_and_theory_is_lines(swept):
+    ax = plot(swept, user=1, schemes="noma").axes[0]
+    looks = {line.get_gid(): (line.get_linestyle(), line.get_marker()) for line in ax.lines}
+    assert (looks[None], looks["exact"]) == (("None", "^"), ("--", ""))
+    (ax,) = plot(theory(scenario({"sweep.cell.snr_db": [10, 20]})), width="column").axes
+    assert {line.get_marker() for line in ax.lines} == {""}
+    assert sorted(text.get_text() for text in ax.texts) == ["1"] * 4 + ["2"] * 4
+
+
+def test_schemes_differ_in_marker_and_dash_as_well_as_colour():
+    schemes = ["bi", "uni", "noma", "oma", "csit-noma", "csit-coop", "csit-power"]
+    schemes += ["rescue", "rescue-oma", *"abcdef"]
+    for part in "color", "marker", "linestyle":
+        assert len({scheme_look(name, schemes)[part] for name in schemes}) == len(schemes)
+
+
+def test_a_curve_that_another_covers_is_drawn_larger(swept):
+    """For user 1, bi and uni are the same."""
+    (first,) = plot(swept, user=1, schemes=["bi", "uni"]).axes
+    (bi,), (uni,) = labelled(first, "bi"), labelled(first, "uni")
+    (alone,) = labelled(plot(swept, user=1, schemes="bi").axes[0], "bi")
+    np.testing.assert_array_equal(bi.get_ydata(), uni.get_ydata())
+    assert bi.get_markersize() - 2 > uni.get_markersize() == alone.get_markersize()
+    lower, upper = (line.get_linewidth() for line in first.lines if line.get_gid() == "exact")
+    assert lower > 2 * upper
+
+
+def test_the_users_settings_are_followed_and_left_as_they_were(swept):
+    def sizes(figure):
+        ax = figure.axes[0]
+        texts = ax.title, ax.xaxis.label, ax.get_xticklabels()[0], figure.legends[0].texts[0]
+        return np.array([text.get_fontsize() for text in texts])
+
+    usual = sizes(plot(swept))
+    with matplotlib.rc_context({"font.size": 15, "lines.markersize": 9, "axes.spines.left": False}):
+        before = dict(matplotlib.rcParams.copy())
+        figure = plot(swept, schemes="oma")
+        assert dict(matplotlib.rcParams.copy()) == before
+    assert sizes(figure) == pytest.approx(1.5 * usual)
+    assert labelled(figure.axes[0], "oma")[0].get_markersize() == 9
+    with matplotlib.rc_context({"legend.fontsize": 5, "figure.figsize": (5, 2)}):
+        figure = plot(swept)
+    assert (sizes(figure)[-1], *figure.get_size_inches()) == (5, 5, 2)
+
+
+def test_a_pdf_embeds_truetype_fonts(single):
+    file = io.BytesIO()
+    plot(single, "rate").savefig(file, format="pdf")
+    assert b"/FontFile2" in file.getvalue()
+    assert b"/Type3" not in file.getvalue()
