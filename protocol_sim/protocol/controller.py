@@ -18,7 +18,6 @@ _HIGHEST_RATE = 100
 class BaseStation(Node):
     """Node 0. Its `messages` are those that it has got since it last allocated a frame."""
 
-    number = 0
     users: tuple[int, ...] = ()
     """The users who can be served in the coming frame; with feedback, the weakest first."""
     feedback: Mapping[int, float] = {}

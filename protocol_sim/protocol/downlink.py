@@ -60,7 +60,7 @@ class Downlink:
     def copy_of(self, signals: tuple[int, ...]) -> tuple[Layer, ...]:
         """The layers of a relayed copy: the signals keep their proportions and fill its power."""
         if signals not in self._copies:
-            split = rescaled(self.power[list(signals)]) if len(signals) > 1 else np.ones(1)
+            split = rescaled(self.power[list(signals)]) if len(signals) != 1 else np.ones(1)
             self._copies[signals] = _layers(signals, split, interference(split, self._residual))
         return self._copies[signals]
 

@@ -1,5 +1,8 @@
 """One frame in flight, and what every kind of slot in it has in common."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import simpy
@@ -11,39 +14,64 @@ from protocol_sim.protocol.turn import Sidelinks, Turn
 from protocol_sim.protocol.world import World
 
 
+@dataclass(slots=True)
+class Counts:
+    """What a frame adds to the metrics, under the names that `Frames` has for them."""
+
+    cycle_ns: int = 0
+    feedback_ns: int = 0
+    exchange_ns: int = 0
+    cooperation_ns: int = 0
+    csi_age_ns: int = 0
+    csi_uses: int = 0
+    signalling_bits: int = 0
+    collisions: int = 0
+    wrong_relays: int = 0
+    silent_phases: int = 0
+    exchanges: int = 0
+    reports_done_ns: int = 0
+    report_pairs: int = 0
+    reports_missed: int = 0
+
+
+class Nodes(dict[int, Any]):
+    """The BS and the users of a group, by their numbers in its frames."""
+
+    def __init__(self, nodes: Mapping[int, Any]) -> None:
+        super().__init__(nodes)
+        self.among = cache(lambda numbers: [nodes[number] for number in numbers])
+
+
+_NOBODY = Nodes({})
+
+
 class Frame:
     """From the start of a direct phase until the last slot after it has passed.
 
     It keeps the settings that it started with. Lists go by user number; entry 0 is the BS's.
     """
 
-    # The sidelink.
-    nodes: dict[int, Any]  # the BS and the users of its group, by number
-    users: list[Any]  # those who are present, in decoding order
-    sidelink_ns: int  # when its slots began
-    slot_began_ns: int
-    passed = 0  # the slots that are over
-    requested = False  # somebody has asked for help
-
-    # For the metrics.
-    cycle_ns = feedback_ns = exchange_ns = cooperation_ns = 0
-    measured_ns: int | None = None  # when the CSI that its elections use was measured
-    csi_age_ns = csi_uses = 0
-    signalling_bits = collisions = wrong_relays = silent_phases = 0
-    exchanges = reports_done_ns = report_pairs = reports_missed = 0
-
     def __init__(self, world: World, turn: Turn, downlink: Downlink, schedule: Schedule) -> None:
         self.world, self.number, self.turn = world, turn.number, turn
         self.scenario, self.lengths, self.revision = world.scenario, world.lengths, world.revision
-        self.downlink, self.schedule = downlink, schedule
+        self.downlink, self.schedule, self.logs = downlink, schedule, world.log is not None
         self.start_ns = world.now_ns
         self.snr = turn.start()
         self.needed = turn.thresholds(*downlink.code) or downlink.needed  # [user][signal]
         self.packets: dict[int, Packet] | None = None  # with queues; a user with none gets padding
-        self.slots: list[LiveSlot] = []
+        self.measured_ns: int | None = None  # when the CSI that its elections use was measured
         self.closed = simpy.Event(world.env)
         self.next = simpy.Event(world.env)  # the end of its users' next direct phase
 
+        # The sidelink, from the end of the direct phase.
+        self.nodes = _NOBODY
+        self.slots: list[LiveSlot] = []
+        self.sidelink_ns = self.slot_began_ns = 0  # when the first slot began, and the latest
+        self.passed = 0  # the slots that are over
+        self.requested = False  # somebody has asked for help
+
+        # For the metrics.
+        self.counts = Counts()
         self.arrivals: list[int] = []  # of copies: sender and listener, in turn
         self.rated: list[float] = []  # the copies that count for `rate`: signal, listener and SINR
         self.hearing: list[int] = []  # sender, listener, whether it sensed and whether it heard
@@ -65,12 +93,11 @@ class Frame:
 class LiveSlot:
     """A slot of one frame: what the users have booked in it, and how it begins and ends."""
 
-    links: Sidelinks | None = None  # as they were at its start; None until then
-    awaited: simpy.Event | None = None  # its start, if somebody waits for that
-    called_off = False
-
     def __init__(self, frame: Frame, slot: Slot) -> None:
         self.frame, self.slot = frame, slot
+        self.links: Sidelinks | None = None  # as they were at its start; None until then
+        self.awaited: simpy.Event | None = None  # its start, if somebody waits for that
+        self.called_off = False
 
     def begin(self) -> simpy.Event | None:
         """Start what was booked. Returns the event that ends the slot, unless its length does."""

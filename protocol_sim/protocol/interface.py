@@ -8,11 +8,14 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from protocol_sim.frame.plan import Plan, Slot
+from protocol_sim.protocol.access.rule import Access
 from protocol_sim.protocol.clock import Steps
 from protocol_sim.protocol.controller import Controller
 from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.medium import Medium
 from protocol_sim.protocol.script import Record
 from protocol_sim.protocol.user import UserNode
+from protocol_sim.protocol.world import World
 
 
 class User(UserNode):
@@ -25,6 +28,10 @@ class User(UserNode):
     """Its instance of the scenario's `exchange.method`."""
     rule: "RelayRule"
     """Its instance of the scenario's `relay.rule`."""
+
+    def __init__(self, world: World, medium: Medium, access: type[Access], number: int) -> None:
+        super().__init__(world, medium, access, (number,))
+        self.active, self.phases = False, ()  # until a frame serves it
 
     def install(
         self,

@@ -70,7 +70,7 @@ class Ledger:
         return carried > 0, packets, waited_ns
 
     def _end_warm_up(self) -> None:
-        self._take_all(up_to_now=True)
+        self._take_all(up_to_now=self._world.grouped)
         history(self._world.queues.values(), 0, ends=False)
         self._entries = []
         self._carried_in[:] = self._queued[:] = list(map(len, self._world.queues.values()))

@@ -13,12 +13,10 @@ from protocol_sim.scenario.model.sections.medium import MediumKeys
 class Radio:
     """Anything that sends on the medium or listens to it."""
 
-    number: int
-    active = True  # false for a user who is not in the cell
-    foreign_snr = 0.0  # for a foreign station, the SNR between it and every other radio
-
-    def __init__(self, medium: "Medium") -> None:
-        self.medium = medium
+    def __init__(self, medium: "Medium", number: int) -> None:
+        self.medium, self.number = medium, number
+        self.active = True  # false for a user who is not in the cell
+        self.foreign_snr = 0.0  # for a foreign station, the SNR between it and every other radio
 
     def is_spared(self, sender: "Radio") -> bool:
         """Whether it is safe from that sender now, as a reserved slot is from foreign stations."""
@@ -31,8 +29,10 @@ R = TypeVar("R", bound=Radio)
 class Transmission(Generic[R]):
     """It meets the `links` as they are at its start. `power` is a multiple of the usual one."""
 
-    power = 1.0
-    overlaps: tuple["Transmission[Any]", ...] = ()
+    __slots__ = (
+        *("sender", "start_ns", "air_ns", "payload", "listeners", "links", "power"),
+        "overlaps",
+    )
 
     def __init__(
         self,
@@ -42,15 +42,32 @@ class Transmission(Generic[R]):
         payload: Any,
         listeners: Sequence[R],
         links: Sidelinks,
+        power: float = 1.0,
     ) -> None:
-        self.sender, self.payload, self.listeners, self.links = sender, payload, listeners, links
-        self.start_ns, self.air_ns = start_ns, air_ns
+        self.sender, self.start_ns, self.air_ns = sender, start_ns, air_ns
+        self.payload, self.listeners = payload, listeners
+        self.links, self.power = links, power
+        self.overlaps: tuple[Transmission[Any], ...] = ()
 
-    def sent(self) -> None:
-        """It is over: count what it cost."""
+    def arrive(self) -> None:
+        """It is over: hand the payload to those whom it has reached."""
 
-    def reach(self, listener: R) -> None:
-        """Hand the payload to a listener, if it gets through."""
+    def audience(self) -> list[R]:
+        """The listeners who are there to hear it."""
+        audience = []
+        for radio in self.listeners:
+            if radio.active and radio is not self.sender:
+                audience.append(radio)
+        return audience
+
+    def receptions(self) -> list[tuple[R, float]]:
+        """Who gets it, and at what SINR."""
+        found = []
+        for listener in self.audience():
+            sinr = self.sinr_at(listener) if self.overlaps else self.snr_at(listener)
+            if sinr is not None:
+                found.append((listener, sinr))
+        return found
 
     def snr_at(self, radio: Radio) -> float:
         if foreign_snr := self.sender.foreign_snr or radio.foreign_snr:
@@ -81,7 +98,7 @@ class Medium:
     """Knows what is on the air. A sender calls `start`, waits, and calls `end`."""
 
     def __init__(self, settings: MediumKeys, rng: np.random.Generator) -> None:
-        self._rng = rng
+        self.rng = rng  # for `exchange.loss`
         self.capture = None if settings.capture_db is None else from_db(settings.capture_db)
         self.sense = None if settings.sense_db is None else from_db(settings.sense_db)
         self.sensing: dict[Radio, Callable[[], None]] = {}  # to call when the radio senses a start
@@ -103,12 +120,8 @@ class Medium:
     def end(self, transmission: Transmission[Any]) -> None:
         """What a user was sending when it left the cell counts as never sent."""
         self._on_air.remove(transmission)
-        sender = transmission.sender
-        if sender.active:
-            transmission.sent()
-            for listener in transmission.listeners:
-                if listener.active and listener is not sender:
-                    transmission.reach(listener)
+        if transmission.sender.active:
+            transmission.arrive()
         transmission.overlaps = ()
 
     def senses(self, radio: Radio, transmission: Transmission[Any]) -> bool:
@@ -118,10 +131,6 @@ class Medium:
         if self.sense is None:
             return (sender.number, radio.number) not in transmission.links.blocked
         return transmission.snr_at(radio) >= self.sense
-
-    def luck(self, sender: int, listener: int) -> float:
-        """A fresh uniform draw: a message is lost if it is below `exchange.loss`."""
-        return self._rng.random()
 
     def busy_ns(self, radio: Radio, now_ns: int) -> int | None:
         """How much longer the transmissions that a radio senses will last; None if it is idle."""

@@ -41,8 +41,8 @@ class Member(Station):
     def __init__(
         self, world: World, medium: Medium, access: type[Access], address: tuple[int, ...]
     ) -> None:
-        """`address` tells its random numbers from those of the other nodes."""
-        super().__init__(world, medium)
+        """`address` begins with its number in the cell, and picks its random numbers."""
+        super().__init__(world, medium, address[0])
         self._access, self.address = access, address
         self.direct_snr = math.nan
         self.reports: dict[int, float] = {}

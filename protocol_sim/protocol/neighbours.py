@@ -17,10 +17,8 @@ from protocol_sim.scenario.model.sections.medium import Neighbours
 class Neighbour(Station):
     """It queues its packets without limit, and sends each by the cell's access rule."""
 
-    number = -1
-
     def __init__(self, world: World, medium: Medium, settings: Neighbours, index: int) -> None:
-        super().__init__(world, medium)
+        super().__init__(world, medium, -1)
         self._settings, self._address = settings, (world.timeline.number, index)
         self.foreign_snr = PERFECT if settings.snr_db is None else from_db(settings.snr_db)
 

@@ -3,7 +3,7 @@
 import simpy
 
 from protocol_sim.protocol.controller import BaseStation
-from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.frame import Frame, Nodes
 from protocol_sim.protocol.interface import User
 from protocol_sim.protocol.medium import Medium
 from protocol_sim.protocol.neighbours import Neighbour
@@ -23,15 +23,14 @@ class Group:
     """The nodes that share a frame, by their numbers in it, each running as a process."""
 
     def __init__(self, env: simpy.Environment, nodes: dict[int, Node]) -> None:
-        self._nodes, self._arrival = nodes, simpy.Event(env)
+        self._nodes, self._arrival = Nodes(nodes), simpy.Event(env)
         for number, node in nodes.items():
             Activity(env, node.run(number, self._arrival))
         Activity(env, run_slots(env, self._arrival))
 
     def wake(self, frame: Frame) -> simpy.Event:
         """Hand them a frame whose direct phase has ended. They act on the event returned."""
-        frame.nodes = nodes = self._nodes
-        frame.users = [nodes[number] for number in frame.schedule.users]
+        frame.nodes = self._nodes
         open_sidelink(frame)
         arrival, self._arrival = self._arrival, frame.next
         return arrival.succeed(frame)
@@ -44,7 +43,7 @@ class Network:
         self._world, self._protocol, self._record = world, protocol, record
         losses = stream(world.scenario.seed, Purpose.REPORT_LOSS, world.timeline.number)
         self._medium = Medium(world.scenario.sidelink, losses)
-        self.users = {n: User(world, self._medium, protocol.access, (n,)) for n in world.users}
+        self.users = {n: User(world, self._medium, protocol.access, n) for n in world.users}
         self._groups: dict[Members, Group] = {}
         self._group_of: dict[int, Members] = {}
         self._base_stations: dict[Members, BaseStation] = {}

@@ -2,18 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator
 from typing import Any
 
 import simpy
 
 from protocol_sim.frame.plan import Slot
+from protocol_sim.protocol.access.rule import Access
 from protocol_sim.protocol.clock import Steps
 from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.medium import Medium
 from protocol_sim.protocol.member import Member
 from protocol_sim.protocol.slots.open import OpenSlot
 from protocol_sim.protocol.station import checked_ns
 from protocol_sim.protocol.transmissions import Datagram, Ours, Tone
+from protocol_sim.protocol.world import World
 from protocol_sim.scenario.model.durations import Times, message_ns
 
 
@@ -24,8 +26,12 @@ class Node(Member, ABC):
     got in this frame. It can send and listen in an open slot (`Plan.add_open`).
     """
 
-    taking_part = False  # its code for this frame is still running
-    _sending: simpy.Event | None = None
+    def __init__(
+        self, world: World, medium: Medium, access: type[Access], address: tuple[int, ...]
+    ) -> None:
+        super().__init__(world, medium, access, address)
+        self.taking_part = False  # its code for this frame is still running
+        self._sending: simpy.Event | None = None
 
     def run(self, number: int, arrival: simpy.Event) -> Steps[None]:
         """Take part in one frame after another. `arrival` is the end of the first direct phase."""
@@ -33,9 +39,7 @@ class Node(Member, ABC):
             frame: Frame = yield arrival
             self.number, self.frame, self._arrival = number, frame, arrival
             arrival = frame.next
-            if (steps := self._take_part(frame)) is not None:
-                if not isinstance(steps, Generator):
-                    raise TypeError(f"take_part must be a generator or return None, got {steps!r}")
+            if steps := self._take_part(frame):
                 self.taking_part = True
                 yield from steps
                 self.taking_part = False
@@ -90,9 +94,9 @@ class Node(Member, ABC):
         air_ns, length_ns = message_ns(frame.scenario.timing, int(size))
 
         def make(now_ns: int) -> Datagram:
-            message = Datagram(self, now_ns, air_ns, payload, listeners, frame.turn.sidelinks())
-            message.to, message.bits, message.power = to, int(size), power
-            message.luck = self.medium.luck
+            links = frame.turn.sidelinks()
+            message = Datagram(self, now_ns, air_ns, payload, listeners, links, power)
+            message.bits = int(size)
             return message
 
         if contend:

@@ -1,6 +1,7 @@
 """A block of frames, noted as flat lists while they close, and turned into arrays at its end."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from operator import attrgetter
 from typing import Any
 
@@ -10,15 +11,11 @@ from protocol_sim.arrays import Array, Bools, Floats, Ints
 from protocol_sim.frame.plan import Schedule
 from protocol_sim.frame.record import Frames
 from protocol_sim.protocol.downlink import Downlink
-from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.frame import Counts, Frame
 from protocol_sim.protocol.world import World
 from protocol_sim.radio.sinr import sinr
 
-_COUNTERS = (  # that `Frame` and `Frames` have under the same names
-    *("cycle_ns", "feedback_ns", "exchange_ns", "cooperation_ns", "csi_age_ns", "csi_uses"),
-    *("signalling_bits", "collisions", "wrong_relays", "silent_phases"),
-    *("exchanges", "reports_done_ns", "report_pairs", "reports_missed"),
-)
+_COUNTERS = [field.name for field in fields(Counts)]
 _OF_USER = ("direct_snr", "receiver.delay_ns", "receiver.rescuer", "relayed", "air_ns", "load_ns")
 _read_counters, _read_user = attrgetter(*_COUNTERS), attrgetter(*_OF_USER)
 _EMPTY_SEAT = (0,) * len(_OF_USER)
@@ -45,7 +42,7 @@ class Notes:
         self._members.append(frame.turn.members)
         self._downlinks.append(frame.downlink)
         self._schedules.add(frame.schedule)
-        self._counters += _read_counters(frame)
+        self._counters += _read_counters(frame.counts)
         nodes, users = frame.nodes, self._users
         for seat in self._seats:
             users += _read_user(nodes[seat]) if seat in nodes else _EMPTY_SEAT

@@ -8,15 +8,19 @@ from protocol_sim.radio.sinr import needed_sinr
 class Receiver:
     """What one user has decoded in one frame."""
 
-    delay_ns = 0  # from the start of the frame until it held its own signal
-    rescuer = 0  # whose copy completed its message; 0 if none was needed
-    credit = 0.0  # the SINR for its own signal that it kept from earlier attempts
+    __slots__ = (
+        *("_frame", "_number", "_snr", "_chain", "_needed", "_stuck_on", "_copies", "_lone_copies"),
+        *("held", "delay_ns", "rescuer", "credit"),
+    )
 
     def __init__(self, frame: Frame, number: int) -> None:
         self._frame, self._number, self._snr = frame, number, frame.snr[number]
         self._chain, self._needed = frame.downlink.chains[number], frame.needed[number]
         self._stuck_on = self._chain[0][0] if self._chain else None  # the next signal to cancel
         self.held: set[int] = set()
+        self.delay_ns = 0  # from the start of the frame until it held its own signal
+        self.rescuer = 0  # whose copy completed its message; 0 if none was needed
+        self.credit = 0.0  # the SINR for its own signal that it kept from earlier attempts
         self._copies: dict[int, float] = {}  # by signal, the combined SINR of all copies
         self._lone_copies: dict[int, float] = {}  # the same for those that need nothing cancelled
 
@@ -37,15 +41,13 @@ class Receiver:
     def take_copy(self, layers: tuple[Layer, ...], snr: float, sender: int) -> None:
         """Use a copy. On a divided band it has another code, so it cannot add to the original."""
         frame = self._frame
-        needs, combines = frame.downlink.needs[self._number], not frame.downlink.orthogonal
         for signal, power, noise in layers:
-            if signal not in needs:
-                continue
             sinr = snr * power / (snr * noise + 1)
-            if frame.world.log:
+            if frame.logs and signal in frame.downlink.needs[self._number]:
                 frame.log(self._number, "receive", signal, peer=sender, sinr=sinr)
-            if signal in self.held:
+            if signal in self.held or signal not in frame.downlink.needs[self._number]:
                 continue
+            combines = not frame.downlink.orthogonal
             if combines:
                 self._copies[signal] = self._combine(self._copies.get(signal, 0.0), sinr)
             if combines and signal == self._stuck_on:
@@ -92,14 +94,13 @@ class Receiver:
 
     def _decode(self, signal: int, sinr: float, needed: float, helper: int) -> bool:
         frame, decoded = self._frame, sinr >= needed
-        log = frame.world.log
-        if log:
+        if frame.logs:
             frame.log(self._number, "decode" if decoded else "fail", signal, sinr=sinr)
         if decoded:
             self.held.add(signal)
             if signal == self._number:
                 self.delay_ns, self.rescuer = frame.world.now_ns - frame.start_ns, helper
-                if log and self.expects_message:
+                if frame.logs and self.expects_message:
                     frame.log(self._number, "deliver")
         return decoded
 

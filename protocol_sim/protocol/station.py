@@ -27,8 +27,8 @@ class Sensed:
 class Station(Radio):
     """A radio as an access rule sees it: a user's, the BS's or a foreign station's."""
 
-    def __init__(self, world: World, medium: Medium) -> None:
-        super().__init__(medium)
+    def __init__(self, world: World, medium: Medium, number: int) -> None:
+        super().__init__(medium, number)
         self.world, self.env = world, world.env
 
     @property

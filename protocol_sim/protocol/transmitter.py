@@ -36,7 +36,7 @@ class Transmitter:
 
     def run(self) -> Steps[None]:
         """Send the timeline's frames, after those of its warm-up."""
-        world, env = self._world, self._world.env
+        world, env, timed = self._world, self._world.env, self._world.timeline.end_ns is not None
         previous: Frame | None = None
         for count, number in enumerate(
             range(-warmup_frames(world.scenario), world.timeline.frames)
@@ -45,15 +45,17 @@ class Transmitter:
             if number == 0:
                 world.begin()
                 yield env.timeout(0)  # whatever happens at time 0 comes first
-            if self._overruns(number, world.now_ns + world.lengths.direct):
+            if timed and self._overruns(number, world.now_ns + world.lengths.direct):
                 break
             turn, began_ns, bits = world.next_turn(number), world.now_ns, 0
             bs = self._network.base_station(turn)
             if self._outline.feedback and count % world.scenario.feedback.period == 0:
                 bits = yield from self._collect_feedback(turn, bs)
+                if self._separate and previous is not None and not previous.closed.processed:
+                    yield world.last.timeout(0)  # in case that frame closes at this very instant
             frame = self._compose(turn, bs, count)
-            frame.feedback_ns, frame.signalling_bits = frame.start_ns - began_ns, bits
-            if self._overruns(number, began_ns + self._least_cycle_ns(frame, count)):
+            frame.counts.feedback_ns, frame.counts.signalling_bits = frame.start_ns - began_ns, bits
+            if timed and self._overruns(number, began_ns + self._least_cycle_ns(frame, count)):
                 break
 
             group = self._network.group(frame, bs)
@@ -106,7 +108,7 @@ class Transmitter:
         if not self._outline.feedback:
             frame.measured_ns = self._measured_ns
         elif self._measured_ns is not None:
-            frame.csi_uses, frame.csi_age_ns = 1, frame.start_ns - self._measured_ns
+            frame.counts.csi_uses, frame.counts.csi_age_ns = 1, frame.start_ns - self._measured_ns
         return frame
 
     def _work_out(
@@ -148,7 +150,7 @@ class Transmitter:
             yield world.env.timeout(0)
         sidelink_ns = frame.schedule.least_ns(frame.requested)
         wait_ns = max(sidelink_ns - frame.lengths.direct - self._feedback_ns(frame, count + 1), 0)
-        frame.cycle_ns = frame.feedback_ns + world.now_ns - frame.start_ns + wait_ns
+        frame.counts.cycle_ns = frame.counts.feedback_ns + world.now_ns - frame.start_ns + wait_ns
         takes_time = any(slot.length_ns for slot in frame.schedule.taking_place(frame.requested))
         yield world.env.timeout(wait_ns) if takes_time else frame.closed
 
@@ -159,10 +161,10 @@ class Transmitter:
                 raise RuntimeError(
                     f"{who} still waits in frame {frame.number}, whose slots are over"
                 )
-        began_ns = frame.start_ns - frame.feedback_ns
+        began_ns = frame.start_ns - frame.counts.feedback_ns
         if not self._separate:
-            frame.cycle_ns = self._world.now_ns - began_ns
-        if not self._overruns(frame.number, began_ns + frame.cycle_ns):
+            frame.counts.cycle_ns = self._world.now_ns - began_ns
+        if not self._overruns(frame.number, began_ns + frame.counts.cycle_ns):
             self._recorder.close(frame)
         frame.slots = []  # they refer to the frame, which can now be freed at once
 
@@ -172,7 +174,7 @@ class Transmitter:
         return end_ns is not None and number > 0 and time_ns - (self._world.origin_ns or 0) > end_ns
 
     def _least_cycle_ns(self, frame: Frame, count: int) -> int:
-        parts = frame.feedback_ns, frame.lengths.direct, frame.schedule.least_ns(False)
+        parts = frame.counts.feedback_ns, frame.lengths.direct, frame.schedule.least_ns(False)
         return cycle_ns(self._separate, *parts, self._feedback_ns(frame, count + 1))
 
     def _feedback_ns(self, frame: Frame, count: int) -> int:

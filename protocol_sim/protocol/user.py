@@ -13,7 +13,7 @@ from protocol_sim.protocol.slots.contest import Contest
 from protocol_sim.protocol.slots.phase import Phase
 from protocol_sim.protocol.slots.reports import ContentionWindow, ReportSlot
 from protocol_sim.protocol.slots.request import RequestSlot
-from protocol_sim.protocol.transmissions import copy_from
+from protocol_sim.protocol.transmissions import AmplifiedCopy, Copy
 from protocol_sim.radio.sinr import quantise
 from protocol_sim.scenario.scenario import Scenario
 
@@ -21,8 +21,7 @@ from protocol_sim.scenario.scenario import Scenario
 class UserNode(Node):
     """Signal j is user j's. `reports` holds, by sender, those heard in the latest exchange."""
 
-    active = False  # it was in the cell when the frame began, and still is
-    phases: tuple[Slot, ...] = ()
+    phases: tuple[Slot, ...]
     """This frame's cooperative phases in which it takes part."""
 
     def enter(self, frame: Frame) -> None:
@@ -40,7 +39,7 @@ class UserNode(Node):
         self.active = number in schedule.phases_of and frame.turn.stays(number, frame.start_ns)
         if self.active:
             self.phases = schedule.phases_of[number]
-            if self.world.log:
+            if frame.logs:
                 frame.log(number, "measure", sinr=self.direct_snr)
 
     # What it knows.
@@ -132,9 +131,11 @@ class UserNode(Node):
         links = frame.turn.sidelinks()
         if self.number in links.refusing or not self.active:
             return self.env.timeout(0, False)
-        carried = None if amplify else tuple(s for s in self.order if s in signals)
-        copy = copy_from(self, self.world.now_ns, carried, power, listeners, links)
-        copy.to = to
+        kind, layers = Copy, frame.downlink.copy_of(tuple(s for s in self.order if s in signals))
+        if amplify:
+            kind, layers = AmplifiedCopy, frame.downlink.layers
+        air_ns = frame.lengths.copy_air
+        copy = kind(self, self.world.now_ns, air_ns, layers, listeners, links, power)
         return self._transmit("forward", copy, frame.lengths.phase)
 
     # In the other slots, where the clock sends what has been booked.

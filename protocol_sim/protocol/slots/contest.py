@@ -6,7 +6,7 @@ from protocol_sim.frame.plan import Slot
 from protocol_sim.protocol.frame import Frame, LiveSlot
 from protocol_sim.protocol.member import Member
 from protocol_sim.protocol.slots.phase import Phase
-from protocol_sim.protocol.transmissions import Claim
+from protocol_sim.protocol.transmissions import Tone
 
 
 class Contest(LiveSlot):
@@ -16,8 +16,8 @@ class Contest(LiveSlot):
         super().__init__(frame, slot)
         self.early = frame.scenario.exchange.early
         self._over = simpy.Event(frame.world.env)
-        self._spoken: list[Claim] = []
-        self._counted: list[Claim] = []  # for `rate`: the claims there would be if all held
+        self._spoken: list[Tone] = []
+        self._counted: list[Tone] = []  # for `rate`: the claims there would be if all held
 
     def begin(self) -> simpy.Event | None:
         if not self.early:
@@ -32,8 +32,7 @@ class Contest(LiveSlot):
     def claim(self, user: Member) -> bool:
         """The user's timer has run out. Returns whether it speaks."""
         frame, links = self.frame, self.frame.turn.sidelinks()
-        claim = Claim(user, frame.world.now_ns, self.slot.air_ns, None, (), links)
-        claim.signal = self.slot.signal
+        claim = Tone(user, frame.world.now_ns, self.slot.air_ns, None, (), links)
         willing = user.active and user.number not in links.refusing
         if willing and not self._noticed(self._counted, user):
             self._counted.append(claim)
@@ -45,11 +44,12 @@ class Contest(LiveSlot):
         if self.early and not self._spoken:
             self._close_after(frame.lengths.sensing)
         self._spoken.append(claim)
-        claim.sent()
+        claim.charge(bits=1)
+        claim.log("claim", self.slot.signal)
         if user.medium.sense is not None:
-            for other in frame.users:
+            for other in frame.nodes.among(frame.schedule.users):
                 if other is not user and other.active:
-                    claim.note_hearing(other, user.medium.senses(other, claim))
+                    claim.chart(other, user.medium.senses(other, claim))
         return True
 
     @property
@@ -58,7 +58,7 @@ class Contest(LiveSlot):
         assert isinstance(phase, Phase)
         return phase
 
-    def _noticed(self, claims: list[Claim], user: Member) -> bool:
+    def _noticed(self, claims: list[Tone], user: Member) -> bool:
         """Whether the user senses one of these, which takes the sensing time."""
         latest_ns = self.frame.world.now_ns - max(self.frame.lengths.sensing, 1)
         return any(c.start_ns <= latest_ns and user.medium.senses(user, c) for c in claims)

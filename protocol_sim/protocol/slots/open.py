@@ -19,6 +19,7 @@ class OpenSlot(SharedSlot):
         self._outcomes: dict[Member, simpy.Event] = {}  # of the sends that wait for a turn
         self._asked = self._answered = False
         self._copies_until_ns = 0
+        self._collided: set[Copy] = set()
 
     def begin(self) -> simpy.Event:
         world = self.frame.world
@@ -28,7 +29,7 @@ class OpenSlot(SharedSlot):
 
     def end(self) -> None:
         super().end()
-        self.frame.silent_phases += self._asked and not self._answered
+        self.frame.counts.silent_phases += self._asked and not self._answered
         for node in self.frame.nodes.values():
             node.unread.clear()
             node.stop_listening()
@@ -66,14 +67,13 @@ class OpenSlot(SharedSlot):
     def _count_copy(self, copy: Copy, length_ns: int) -> None:
         """The time that copies take is cooperation, and those that overlap are one collision."""
         frame, start_ns = self.frame, copy.start_ns
-        frame.cooperation_ns += start_ns + length_ns - max(start_ns, self._copies_until_ns)
+        frame.counts.cooperation_ns += start_ns + length_ns - max(start_ns, self._copies_until_ns)
         self._answered, self._copies_until_ns = True, start_ns + length_ns
         if others := [other for other in copy.overlaps if isinstance(other, Copy)]:
-            if not any(other.collided for other in others):
-                frame.collisions += 1
-                frame.log(None, "collision", copy.signal)
-            for each in (copy, *others):
-                each.collided = True
+            if self._collided.isdisjoint(others):
+                frame.counts.collisions += 1
+                frame.log(None, "collision")
+            self._collided.update([copy, *others])
 
     def _release(self, _: simpy.Event) -> None:
         self._occupied -= 1

@@ -13,27 +13,29 @@ from protocol_sim.protocol.turn import Sidelinks
 class ReportSlot(LiveSlot):
     """One user's own slot. A user who refuses to relay makes no report."""
 
-    _user: Member | None = None
+    _value: float | None = None
     _report: Report | None = None
 
     def book(self, user: Member, value: float) -> None:
-        self._user, self._value = user, value
+        self._value = value
         if self._report is not None:
             self._report.payload = value
         elif self.links is not None:
             self.begin()
 
     def begin(self) -> None:
-        user, links = self._user, self.links
-        if user is not None and links is not None and user.number not in links.refusing:
-            self._report = _report(self, user, self._value, self.frame.slot_began_ns, links)
+        frame, slot, links = self.frame, self.slot, self.links
+        if self._value is not None and links is not None and slot.users[0] not in links.refusing:
+            user, users = frame.nodes[slot.users[0]], frame.nodes.among(frame.schedule.users)
+            self._report = Report(user, frame.slot_began_ns, slot.air_ns, self._value, users, links)
             user.medium.start(self._report)
 
     def end(self) -> None:
-        if self._report is not None:
-            self._report.sender.medium.end(self._report)
-        elif self._user is not None:
-            self._user.reports.pop(self._user.number, None)
+        if (report := self._report) is not None:
+            report.sender.medium.end(report)
+        elif self._value is not None:
+            (number,) = self.slot.users
+            self.frame.nodes[number].reports.pop(number, None)
 
 
 class ContentionWindow(SharedSlot):
@@ -42,6 +44,7 @@ class ContentionWindow(SharedSlot):
     def __init__(self, frame: Frame, slot: Slot) -> None:
         super().__init__(frame, slot)
         self._values: dict[Member, float] = {}
+        self._users: list[Member] = frame.nodes.among(frame.schedule.users)
 
     def book(self, user: Member, value: float) -> None:
         new = user not in self._values
@@ -58,25 +61,16 @@ class ContentionWindow(SharedSlot):
     def give_up(self, user: Member, cause: str) -> None:
         super().give_up(user, cause)
         if user.active:
-            missed = sum(node.active for node in self.frame.users if node is not user)
-            self.frame.report_pairs += missed
-            self.frame.reports_missed += missed
+            missed = sum(node.active for node in self._users if node is not user)
+            self.frame.counts.report_pairs += missed
+            self.frame.counts.reports_missed += missed
 
     def _enter(self, user: Member, links: Sidelinks) -> None:
         def report(now_ns: int) -> Report:
-            return _report(self, user, self._values[user], now_ns, self.frame.turn.sidelinks())
+            value, now = self._values[user], self.frame.turn.sidelinks()
+            return Report(user, now_ns, self.slot.air_ns, value, self._users, now)
 
         if user.number in links.refusing:
             user.reports.pop(user.number, None)
         else:
             self.contend(user, report, self.slot.air_ns, self.slot.air_ns + self.slot.gap_ns)
-
-
-def _report(live: LiveSlot, user: Member, value: float, start_ns: int, links: Sidelinks) -> Report:
-    frame, slot = live.frame, live.slot
-    report = Report(user, start_ns, slot.air_ns, value, frame.users, links)
-    first = slot is frame.schedule.reports_of[user.number][0]
-    report.luck = frame.turn.report_luck if first else user.medium.luck
-    report.bits = frame.scenario.exchange.report_bits
-    report.charted = slot.kind == "contention" or user.medium.sense is not None
-    return report

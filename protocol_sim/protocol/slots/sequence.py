@@ -31,7 +31,7 @@ def run_slots(env: simpy.Environment, arrival: simpy.Event) -> Steps[None]:
     """Run the slots of one group's frames. `arrival` is the end of its first direct phase."""
     while True:
         frame: Frame = yield arrival
-        arrival, log = frame.next, frame.world.log
+        arrival, log = frame.next, frame.logs
         for live in frame.slots:
             if live.awaited is not None:
                 live.awaited.succeed()
@@ -40,13 +40,14 @@ def run_slots(env: simpy.Environment, arrival: simpy.Event) -> Steps[None]:
                 if log and _is_fixed(live):
                     _log_slot(live, slot.length_ns)
                 yield live.begin() or simpy.Timeout(env, slot.length_ns)
-                now_ns = int(env.now)
+                now_ns = frame.world.now_ns
                 if log and not _is_fixed(live):
                     _log_slot(live, now_ns - frame.slot_began_ns)
                 live.end()
                 frame.slot_began_ns = now_ns
             frame.passed += 1
-        frame.exchange_ns = frame.slot_began_ns - frame.sidelink_ns - frame.cooperation_ns
+        counts = frame.counts
+        counts.exchange_ns = frame.slot_began_ns - frame.sidelink_ns - counts.cooperation_ns
         if log:
             yield env.timeout(0)  # after the users' last moves, and in time for a script to react
             for number, user in frame.nodes.items():
