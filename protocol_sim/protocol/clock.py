@@ -27,6 +27,12 @@ class Shifted(simpy.Environment):
     def now(self) -> SimTime:
         return self._shared.now
 
+    def joinable_timeout(self, delay: SimTime) -> simpy.Timeout:
+        """A timeout that takes its turn here, but joins ordinary events with `|` and `&`."""
+        timeout = simpy.Timeout(self, delay)
+        timeout.env = self._shared
+        return timeout
+
     def schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: SimTime = 0
     ) -> None:

@@ -83,7 +83,7 @@ class BaseStation(Node):
         return choice
 
     def _take_part(self, frame: Frame) -> Steps[None] | None:
-        return self._controller.take_part()
+        return self._controller.take_part() if frame.downlink.present else None
 
 
 class Controller:

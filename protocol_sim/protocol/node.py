@@ -9,7 +9,7 @@ import simpy
 from protocol_sim.frame.plan import Slot
 from protocol_sim.protocol.access.rule import Access
 from protocol_sim.protocol.clock import Steps
-from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.frame import Frame, LiveSlot
 from protocol_sim.protocol.medium import Medium
 from protocol_sim.protocol.member import Member
 from protocol_sim.protocol.slots.open import OpenSlot
@@ -54,14 +54,20 @@ class Node(Member, ABC):
         return self.world.time_ns / 1e6
 
     @property
+    def frame_number(self) -> int:
+        """The frame that it is taking part in, from 0; negative during a warm-up."""
+        return self.frame.number
+
+    @property
     def times(self) -> Times:
         """How long a message, a tone, a copy and sensing take in this frame."""
         return self.frame.lengths.times
 
     @property
     def left_ms(self) -> float:
-        """How much longer the open slot that is under way can last."""
-        return self._open_slot("left_ms").left_ns / 1e6
+        """How much longer the open slot that is under way can last; 0 if there is none."""
+        slot = self._slot_under_way()
+        return slot.left_ns / 1e6 if isinstance(slot, OpenSlot) else 0.0
 
     def until(self, slot: Slot) -> simpy.Event:
         """Yield this to wait for the start of a slot."""
@@ -87,6 +93,7 @@ class Node(Member, ABC):
         starts at once, or with `contend` when the scenario's access rule says. The event gives
         whether it got on the air; the sender cannot know whether anybody got it.
         """
+        slot = self._free_to_send("send")
         frame, listeners, power = self.frame, self._listeners(to), checked_power(power)
         size = frame.scenario.exchange.report_bits if bits is None else bits
         if not (0 <= size < math.inf and size == int(size)):
@@ -100,7 +107,7 @@ class Node(Member, ABC):
             return message
 
         if contend:
-            self._sending = self._free_to_send("send").send_in_turn(self, make, length_ns)
+            self._sending = slot.send_in_turn(self, make, length_ns)
             return self._sending
         return self._transmit("send", make(self.world.now_ns), length_ns)
 
@@ -147,14 +154,16 @@ class Node(Member, ABC):
         return self._open_slot(verb)
 
     def _open_slot(self, verb: str) -> OpenSlot:
-        frame = getattr(self, "frame", None)
-        for live in frame.slots[frame.passed : frame.passed + 1] if frame else ():
-            if isinstance(live, OpenSlot):
-                return live
+        if isinstance(slot := self._slot_under_way(), OpenSlot):
+            return slot
         raise RuntimeError(
             f"{verb}: no open slot is under way; lay one out with plan.add_open(...), "
             "and wait for it with `yield until(slot)`"
         )
+
+    def _slot_under_way(self) -> LiveSlot | None:
+        frame: Frame | None = getattr(self, "frame", None)
+        return frame.slots[frame.passed] if frame and frame.passed < len(frame.slots) else None
 
     def _listeners(self, to: int | None) -> list[Member]:
         nodes = self.frame.nodes
@@ -166,14 +175,13 @@ class Node(Member, ABC):
         return [nodes[to]]
 
     def _spend(self, until: simpy.Event, activity: str) -> simpy.Event:
-        frame, index = self.frame, self.frame.passed
-        if index < len(frame.slots):
-            frame.slots[index].hold(until)
-        if self.world.log:
-            since_ns = self.world.now_ns
+        if slot := self._slot_under_way():
+            slot.hold(until)
+        if slot and slot.frame.logs:
+            frame, since_ns = slot.frame, self.world.now_ns
 
             def log(_: simpy.Event) -> None:
-                if (length_ns := self.world.now_ns - since_ns) and frame.slots:
+                if (length_ns := self.world.now_ns - since_ns) and slot is self._slot_under_way():
                     frame.log(
                         self.number, "backoff", None, since_ns, length_ns=length_ns, note=activity
                     )

@@ -42,8 +42,8 @@ class Station(Radio):
         return self.foreign_snr > 0
 
     def wait(self, ms: float) -> simpy.Event:
-        """Yield this to let time pass."""
-        return self._spend(simpy.Timeout(self.env, checked_ns(ms)), "wait")
+        """Yield this to let time pass. What arrives at its very end has then arrived."""
+        return self._spend(self.world.late.joinable_timeout(checked_ns(ms)), "wait")
 
     def sense(self, ms: float) -> simpy.Event:
         """Yield this to sense the medium for a time, or until it is busy; it gives a `Sensed`.

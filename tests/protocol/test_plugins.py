@@ -12,8 +12,8 @@ from scenarios_for_tests import scenario
 
 import protocol_sim
 from protocol_sim import ChannelModel, Exchange, RelayRule, ScenarioError, Scheme, UserCodeError
+from protocol_sim.execution import local
 from protocol_sim.protocol.plugins import Plugins, load_plugins
-from protocol_sim.study import run as runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
 
@@ -140,7 +140,8 @@ def test_a_plug_in_that_restates_a_built_in_gives_its_values(key, name, changes)
 
     built_in, own = summary(name), summary(f"my-{name}")
     assert own["metric"] == built_in["metric"]
-    np.testing.assert_allclose(own["value"], built_in["value"], rtol=1e-9)
+    same = np.array(own["metric"]) != "age_ms"  # which is estimated otherwise on one timeline
+    np.testing.assert_allclose(*(np.array(each["value"])[same] for each in (own, built_in)), 1e-9)
 
 
 @pytest.mark.parametrize("engine", ["event", "batch"])
@@ -202,7 +203,7 @@ def test_own_code_is_traced():
 FILE = """
 import sys
 
-import protocol_sim.study.run
+import protocol_sim.execution.local
 from neighbour import LEVEL
 
 class Idle(protocol_sim.Scheme):
@@ -233,7 +234,7 @@ def script(sim):
     sim.block(1, 2)
 
 if __name__ == "__main__":
-    protocol_sim.study.run._SECONDS_PER_WORKER = 1e-9
+    protocol_sim.execution.local._SECONDS_PER_WORKER = 1e-9
     own = [Idle, Silent, Second, Drawn]
     result = protocol_sim.run(sys.argv[1], jobs=2, plugins=own, script=script)
     result.summary.to_pickle(sys.argv[2])
@@ -266,7 +267,7 @@ def test_a_file_works_in_sweeps_on_workers_as_main_and_in_plots(folder, monkeypa
     alone = protocol_sim.run(folder / "swept.toml", jobs=1, **code)
     assert alone.topology(window=0).edges[2, 1]["copies"] > 0
 
-    monkeypatch.setattr(runner, "_SECONDS_PER_WORKER", 1e-9)
+    monkeypatch.setattr(local, "_SECONDS_PER_WORKER", 1e-9)
     pooled = protocol_sim.run(folder / "swept.toml", jobs=2, **code)
     pd.testing.assert_frame_equal(pooled.summary, alone.summary, check_exact=True)
     assert pooled.warnings == alone.warnings
@@ -346,7 +347,7 @@ def test_an_exception_shows_its_traceback_and_the_time(changes, engine, time_ms)
 
 
 def test_an_exception_comes_back_from_a_worker(monkeypatch):
-    monkeypatch.setattr(runner, "_SECONDS_PER_WORKER", 1e-9)
+    monkeypatch.setattr(local, "_SECONDS_PER_WORKER", 1e-9)
     with pytest.raises(UserCodeError, match=r"(?s)simulated time 2\.35 ms.*on purpose"):
         protocol_sim.run(scenario({"relay.rule": "bad"}), jobs=2, plugins=BAD)
 

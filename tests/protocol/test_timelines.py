@@ -184,6 +184,34 @@ def test_timers():
     assert lines[4:7] == ["1.050 1 claim s1", "1.102 1 copy s1", "1.352 2 receive s1 from 1 3"]
 
 
+def test_an_early_timer_starts_the_phase_after_the_first_claim_or_skips_it():
+    early = {"exchange.method": "timer", "exchange.early": True}
+    lines = timeline(setting("bi", TWO, [0.6, 0.4], early))
+    assert lines[4:7] == ["1.050 1 claim s1", "1.052 1 copy s1", "1.302 2 receive s1 from 1 3"]
+    assert timeline(setting("bi", TWO | {(0, 1): 4}, [0.6, 0.4], early))[-1] == "1.102 2 outage"
+
+
+@pytest.mark.parametrize(
+    ("changes", "times"),
+    [
+        ({}, ["1.000", "1.024", "1.274", "1.298"]),
+        (
+            {"exchange.request_ms": 0, "exchange.sensing_ms": 0},
+            ["1.000", "1.000", "1.250", "1.250"],
+        ),
+    ],
+)
+def test_rescue_asks_in_turn_and_the_first_who_can_answers(changes, times):
+    """Only user 3 can help, and its link to user 2 is too weak."""
+    lines = timeline(setting("rescue", THREE, [0.6, 0.3, 0.1], changes))
+    assert [line for line in lines if "request" in line or "copy" in line] == [
+        f"{times[0]} 1 request",
+        f"{times[1]} 3 copy s1 from 1",
+        f"{times[2]} 2 request",
+    ]
+    assert lines[-1] == f"{float(times[3]) + 0.02 * (not changes):.3f} 2 outage"
+
+
 def test_on_demand_frames_are_short_when_nobody_asks():
     method = {"exchange.method": "on-demand"}
     asked = timeline(setting("bi", TWO, [0.6, 0.4], method), frames=2)

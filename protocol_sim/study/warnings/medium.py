@@ -1,0 +1,70 @@
+"""Settings of the sidelink's access that can change nothing, or that leave no room for reports."""
+
+from collections.abc import Iterator
+
+from protocol_sim.execution.jobs import Job
+from protocol_sim.scenario.model.settings import COOPERATIVE, RESCUE
+from protocol_sim.scenario.scenario import Scenario
+from protocol_sim.scenario.writing import chosen_keys
+
+
+def of_medium(job: Job) -> Iterator[str]:
+    """What the scenario alone shows."""
+    scenario, exchange = job.scenario, job.scenario.exchange
+    if not (job.plugins.classes or job.plugins.script):  # which may read anything
+        for key, cause in _idle(scenario):
+            if chosen_keys(scenario, [key]):
+                yield f"{key} has no effect {cause}"
+    if job.scheme != "bi" or not _contends(scenario):
+        return
+    air_ms = job.timetable.lengths.report_air / 1e6
+    if exchange.access == "csma" and exchange.limit_ms is not None and exchange.limit_ms <= air_ms:
+        yield (
+            f"exchange.limit_ms = {exchange.limit_ms:g} leaves no time to sense the medium and "
+            f"send a report of {air_ms:g} ms, so none is ever sent"
+        )
+    if others := scenario.sidelink.neighbours:
+        load = others.count * others.rate_hz * others.packet_ms / 1000
+        if load >= 1:
+            yield (
+                f"sidelink.neighbours offer {load:.3g} times the air time that there is, so the "
+                "medium is saturated and a higher rate_hz changes little"
+            )
+
+
+def _contends(scenario: Scenario) -> bool:
+    exchange = scenario.exchange
+    return (
+        "bi" in scenario.schemes and exchange.method != "timer" and exchange.access != "scheduled"
+    )
+
+
+def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """Each key that can change nothing, with the reason, where some scheme reads its table."""
+    exchange, sidelink, bi = scenario.exchange, scenario.sidelink, "bi" in scenario.schemes
+    timers, contends = bi and exchange.method == "timer", _contends(scenario)
+    if timers:
+        for key in ("access", "window", "limit_ms"):
+            yield f"exchange.{key}", "on the timer method, which has no reports"
+    elif bi:
+        if exchange.access != "csma":
+            yield "exchange.limit_ms", 'unless exchange.access = "csma"'
+        if not contends:
+            yield "exchange.window", "under scheduled access"
+        elif exchange.access == "csma" and scenario.timing.radio == "802.15.4":
+            yield "exchange.window", "on 802.15.4, whose standard fixes the backoff"
+    if set(COOPERATIVE).isdisjoint(scenario.schemes):
+        return
+
+    senses = timers or (contends and exchange.access == "csma")
+    rescues = not set(RESCUE).isdisjoint(scenario.schemes)
+    misses = exchange.loss or exchange.threshold_db is not None or scenario.events
+    hides = rescues and (sidelink.sense_db is not None or scenario.events)
+    if not (senses or rescues):
+        yield "sidelink.sense_db", "where nobody senses: that is under csma, timers and rescue"
+    if not (timers or contends or (bi and misses) or hides):
+        yield "sidelink.capture_db", "where transmissions never overlap"
+    if not contends:
+        yield "sidelink.neighbours", 'on reserved slots; they meet reports under "aloha" or "csma"'
+    elif sidelink.capture_db is None and sidelink.sense_db is None:
+        yield "sidelink.neighbours.snr_db", "without sidelink.capture_db or sidelink.sense_db"

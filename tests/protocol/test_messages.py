@@ -1,0 +1,226 @@
+"""Protocols made of messages, on steady links, against timelines worked out by hand."""
+
+import math
+
+import pytest
+from outcomes_for_tests import STEADY, Outcome, timeline, within_error
+
+import protocol_sim as ps
+
+pytestmark = pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
+
+FEW = STEADY | {"frames": 4}
+
+
+def protocol(by_user=None, by_bs=None, allocate=None, open_ms=(1,)):
+    """A scheme with one open slot, from functions of the user and of the BS."""
+
+    class Deciding(ps.Controller):
+        def allocate(self):
+            return allocate and allocate(self.bs)
+
+        def take_part(self):
+            return by_bs and by_bs(self.bs)
+
+    class Mine(ps.Scheme):
+        name, controller = "mine", Deciding
+
+        @classmethod
+        def lay_out(cls, plan):
+            plan.add_open(*open_ms)
+
+        def take_part(self):
+            self.user.receive()
+            return by_user and by_user(self.user)
+
+    return {"scheme": "mine", "plugins": [Mine]}
+
+
+def ask_and_answer(user):
+    if user.needs_help:
+        yield user.send("help", bits=8, power=2)
+    elif request := (yield user.listen()):
+        yield user.forward(request.sender, to=request.sender, power=0.5)
+
+
+def test_a_frame_lasts_as_long_as_its_messages_and_they_are_paid_for():
+    code = protocol(ask_and_answer)
+    assert timeline({}, "direct message copy deliver", frames=2, **code)[:6] == [
+        (0, "direct", 0),
+        (1, "deliver", 2),
+        (1, "message", 1),
+        (1.05, "copy", 2),
+        (1.3, "deliver", 1),
+        (1.3, "direct", 0),
+    ]
+    run = Outcome(FEW, **code)
+    assert [run.value("energy_uj", user) for user in (1, 2)] == pytest.approx([1, 1.25])
+    assert run.value("overhead", "all") == pytest.approx(0.05 / 1.3)
+    assert run.value("signalling_bits", "all") == 8
+    assert math.isnan(run.value("rate"))
+    assert Outcome(FEW | {"users.target_rates": 0.1}, **code).value("cycle_ms", "all") == 1
+
+
+def test_messages_can_be_lost():
+    code, weak = protocol(ask_and_answer), 10 * math.log10(2 * 1000 / 5.3**2)
+    for margin_db, outage in (-0.1, 0), (0.1, 1):
+        threshold = {"exchange.threshold_db": weak + margin_db}
+        assert Outcome(FEW | threshold, **code).value("outage") == outage
+    run = Outcome(STEADY | {"frames": 500, "exchange.loss": 0.3}, **code)
+    assert within_error(run.value("outage"), 0.3, 500)
+
+
+@pytest.mark.parametrize(("timeout_ms", "got"), [(0.049, None), (0.05, "hi"), (5, "hi")])
+def test_a_message_that_arrives_as_the_time_runs_out_is_heard(timeout_ms, got):
+    heard = []
+
+    def by_user(user):
+        message = yield user.listen(timeout_ms)
+        heard.append((message and message.payload, round(user.left_ms, 6)))
+
+    def by_bs(bs):
+        yield bs.send("hi")
+
+    Outcome(STEADY | {"frames": 1}, **protocol(by_user, by_bs))
+    assert heard == [(got, round(1 - min(timeout_ms, 0.05), 6))] * 2
+
+
+@pytest.mark.parametrize(("second_ms", "senders"), [(0.1, [1, 2]), (0.101, [1])])
+def test_sensing_cannot_prevent_a_tie(second_ms, senders):
+    def by_user(user):
+        if not (yield user.sense(0.1 if user.number == 1 else second_ms)):
+            yield user.send(None)
+
+    log = timeline({}, "message miss", frames=1, **protocol(by_user))
+    assert [node for _, event, node in log if event == "message"] == senders
+    assert sum(event == "miss" for _, event, _ in log) == 4 * (len(senders) - 1)
+
+
+def test_a_message_can_go_by_the_access_rule():
+    def by_user(user):
+        user.record("sent", (yield user.send("hello", contend=True)))
+
+    changes = STEADY | {"frames": 400, "exchange.access": "aloha", "exchange.window": 4}
+    run = Outcome(changes, **protocol(by_user, open_ms=[0.05]))
+    assert within_error(run.value("sent"), 1 / 4, 400)
+    assert run.value("airtime_ms") == pytest.approx(0.05 * run.value("sent"))
+
+
+def test_the_bs_sets_users_order_power_and_rates_from_what_it_heard():
+    def by_user(user):
+        if user.number == 2:
+            yield user.send(user.snr, to=0)
+
+    def allocate(bs):
+        if bs.messages:
+            bs.serve([2], power=[0.5], rates=[math.log2(1 + bs.messages[0].payload / 2) - 0.001])
+
+    run = Outcome(FEW | {"window_ms": 1.05}, **protocol(by_user, allocate=allocate))
+    assert run.windows("power", 2) == pytest.approx([0.2, 0.5, 0.5, 0.5])
+    assert run.windows("goodput", 2)[1] * 1.05 == pytest.approx(math.log2(51) - 0.001, abs=1e-4)
+    assert run.windows("outage", 1) == pytest.approx([1, *[math.nan] * 3], nan_ok=True)
+
+    swapped = protocol(allocate=lambda bs: bs.serve([2, 1], rates=[0.5, 0.5]))
+    assert timeline({}, "decode", frames=1, **swapped) == [(1, "decode", n) for n in (1, 1, 2)]
+
+
+def test_on_a_separate_band_the_users_keep_a_frame_until_they_are_free():
+    changes = {"sidelink.band": "separate", "timing.cooperative_ms": 1.45}
+    code = protocol(ask_and_answer, open_ms=[2])
+    log = timeline(changes, "direct message", **code)
+    assert [time for time, event, _ in log if event == "direct"] == [0, 1, 2.5]
+    assert [time for time, event, _ in log if event == "message"] == [1, 2.5, 4]
+    assert Outcome(FEW | changes, **code).value("cycle_ms", "all") == (1 + 3 * 1.5) / 4
+
+
+def test_a_frame_that_would_end_after_the_duration_is_left_out():
+    code = protocol(ask_and_answer)
+    for duration_ms, frames in (3.9, 3), (3.899, 2):
+        changes = STEADY | {"duration_ms": duration_ms, "traffic.retries": 1}
+        run = Outcome(changes | {"traffic.warmup_frames": 0}, **code)
+        assert run.value("arrivals") == run.value("delivered") == frames
+
+
+def test_a_script_can_wait_for_a_frame_to_close():
+    seen = []
+
+    def script(sim):
+        while True:
+            entry = yield sim.next("close")
+            seen.append((entry.frame, sim.now_ms))
+            sim.set({"users.target_rates": 0.1})
+
+    Outcome(FEW, script=script, **protocol(ask_and_answer))
+    assert seen == [(0, 1.3), (1, 2.3), (2, 3.3), (3, 4.3)]
+
+
+def test_a_dedicated_relay_serves_the_built_in_schemes():
+    cell = {"users.positions_m": [[63, 0], [10, 0], [64, 0]], "power.split": [0.8, 0, 0.2]}
+    changes = FEW | cell | {"users.target_rates": [1.5, 1, 1], "relay.dedicated": [2]}
+    for scheme, outage in {"bi": 0, "uni": 0, "rescue": 0, "noma": 1}.items():
+        run = Outcome(changes, scheme)
+        assert [run.value("outage", user) for user in (1, 3)] == [outage] * 2
+        assert math.isnan(run.value("outage", 2))
+        assert outage or run.value("relay_share", 2) == 1
+
+
+def test_in_a_large_cell_only_the_members_wake_and_each_keeps_its_state():
+    woken = []
+
+    class Counting(ps.Scheme):
+        name, turns = "counting", 0
+
+        def take_part(self):
+            self.turns += 1
+            woken.append(self.user.number)
+            self.user.record("turns", self.turns)
+
+    cell = {"users.gains_db": list(range(20)), "groups.size": 2, "frames": 30}
+    run = Outcome(cell, "counting", [Counting])
+    assert woken == [1, 2] * 30
+    assert {run.value("turns", user) for user in range(1, 21)} == {2}
+
+
+def sends_twice(user):
+    user.send(1)
+    yield user.send(2)
+
+
+def steps(step):
+    def take_part(node):
+        yield step(node)
+
+    return take_part
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({"by_user": sends_twice}, "still sending"),
+        ({"by_user": steps(lambda user: user.send(1, to=7))}, "cannot send to 7"),
+        ({"by_user": steps(lambda user: user.send(1, power=-1))}, "cannot be -1"),
+        ({"by_user": steps(lambda user: user.send(1)), "open_ms": [0.01]}, "only 0.01 ms left"),
+        ({"by_user": steps(lambda user: user.forward(1))}, "does not hold signal 1"),
+        ({"by_user": steps(lambda user: user.wait(2))}, "user 1 still waits in frame 0"),
+        ({"by_user": steps(lambda user: 5)}, "cannot wait for 5"),
+        ({"by_user": lambda user: setattr(user, "snr", 9)}, "no setter"),
+        ({"allocate": lambda bs: bs.send(1)}, "no open slot is under way"),
+        ({"allocate": lambda bs: bs.serve([1, 1])}, "must be different users"),
+        ({"allocate": lambda bs: bs.serve(power=[0.9, 0.9])}, "sum to at most 1"),
+        ({"allocate": lambda bs: bs.serve(rates=[1])}, "an entry for each"),
+        ({"allocate": lambda bs: [0.5, 0.5]}, "must call bs.serve"),
+        ({"by_bs": lambda bs: bs.serve([1])}, "from the controller's allocate"),
+        ({"open_ms": [math.inf]}, "longest_ms must not be"),
+    ],
+)
+def test_what_cannot_be_expressed_is_an_error(parts, message):
+    with pytest.raises(ps.UserCodeError, match=message):
+        Outcome(FEW, **protocol(**parts))
+
+
+def test_a_misspelt_hook_and_a_loose_controller_are_refused():
+    misspelt = type("Mine", (ps.Scheme,), {"name": "mine", "takePart": lambda self: None})
+    with pytest.raises(ps.ScenarioError, match="`takePart` should be `take_part`"):
+        Outcome(FEW, "mine", [misspelt])
+    with pytest.raises(ps.ScenarioError, match="give a Scheme `controller = Loose`"):
+        Outcome(FEW, "bi", [type("Loose", (ps.Controller,), {})])
