@@ -18,6 +18,7 @@ from protocol_sim.scenario.states import states
 from protocol_sim.study.warnings.channels import of_channels
 from protocol_sim.study.warnings.idle import idle_settings
 from protocol_sim.study.warnings.links import of_links
+from protocol_sim.study.warnings.medium import of_medium
 from protocol_sim.study.warnings.saturation import saturated
 from protocol_sim.study.warnings.targets import impossible_rates
 from protocol_sim.study.warnings.time import extra_frames
@@ -43,6 +44,7 @@ def before(job: Job) -> Iterator[str]:
     yield from _few_units(scenario, layout)
     yield from of_channels(scenario, layout, timetable)
     yield from of_links(job)
+    yield from of_medium(job)
     yield from idle_settings(job, met)
     yield from saturated(job)
 
