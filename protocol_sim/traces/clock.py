@@ -60,6 +60,7 @@ def nanoseconds(table: Table, unit: str | None) -> tuple[int, Ints]:
 def _unit_in(name: str) -> str:
     """The unit in a name such as `time_ms`, `Time (us)` or `elapsedNanos`; else seconds."""
     text = re.sub(r"(milli|micro|nano) ", r"\1", " ".join(words(name)))
+    text = re.sub(r"\b\d+ \w+", "", text)  # as in the title "Walk of 10 min"
     parts = [word.removeprefix("timestamp").removeprefix("time") for word in text.split()]
     return next((_UNITS[word] for word in parts if word in _UNITS and text != "h"), "s")
 

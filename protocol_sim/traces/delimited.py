@@ -21,7 +21,16 @@ from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.traces.cells import Cells, Numbers
 from protocol_sim.traces.header import HEAD, Header, check_line, find_header, split
 from protocol_sim.traces.stamps import is_stamp, read_times
-from protocol_sim.traces.table import Table, Wanted, check_rows, excerpt_runs, find, first
+from protocol_sim.traces.table import (
+    Column,
+    Excerpt,
+    Table,
+    Wanted,
+    check_rows,
+    excerpt_runs,
+    find,
+    first,
+)
 
 _MAYBE_COMMENT = re.compile(r"\n *([#%].*)")
 _SPREADSHEET_ERROR = re.compile(r"#(?:[\w/]+[!?]|n/[adb]|nv|#{2,7})", re.IGNORECASE)
@@ -45,26 +54,21 @@ def read_delimited(text: str, wanted: Wanted) -> Table:
     rows = _Rows(text, header, sorted(set(places.values())), numeric_first=0 in numeric)
     numbers = Numbers(header.delimiter, wanted.missing)
     excerpt = rows.excerpt()
-    labels = None if wanted.device is None else places[wanted.device]
-    stamped = {p for p in numeric if any(is_stamp(cell.lower()) for cell in excerpt[p][1][:1])}
-    plain = numeric - (stamped - {places[column] for column in wanted.values})
-    mark = numbers.plain_mark(cell for place in plain for cell in excerpt[place][1])
-    plainly = (
-        _Plain(plain, mark, numbers.missing_spellings) if mark and labels not in plain else None
-    )
-    found, lines = rows.columns(plainly)
+    found, lines = rows.columns(_plain(wanted, places, excerpt, numbers))
 
     used = ~np.logical_and.reduce([numbers.missing(found[place]) for place in numeric])
     if wanted.time is None:
         used = _counted(used, lines, lone_column=len(header.names) == 1)
     if not used.all():
         found, lines = {place: column[used] for place, column in found.items()}, lines[used]
-    devices = found[labels] if labels is not None else None
+    times, time_name = None, ""
+    if wanted.time is not None:
+        times = read_times(found[places[wanted.time]], lines, numbers)
+        time_name = header.names[places[wanted.time]]
+    devices = None if wanted.device is None else found[places[wanted.device]]
     table = Table(
-        times=None
-        if wanted.time is None
-        else read_times(found[places[wanted.time]], lines, numbers),
-        time_name="" if wanted.time is None else header.names[places[wanted.time]],
+        times=times,
+        time_name=time_name,
         values=[numbers.read(found[places[column]]) for column in wanted.values],
         devices=devices.rows_by_text() if isinstance(devices, Cells) else {},
         lines=lines,
@@ -73,6 +77,21 @@ def read_delimited(text: str, wanted: Wanted) -> Table:
     )
     numbers.check()
     return table
+
+
+def _plain(
+    wanted: Wanted, places: dict[Column, int], excerpt: Excerpt, numbers: Numbers
+) -> _Plain | None:
+    """The columns of numbers, if the excerpt shows nothing unusual in any of them."""
+    plain = {places[column] for column in wanted.values}
+    if wanted.time is not None:
+        _, times = excerpt[places[wanted.time]]
+        if not (times and is_stamp(times[0].lower())):
+            plain.add(places[wanted.time])
+    if wanted.device is not None and places[wanted.device] in plain:
+        return None
+    mark = numbers.plain_mark(cell for place in plain for cell in excerpt[place][1])
+    return _Plain(plain, mark, numbers.missing_spellings) if mark else None
 
 
 def _counted(filled: Bools, lines: Ints, *, lone_column: bool) -> Bools:
@@ -122,7 +141,7 @@ class _Rows:
             for place, column in zip(self._places, columns, strict=True)
         }, lines
 
-    def excerpt(self) -> list[tuple[str, list[str]]]:
+    def excerpt(self) -> Excerpt:
         """Every column's name, and its cells in some runs of rows."""
         names, delimiter = self._header.names, self._header.delimiter
         starts = (start for run in excerpt_runs(len(self._starts)) for start in self._starts[run])

@@ -101,6 +101,9 @@ def _time_of_day(cells: Cells, match: re.Match[str]) -> Ints:
 
     hour, minute, second = map(whole, ("hour", "minute", "second"))
     cells.refuse((hour > 23) | (minute > 59) | (second > 59), _ADVICE)
+    like_a_date = not (match["date"] or match["fraction"] or match["mark"] == ":")
+    if like_a_date and np.ptp(hour) and not np.ptp(second):
+        raise _fault(cells, "may be a date; write a time of day with colons")
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "pm")
     seconds = 3600 * hour + 60 * minute + second

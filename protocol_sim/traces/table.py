@@ -17,6 +17,7 @@ MAX_BYTES = 256 * 2**20
 MAX_ROWS = 10_000_000
 
 Column = str | int  # a name, or a number counted from 1
+Excerpt = Sequence[tuple[str, list[str]]]  # each column's name, and its cells in some runs of rows
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Table:
     time_name: str = ""  # as the file spells it
     devices: Mapping[str, Ints] = field(default_factory=dict)  # the rows of each, as they appear
     lines: Ints | None = None  # where each row stands in a text file
-    excerpt: Sequence[tuple[str, list[str]]] = ()  # runs of rows: each column's name and cells
+    excerpt: Excerpt = ()
     places: Mapping[Column, int] = field(default_factory=dict)  # of the wanted ones, in `excerpt`
 
     def place(self, row: int) -> str:
