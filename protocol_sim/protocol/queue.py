@@ -22,7 +22,6 @@ from protocol_sim.frame.traffic import (
     Terms,
     history_table,
 )
-from protocol_sim.frame.traffic import LONGEST_QUEUE as LONGEST_QUEUE
 from protocol_sim.scenario.scenario import Scenario
 
 
@@ -47,6 +46,7 @@ class Queue:
         self._now_ns = self._area = self._arrived = self._numbered = 0
         self._lost = [0] * len(LOSS_CAUSES)
         self._history: list[Entry] = []
+        self._entered = 0, 0, 0  # the history's rows, the packets and the time at the last entry
         self.configure(scenario, 0, present=True)
 
     def __len__(self) -> int:
@@ -109,14 +109,23 @@ class Queue:
         ledger = (self._arrived, self._area, *self._lost)
         self._arrived = self._area = 0
         self._lost = [0] * len(LOSS_CAUSES)
+        self._entered = len(self._history), self._numbered, self._now_ns
         return ledger
 
     def take_history(self, ends: bool) -> list[Entry]:
-        """What befell the packets since the last call; if the timeline `ends`, those left too."""
+        """What befell the packets, as far as the ledger goes; if the timeline `ends`, who is left.
+
+        A frame that overruns the timeline's end has no entry in the ledger, and leaves no trace.
+        """
+        rows, numbered, now = self._entered
+        history, self._history = self._history[:rows], self._history[rows:]
+        self._entered = 0, numbered, now
         if ends:
-            for packet in (*self._in_flight, *self._waiting):
-                self._note(packet, QUEUED, self._now_ns)
-        history, self._history = self._history, []
+            left = [(each.number, each.arrival_ns) for each in (*self._in_flight, *self._waiting)]
+            left += [(entry.packet, entry.arrival_ns) for entry in self._history]
+            for number, arrival_ns in left:
+                if number <= numbered:
+                    history.append(Entry(self._user, number, 0, QUEUED, arrival_ns, 0, now))
         return history
 
     def _gap(self) -> float:

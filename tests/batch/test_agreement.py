@@ -1,81 +1,31 @@
 """The two engines share draws and radio rules but no protocol logic, so each checks the other."""
 
+from unittest import mock
+
 import numpy as np
+import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings
+from random_scenarios import if_allowed, pick, scenarios, timelines
 from scenarios_for_tests import scenario
 
 from protocol_sim.batch import engine as batch
-from protocol_sim.execution.jobs import plan_job, simulate
+from protocol_sim.execution.jobs import plan_job
+from protocol_sim.execution.simulate import simulate
+from protocol_sim.scenario.model.settings import SCHEMES
 from protocol_sim.study.rows import rows_of
 
-SCHEMES = ["bi", "uni", "noma", "oma", "csit-noma", "csit-coop"]
-CHANNELS = [
-    {},
-    {},
-    {"channel.rician_k": 3, "sidelink.nakagami_m": 0.7},
-    {"channel.coherence_ms": 2.2},
-    {"channel.model": "jakes", "channel.doppler_hz": 150},
-    {"channel.model": "gauss-markov", "channel.correlation_ms": 3, "sidelink.model": "block"},
-    {"sidelink.model": "jakes", "sidelink.doppler_hz": 900},
-    {"channel.shadowing_db": 6, "sidelink.shadowing_db": 4},
-]
-
-
-def pick(*values):
-    return st.sampled_from(values)
-
-
-@st.composite
-def scenarios(draw):
-    users = draw(st.integers(1, 5))
-    coordinate = st.integers(-50, 50)
-    placement = draw(
-        st.one_of(
-            st.lists(st.tuples(coordinate, coordinate), min_size=users, max_size=users).map(
-                lambda points: {"users.positions_m": points}
-            ),
-            pick(3, 40).map(lambda drops: {"users.ring": {"count": users, "drops": drops}}),
-        )
-    )
-    keys = {
-        "seed": st.integers(0, 1000),
-        "cell.snr_db": pick(8, 15, 22),
-        "users.target_rates": st.lists(pick(0.2, 0.5, 0.9), min_size=users, max_size=users),
-        "users.order": pick("given", "given", "mean-gain", "random"),
-        "receiver.sic_residual": pick(0, 0.03),
-        "sidelink.snr_db": pick(None, -5, 5, np.inf),
-        "sidelink.combining": pick("selection", "mrc"),
-        "sidelink.band": pick("shared", "separate"),
-        "timing.direct_ms": pick(1, 0.3),
-        "timing.exchange_slot_ms": pick(None, 0, 0.2),
-        "timing.cooperative_ms": pick(None, 0, 1),
-        "timing.radio": pick(None, None, "wifi"),
-        "exchange.method": pick("round-robin", "round-robin", "timer", "on-demand"),
-        "exchange.loss": pick(0, 0.3),
-        "exchange.threshold_db": pick(None, 3),
-        "exchange.bits": pick(None, 0, 2),
-        "exchange.period": pick(1, 1, 3),
-        "exchange.sensing_ms": pick(None, 0, 0.02),
-        "feedback.bits": pick(None, 1),
-        "feedback.period": pick(1, 1, 4),
-        "feedback.slot_ms": pick(0.05, 0),
-        "feedback.delay_ms": pick(0, 2.5),
-    }
-    chosen = placement | draw(st.fixed_dictionaries(keys)) | draw(pick(*CHANNELS))
-    if "users.ring" not in chosen and (
-        chosen["users.order"] == "random" or "channel.shadowing_db" in chosen
-    ):
-        chosen["users.drops"] = 4
-    return scenario({"frames": 120} | chosen)
+ANY_SCHEME = pick("bi", "bi", "bi", "csit-coop", *SCHEMES)
 
 
 def tables(setting, scheme, engine):
-    job, rows = plan_job(setting, scheme, engine), []
-    tally = simulate(job, 0, rows.append)
-    records = {name: np.concatenate([block[name] for block in rows]) for name in rows[0]}
-    return rows_of(job, tally).tables | {"records": records}
+    job, frames, packets = plan_job(setting, scheme, engine), [], []
+    found = rows_of(job, simulate(job, 0, frames.append, packets.append)).tables
+    found["records"] = pd.concat(map(pd.DataFrame, frames), ignore_index=True)
+    if packets:
+        rows = pd.concat(map(pd.DataFrame, packets))
+        found["packets"] = rows.sort_values(list(rows), ignore_index=True)
+    return found
 
 
 def assert_engines_agree(setting, scheme):
@@ -94,12 +44,42 @@ def assert_engines_agree(setting, scheme):
                 np.testing.assert_array_equal(ours, theirs, err_msg=f"{name}.{column}")
 
 
-@settings(max_examples=200)
-@given(scenarios(), pick("bi", "bi", "bi", "csit-coop", *SCHEMES))
+def runs_on_both(setting, scheme):
+    allowed = if_allowed(setting, {"schemes": [scheme]}).schemes == (scheme,)
+    return allowed and batch.obstacle(setting, scheme) is None
+
+
+@settings(max_examples=150)
+@given(scenarios(), ANY_SCHEME)
 def test_engines_agree_frame_by_frame(setting, scheme):
-    if plan_job(setting, scheme).engine == "event":
-        setting = setting.replace({"exchange.method": "timer"})
+    assume(runs_on_both(setting, scheme))
     assert_engines_agree(setting, scheme)
+
+
+@settings(max_examples=100)
+@given(timelines(), ANY_SCHEME, pick(8, 1024))
+def test_engines_agree_with_queues_events_and_windows(setting, scheme, block):
+    assume(runs_on_both(setting, scheme))
+    with mock.patch.object(batch, "block_frames", return_value=block):
+        assert_engines_agree(setting, scheme)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"traffic.model": "poisson", "traffic.rate_hz": 400, "traffic.retries": 2},
+        {
+            "traffic.retries": 3,
+            "traffic.chase": True,
+            "cell.snr_db": 6,
+            "sidelink.band": "separate",
+        },
+        {"exchange.method": "on-demand", "channel.model": "jakes", "channel.doppler_hz": 50},
+    ],
+    ids=["queues", "chase", "on-demand"],
+)
+def test_engines_agree_over_long_blocks(changes):
+    assert_engines_agree(scenario({"frames": 1200} | changes), "bi")
 
 
 @pytest.mark.parametrize("scheme", ["bi", "csit-coop"])
