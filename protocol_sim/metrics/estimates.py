@@ -152,14 +152,17 @@ class Estimator(Means):
         return 0 if math.isnan(load) else load
 
     def _burst_tail(self, row: int) -> Estimate:
-        """The bursts seen may all be alike, and the next one longer."""
+        """The bursts seen may all be alike, and the next one far longer or shorter."""
         design, ratio = self.design, self.ratio("burst_tail", row)
         found, outage = self.mean("burst_tail", row, step=1), self.ratio("outage", row)
         if not ratio.base or not outage.value:
             return found
         if design.weighted:  # by a frame, throughout a drop with its usual part of the outage
             return widened(found, ratio, design.drops * (outage.error / outage.value) ** 2)
-        return widened(found, ratio, (design.cluster > 1) * design.cluster / ratio.base)
+        if design.cluster == 1:
+            return found
+        found = widened(found, ratio, design.cluster / ratio.base)
+        return widened(found, ratio, -ratio.value / ratio.base)
 
     def _age(self, row: int) -> Estimate:
         names = ("age_ms", "age_wait_ms", PER_UNIT + "age_wait_ms")
@@ -170,6 +173,11 @@ class Estimator(Means):
             return UNKNOWN  # the age outgrew a whole drop or replication
         if name == "age_ms":
             found = self.mean(name, row)
+            if self.design.cluster > 1 and ratio.base:  # a cluster of outages may be unseen
+                round_ms = self.ratio("cycle_ms").value * self.design.users / self.design.seats
+                found = widened(
+                    found, ratio, (self.design.cluster * round_ms) ** 2 / 2 / ratio.base
+                )
         else:
             step = self.ratio("cycle_ms").value + self.design.longest_wait_ms
             wait = self.mean(name, row, step * ratio.base / max(self.frames_carried(row), 1))
