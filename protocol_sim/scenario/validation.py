@@ -45,10 +45,12 @@ def _explained(error: ValidationError, data: dict[str, Any]) -> ScenarioError:
     if detail["type"] == "missing" and not isinstance(value, list):
         needs = "; it needs target_rates and the users' places" if key == "users" else ""
         return ScenarioError(f"{key}: is missing{needs}")
+    kinds = dict.fromkeys(_KINDS.get(item["type"]) for at, _, item in found if at == steps)
+    forms = [kind for kind in kinds if kind]
     if detail["type"] not in _KINDS:
-        return fault(key, value, _cause(detail, key, value))
-    kinds = dict.fromkeys(_KINDS[item["type"]] for at, _, item in found if at == steps)
-    return fault(key, value, f"must be {' or '.join(kinds)}{_hint(key, value)}")
+        others = f", or else {' or '.join(forms)}" * bool(forms and "literal" in detail["type"])
+        return fault(key, value, _cause(detail, key, value) + others)
+    return fault(key, value, f"must be {' or '.join(forms)}{_hint(key, value)}")
 
 
 def _located(detail: dict[str, Any], data: Any) -> tuple[list[str], Any]:
