@@ -62,7 +62,7 @@ class Drop:
 class Drops:
     """Finds the drops under consecutive blocks of frames, solving each drop only once."""
 
-    grouped = False  # whether the engine must count copies frame by frame, for a map of the groups
+    grouped = False  # whether the engine must count copies frame by frame, as the users change
 
     def __init__(
         self,
@@ -87,11 +87,7 @@ class Drops:
             return self._drop, None
         return self._drop, self._layout.drop_of(first + np.arange(count)) - low
 
-    def anew(self) -> "Drops":
-        """A copy that has solved nothing yet, for settings that have changed."""
-        return Drops(self.scenario, self._scheme, self.orthogonal, self._layout, self._bias)
-
-    def settle(self, scenario: Scenario, placement: Placement, first_drop: int = 0) -> Drop:
+    def _settle(self, scenario: Scenario, placement: Placement, first_drop: int) -> Drop:
         """The mean SNRs and the allocation for these drops."""
         mean = mean_snr(scenario, placement)
         if scenario.power.objective is None:
@@ -127,9 +123,9 @@ class Drops:
     def _draw(self, first: int, count: int) -> Drop:
         scenario = self.scenario
         if self._bias is None:
-            return self.settle(scenario, place(scenario, first, count), first)
+            return self._settle(scenario, place(scenario, first, count), first)
         given, weight = self._bias(first, count)
-        drop = self.settle(scenario, place(scenario, first, count, given), first)
+        drop = self._settle(scenario, place(scenario, first, count, given), first)
         return replace(drop, weight=weight)
 
 

@@ -22,7 +22,8 @@ def check_ranks(scenario: Settings) -> None:
             raise bad(scenario, "users.pick", cause)
     if users.order != "instant":
         return
-    stale = not scenario.channel.per_frame and any(name in CSIT for name in scenario.schemes)
+    changing = scenario.events or not scenario.channel.per_frame
+    stale = changing and any(name in CSIT for name in scenario.schemes)
     _refuse(
         scenario,
         'users.order = "instant"',
@@ -30,7 +31,7 @@ def check_ranks(scenario: Settings) -> None:
             "[groups]": scenario.groups,
             "queues or retries, as a packet waits for a user and not a rank": has_queues(scenario),
             "power.objective; give power.split by rank": scenario.power.objective,
-            "a csit scheme on a time-varying channel, as the BS knows the order already": stale,
+            "a csit scheme on a time-varying channel or under timed events": stale,
         },
     )
 
