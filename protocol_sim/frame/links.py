@@ -120,10 +120,6 @@ class Fading:
         seed = self._scenario.seed
         return FrameDraws(seed, Purpose.FRAME_FADING, self._timeline, self._ends, fills)
 
-    def at(self, link: int, times_ns: Ints) -> Floats:
-        """The power of the family's `link`-th link at the given times."""
-        return self.between(self._ends[link], times_ns)
-
     def all_at(self, times_ns: Ints) -> Floats:
         """[links, times]: the power of every link of the family."""
         if self._together:
@@ -132,13 +128,17 @@ class Fading:
 
     def among(self, links: Ints, times_ns: Ints) -> Floats:
         """[rows, n]: the power of `links`, [rows, n], at the times [n]. One past the last is 0."""
+        power: Floats
         if self._together:
             real = links < len(self._ends)
             power = self._together(links * real, times_ns)
             power *= real
             return power
-        ends = np.array([*self._ends, (0, 0)])
-        return self.gather(ends[links, 0], ends[links, 1], times_ns)
+        power = np.zeros(links.size)
+        for link, places in by_label(links.T):  # frame by frame, so that each link's times rise
+            if link < len(self._ends):
+                power[places] = self.between(self._ends[link], times_ns[places // len(links)])
+        return np.ascontiguousarray(power.reshape(links.T.shape).T)
 
     def between(self, ends: Ends, times_ns: Ints) -> Floats:
         """The power of the link between two nodes, the lower number first, at the given times."""
@@ -157,19 +157,6 @@ class Fading:
             return self._instance(ends).power_once(time_ns)
         return float(self.between(ends, np.array([time_ns]))[0])
 
-    def gather(self, a: Ints | int, b: Ints | int, times_ns: Ints) -> Floats:
-        """The power between nodes `a` and `b` at each time, all broadcast; 0 where they are one."""
-        nodes = self._scenario.users.placed + 1
-        labels, times_ns = np.broadcast_arrays(
-            np.minimum(a, b) * nodes + np.maximum(a, b), times_ns
-        )
-        power, times_ns = np.zeros(labels.size), times_ns.ravel()
-        for label, places in by_label(labels):
-            low, high = divmod(label, nodes)
-            if low != high:
-                power[places] = self.between((low, high), times_ns[places])
-        return power.reshape(labels.shape)
-
     @cached_property
     def _together(self) -> Reader | None:
         if not (self._ends and issubclass(self._model, GaussianFading) and self._built_in):
@@ -184,7 +171,7 @@ class Fading:
         return False
 
     def _checked(self, ends: Ends, times_ns: Ints) -> Floats:
-        power = np.asarray(self._instance(ends).power(times_ns))
+        power: Floats = np.asarray(self._instance(ends).power(times_ns))
         if power.shape != times_ns.shape or np.iscomplexobj(power):
             raise ValueError(f"{self._model.__name__}.power must give one real power per time")
         if not np.all(np.isfinite(power) & (power >= 0)):
@@ -212,14 +199,12 @@ class Fading:
 class Links:
     """All links of one timeline, and the receivers at their ends.
 
-    Fading has rows for `size` users: by default the seats of a group, or else all who are placed.
+    Fading has a row for each seat of a group, or without groups for each user who is placed.
     """
 
-    def __init__(
-        self, scenario: Scenario, timeline: Timeline, models: Models, size: int | None = None
-    ) -> None:
+    def __init__(self, scenario: Scenario, timeline: Timeline, models: Models) -> None:
         self._scenario, self._timeline, self._seats = scenario, timeline, seats(scenario)
-        size = size or (self._seats if scenario.groups else scenario.users.placed)
+        size = self._seats if scenario.groups else scenario.users.placed
         downlinks = [(0, user) for user in range(1, size + 1)]
         drop = timeline.number if has_drops(scenario) else 0
         self.motion = motion = Motion(scenario, drop) if moves(scenario) else None

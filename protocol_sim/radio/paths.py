@@ -54,7 +54,8 @@ class Odometer:
 
     def at(self, times_s: Floats) -> Floats:
         leg = leg_at(self._times_s, times_s)
-        return self.readings[leg] + self.rates[leg] * (times_s - self._times_s[leg])
+        reading: Floats = self.readings[leg] + self.rates[leg] * (times_s - self._times_s[leg])
+        return reading
 
 
 def leg_at(starts: Floats, values: Floats) -> Ints:
@@ -146,7 +147,8 @@ class RandomWaypoint:
         )
 
     def _point(self, across: Floats, up: Floats) -> Array:
-        return self._corner + across * self._extent.real + 1j * up * self._extent.imag
+        point: Array = self._corner + across * self._extent.real + 1j * up * self._extent.imag
+        return point
 
 
 def speed_range(settings: Waypoint) -> tuple[float, float]:

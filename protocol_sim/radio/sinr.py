@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from protocol_sim.arrays import Array, Floats
 from protocol_sim.scenario.model.sections.channel import Channel
 
 Value = TypeVar("Value", float, Floats)
+Mean = TypeVar("Mean", bound=float | Floats)
 
 PERFECT = 1e200
 """The SNR of a perfect sidelink. It is finite so that `0 * snr` and `snr / snr` stay numbers."""
@@ -37,16 +38,10 @@ def acting_snr(settings: Channel, mean: float | Value, fading: Value) -> Value:
     return snr / (settings.impairment**2 * snr + 1) if settings.impairment else snr
 
 
-def estimated_mean(settings: Channel, mean: Value) -> Value:
+def estimated_mean(settings: Channel, mean: Mean) -> Mean:
     """A link's mean SNR once the error of its channel estimate counts as noise."""
     error = settings.csi_error
-    return mean * (1 - error) / (mean * error + 1) if error else mean
-
-
-def unimpaired(settings: Channel, snr: float | Floats) -> Floats:
-    """The SNR that impairment lowers to `snr`; inf at and beyond the ceiling `1 / k^2`."""
-    with np.errstate(divide="ignore"):
-        return np.divide(snr, np.fmax(1 - settings.impairment**2 * snr, 0))
+    return cast(Mean, mean * (1 - error) / (mean * error + 1)) if error else mean
 
 
 def threshold(rate: float | Floats) -> Floats:

@@ -73,7 +73,8 @@ def blockage_db(span: Span, normal: Floats) -> Floats:
         return np.zeros_like(normal)
     mean, spread = (9, 4.5) if span.high_m < _CAR_HEIGHT_M else (5, 4)
     far = np.maximum(15 * np.log10(span.length_m) - 41, 0)
-    return np.fmax(mean + far + spread * normal, 0)
+    loss_db: Floats = np.fmax(mean + far + spread * normal, 0)
+    return loss_db
 
 
 def _uma_los(span: Span) -> Floats:
@@ -126,7 +127,8 @@ def _open_office_sight(span: Span) -> Floats:
 
 
 def _street_sight(span: Span) -> Floats:
-    return np.fmin(1.05 * np.exp(-0.0114 * span.ground_m), 1)
+    probability: Floats = np.fmin(1.05 * np.exp(-0.0114 * span.ground_m), 1)
+    return probability
 
 
 def _highway_sight(span: Span) -> Floats:

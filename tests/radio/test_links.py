@@ -7,6 +7,7 @@ from scenarios_for_tests import scenario
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.links import Links, Models
 from protocol_sim.radio.fading.catalogue import MODELS
+from protocol_sim.radio.geometry import pairs
 from protocol_sim.radio.receivers.threshold import Threshold
 
 
@@ -27,12 +28,11 @@ def links_of(changes):
 )
 def test_links_read_together_are_those_read_alone(channel):
     links, times = links_of({"channel": channel}), np.arange(-20, 3000) * 1_350_000
-    for fading in links.direct, links.side:
-        alone = np.array([*(fading.at(link, times) for link in range(3)), 0 * times])
+    for fading, ends in (links.direct, [(0, 1), (0, 2), (0, 3)]), (links.side, pairs(3)):
+        alone = np.array([*(fading.between(link, times) for link in ends), 0 * times])
         assert np.array_equal(fading.all_at(times), alone[:3])
         chosen = np.random.default_rng(1).integers(4, size=(2, len(times)))
         assert np.array_equal(fading.among(chosen, times), np.take_along_axis(alone, chosen, 0))
-    assert np.array_equal(links.side.gather(np.array([[3], [1]]), 1, times), alone[[1, 3]])
     assert links.side.once((2, 3), int(times[7])) == alone[2, 7]
 
 

@@ -8,8 +8,9 @@ from scenarios_for_tests import scenario
 from scipy import stats
 
 from protocol_sim import Scenario
-from protocol_sim.radio.geometry import has_drops, mean_snr, place, side_snr
+from protocol_sim.radio.geometry import mean_snr, place, side_snr
 from protocol_sim.radio.sinr import to_db
+from protocol_sim.scenario.model.propagation import has_drops
 
 # 0 dBm over a noise of 0 dBm, so that an SNR in dB is minus the loss.
 BUDGET = {"tx_power_dbm": 0, "bandwidth_hz": 1, "noise_dbm_per_hz": 0, "carrier_hz": 5e9}

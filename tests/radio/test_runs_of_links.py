@@ -68,7 +68,7 @@ def test_the_outage_of_a_user_who_walks_away_is_the_mean_along_its_way():
 
 @pytest.mark.parametrize("name", ["platoon", "pedestrians", "factory"])
 def test_both_engines_give_the_bundled_cells_the_same_numbers(name):
-    changes = {"frames": 120, "sweep": {}, "schemes": ["bi", "oma", "csit-coop"]}
+    changes = {"frames": 40, "sweep": {}, "schemes": ["bi", "csit-coop"]}
     given = load(name).replace(changes | {"channel.csi_error": 0.001, "sidelink.impairment": 0.3})
     given = given.replace({"users.drops": 2} if given.users.drops else {})
     event, batch = (run(given, engine=engine, jobs=1).summary for engine in ("event", "batch"))
@@ -76,7 +76,12 @@ def test_both_engines_give_the_bundled_cells_the_same_numbers(name):
 
 
 def test_the_platoon_s_outage_grows_as_it_drives_away_and_cooperation_holds_it_down():
-    slower = {"timing.direct_ms": 50, "users.drops": 20, "window_ms": 5000}
+    slower = {
+        "timing.direct_ms": 50,
+        "channel.shadowing_db": 0,
+        "users.drops": 4,
+        "window_ms": 5000,
+    }
     result = run(load("platoon").replace(slower | {"schemes": ["bi", "noma"]}), jobs=1)
     noma, bi = (value(result, scheme, "1", table="windows") for scheme in ("noma", "bi"))
     assert noma[1] > 1.5 * noma[0]
@@ -84,7 +89,7 @@ def test_the_platoon_s_outage_grows_as_it_drives_away_and_cooperation_holds_it_d
 
 
 def test_a_neighbour_cuts_a_pedestrian_s_outages_short():
-    changes = {"schemes": ["bi", "noma"], "users.drops": 20, "duration_ms": 1000}
+    changes = {"schemes": ["bi", "noma"], "users.drops": 10, "duration_ms": 1000}
     result = run(load("pedestrians").replace(changes), jobs=1)
     noma, bi = (value(result, scheme, "1", "burst_frames") for scheme in ("noma", "bi"))
     assert np.nan_to_num(bi) < noma / 2

@@ -83,7 +83,7 @@ class Jakes(GaussianFading):
         if steady is None or any(each._steady != steady for each in links):
             return None
         gains = Scattering(np.array([link_key(each.link) for each in links]), steady[1])
-        return lambda which, times_ns: gains.at(which, times_ns * steady[0])
+        return lambda which, times_ns: gains.at(which, np.multiply(times_ns, steady[0]))
 
     @cached_property
     def _alone(self) -> Scattering:
@@ -92,8 +92,8 @@ class Jakes(GaussianFading):
 
     def _cycles(self, times_ns: Ints) -> Floats:
         if self._steady:
-            return times_ns * self._steady[0]
-        times_s = times_ns * 1e-9
+            return np.multiply(times_ns, self._steady[0])
+        times_s = np.multiply(times_ns, 1e-9)
         self._follow(times_s.max(initial=0))
         return self._odometer.at(times_s)
 

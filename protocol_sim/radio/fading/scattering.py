@@ -110,7 +110,7 @@ class Scattering:
 
 def _transformed(lines: Array, balance: float) -> Array:
     """Four short transforms, each a knot later than the last, are faster than a zero-padded one."""
-    knots = np.empty((len(lines), _LINES, 4), np.complex64)
+    knots: Array = np.empty((len(lines), _LINES, 4), np.complex64)
     np.fft.ifft(lines[:, None] * _shaping(balance), out=knots.transpose(0, 2, 1))
     return knots.reshape(len(lines), _KNOTS)
 
@@ -133,7 +133,8 @@ def _shaping(balance: float) -> Array:
 def _ring(share: float) -> Floats:
     """Clarke's spectrum for this share of the Doppler shift, integrated over each line's bin."""
     edges = np.arange(_LINES) - _CYCLES
-    return np.diff(np.arcsin(np.clip(edges / max(share * _CYCLES, 0.5), -1, 1))) / np.pi
+    power: Floats = np.diff(np.arcsin(np.clip(edges / max(share * _CYCLES, 0.5), -1, 1))) / np.pi
+    return power
 
 
 @cache

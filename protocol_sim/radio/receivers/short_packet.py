@@ -45,7 +45,8 @@ class ShortPacket(ReceiverModel):
             root = np.sqrt(dispersion)
             capacity -= (capacity - rate - margin * root) / (1 - margin * (1 - dispersion) / root)
         with np.errstate(over="ignore"):
-            return np.expm1(capacity)
+            needed: Floats = np.expm1(capacity)
+        return needed
 
     def _packet(self, target: float | Floats, share: float | Floats) -> tuple[Floats, Floats]:
         symbols = self.scenario.receiver.symbols

@@ -34,4 +34,5 @@ class Table(ReceiverModel):
     def needed(self, luck: Floats, target: float | Floats, share: float | Floats = 1.0) -> Floats:
         luck, *_ = np.broadcast_arrays(luck, target, share)
         sinr_db = np.interp(-to_db(luck), -self._bler_db, self._sinr_db, right=self._clean_db)
-        return from_db(sinr_db)
+        needed: Floats = from_db(sinr_db)
+        return needed

@@ -47,10 +47,10 @@ def of_links(job: Job) -> Iterator[str]:
         yield from of_motion(job, used)
     if scenario.receiver.model == "table":
         yield from _of_table(job)
-    for family, settings in used.items():
+    for table, settings in used.items():
         if settings.per_link and scenario.users.order in ("mean-gain", "random"):
             yield (
-                f"{family}.{next(iter(settings.per_link))} goes by the users' numbers after "
+                f"{table}.{next(iter(settings.per_link))} goes by the users' numbers after "
                 f'users.order = "{scenario.users.order}", not by the order in which they are listed'
             )
     for key, cause in _idle(scenario):
@@ -84,7 +84,7 @@ def _of_distances(scenario: Scenario, family: Family, ground_m: Floats) -> Itera
         rise_m = span.high_m - span.low_m
     length_m = np.hypot(ground_m, rise_m)
     matters = loss.standard or scenario.cell.path_loss_exponent
-    if matters and (which := _some(length_m < floor_m * (1 - 1e-9), family)):
+    if matters and (which := _some(scenario, family, length_m < floor_m * (1 - 1e-9))):
         yield (
             f"{which} are shorter than cell.min_distance_m = {floor_m:g}, down to "
             f"{length_m.min():.3g} m, and count as that long; lower it if they are meant so"
@@ -94,7 +94,7 @@ def _of_distances(scenario: Scenario, family: Family, ground_m: Floats) -> Itera
     name = f'the path loss "{path_loss_name(scenario, family)}" holds for'
     low, high = standard.distance_m
     measured_m = length_m if standard.indoors else ground_m
-    if which := _some(np.abs(measured_m - measured_m.clip(low, high)) > 1e-9, family):
+    if which := _some(scenario, family, np.abs(measured_m - measured_m.clip(low, high)) > 1e-9):
         yield f"{name} distances of {low:g} to {high:g} m, and {which} lie outside that range"
     limits: list[tuple[str, float, Range | None, str]] = [
         ("cell.carrier_hz", span.carrier_ghz, standard.carrier_ghz, "GHz"),
@@ -113,9 +113,10 @@ def _of_distances(scenario: Scenario, family: Family, ground_m: Floats) -> Itera
             yield f"{name} a {key} of {allowed} {unit}, and {value:g} {unit} is outside that range"
 
 
-def _some(flags: Bools, family: Family) -> str:
+def _some(scenario: Scenario, family: Family, flags: Bools) -> str:
     """Words for the links that are flagged in [links, samples], if they deserve a warning."""
-    if flags.shape[1] == 1:
+    sampled = family == "sidelink" and scenario.users.placed > _SAMPLES
+    if not (scenario.users.ring or moves(scenario) or sampled):
         return f"{flags.sum()} of {len(flags)} {_NOUNS[family]}" if flags.any() else ""
     share = flags.mean()
     return f"about {share:.0%} of the {_NOUNS[family]}" if share > _NOTICEABLE else ""
