@@ -1,34 +1,33 @@
 """The random side of every link in one timeline, for both engines."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, cast
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from protocol_sim.arrays import Floats, Ints
-from protocol_sim.frame.layout import CHUNK_FRAMES, Timeline
+from protocol_sim.frame.draws import Ends as Ends
+from protocol_sim.frame.draws import FrameDraws as FrameDraws
+from protocol_sim.frame.draws import powers, uniforms
+from protocol_sim.frame.layout import Timeline
 from protocol_sim.radio.fading.catalogue import MODELS
-from protocol_sim.radio.fading.marginal import GaussianFading, Reader, draw_power
+from protocol_sim.radio.fading.marginal import GaussianFading, Reader, law
 from protocol_sim.radio.fading.model import ChannelModel, Link
 from protocol_sim.radio.faults import blame
 from protocol_sim.radio.geometry import pair_number, pairs
 from protocol_sim.radio.indexing import by_label
 from protocol_sim.radio.motion import Motion
 from protocol_sim.radio.receivers.model import ReceiverModel
-from protocol_sim.radio.streams import Purpose, stream
+from protocol_sim.radio.streams import Purpose
 from protocol_sim.scenario.model.fields import MAX_CELL_USERS
 from protocol_sim.scenario.model.propagation import has_drops, moves
 from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.model.settings import seats, sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 
-Ends = tuple[int, int]
-Fill = Callable[[np.random.Generator, Floats], object]
-
-_SKIPPED_AT_ONCE = 8192
 _MOST_INSTANCES = 4 * MAX_CELL_USERS  # links of a family whose generators stay in memory
 
 
@@ -38,57 +37,6 @@ class Models:
 
     channels: Mapping[str, type[ChannelModel]]
     receiver: type[ReceiverModel]
-
-
-class FrameDraws:
-    """One draw per link per frame, from a stream per link and page of `CHUNK_FRAMES` frames.
-
-    `fill` draws a row: one function for all the links, or one for each.
-    """
-
-    def __init__(
-        self,
-        seed: int,
-        purpose: Purpose,
-        timeline: Timeline,
-        links: Sequence[Ends],
-        fill: Fill | Sequence[Fill],
-    ) -> None:
-        self._seed, self._purpose, self._origin = seed, purpose, timeline.address
-        self._links, self._fills = links, [fill] * len(links) if callable(fill) else fill
-        self._page: int | None = None
-        self._position = self._mark = 0  # where the latest take ended, and where it began
-        self._generators: list[np.random.Generator] = []
-        self._marked: list[Mapping[str, Any]] = []
-
-    def take(self, first: int, count: int) -> Floats:
-        """[links, count], from frame `first` of the timeline. The frames lie in one page."""
-        self._seek(*divmod(first, CHUNK_FRAMES))
-        self._mark = self._position
-        self._marked = [generator.bit_generator.state for generator in self._generators]
-        return self._draw(count)
-
-    def _seek(self, page: int, position: int) -> None:
-        if page != self._page or position < self._mark:
-            # Warm-up frames have negative numbers, and streams of their own.
-            where = (self._origin + max(page, 0) * CHUNK_FRAMES, max(-page, 0))
-            self._generators = [
-                stream(self._seed, self._purpose, *where, *ends) for ends in self._links
-            ]
-            self._page, self._position = page, 0
-        elif position < self._position:
-            for generator, state in zip(self._generators, self._marked, strict=True):
-                generator.bit_generator.state = state
-            self._position = self._mark
-        while self._position < position:
-            self._draw(min(position - self._position, _SKIPPED_AT_ONCE))
-
-    def _draw(self, count: int) -> Floats:
-        out = np.empty((len(self._links), count))
-        for generator, fill, row in zip(self._generators, self._fills, out, strict=True):
-            fill(generator, row)
-        self._position += count
-        return out
 
 
 class Fading:
@@ -116,7 +64,7 @@ class Fading:
     @cached_property
     def by_frame(self) -> FrameDraws:
         """The draws of per-frame fading."""
-        fills = [partial(draw_power, self._settings_of(ends)) for ends in self._ends]
+        fills = [powers(*law(self._settings_of(ends))) for ends in self._ends]
         seed = self._scenario.seed
         return FrameDraws(seed, Purpose.FRAME_FADING, self._timeline, self._ends, fills)
 
@@ -231,6 +179,6 @@ class Links:
                 purpose,
                 self._timeline,
                 [(row, column) for row in numbers for column in numbers],
-                lambda generator, row: generator.random(out=row),
+                uniforms,
             )
         return self._uniforms[purpose].take(first, count).reshape(self._seats, self._seats, count)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scenarios_for_tests import scenario
 
-from protocol_sim.frame.layout import Timeline
+from protocol_sim.frame.layout import CHUNK_FRAMES, Timeline
 from protocol_sim.frame.links import Links, Models
 from protocol_sim.radio.fading.catalogue import MODELS
 from protocol_sim.radio.geometry import pairs
@@ -48,6 +48,12 @@ def test_each_link_has_its_own_distribution(timing):
         )
         # The standard error is at most sqrt(8 / count), that of an exponential's variance.
         assert power.var(axis=1) == pytest.approx(variances, rel=0.06)
+
+
+def test_a_warm_up_is_the_end_of_its_page_however_often_it_is_met():
+    page = links_of({}).direct.by_frame.take(-CHUNK_FRAMES, CHUNK_FRAMES)
+    for _ in range(2):
+        assert np.array_equal(links_of({}).direct.by_frame.take(-500, 500), page[:, -500:])
 
 
 def test_a_frame_s_draws_do_not_depend_on_the_order_of_reading():
