@@ -18,7 +18,7 @@ from protocol_sim.frame.groups.drops import links_among
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.links import Models
 from protocol_sim.frame.plan import Outline
-from protocol_sim.frame.record import Frames
+from protocol_sim.frame.record import Frames, PerFrame
 from protocol_sim.frame.timetable import Timetable
 from protocol_sim.radio.geometry import MeanSnr
 from protocol_sim.scenario.model.seating import seated
@@ -26,7 +26,7 @@ from protocol_sim.scenario.model.settings import seats
 from protocol_sim.scenario.scenario import Scenario
 
 _CLOCK = "groups/now_ns"
-_NOT_MERGED = ("first", "start_ns", "stage_ns", "targets", "infeasible", "best_min_rate")
+_NOT_MERGED = ("start_ns", "stage_ns", "targets", "infeasible", "best_min_rate")
 
 
 def run_groups(
@@ -103,11 +103,11 @@ def _merged(full: Frames, small: Frames, is_small: Bools) -> Frames:
     size, chosen = len(full.delivered), np.flatnonzero(is_small)
     small = replace(small, stage=(small.stage + np.int64(len(full.stage_ns))) * small.delivered)
 
-    def merged(name: str) -> Any:
+    def merged(name: str, kind: Any) -> Any:
         ours, theirs = getattr(full, name), getattr(small, name)
         if name == "copies" and theirs.ndim < 3:
             return ours * ~is_small
-        if name in _NOT_MERGED or (np.ndim(ours) == np.ndim(theirs) == 0 and ours == theirs):
+        if name in _NOT_MERGED or (np.ndim(ours) == 0 and kind != PerFrame):
             return ours
         rows = max(np.ndim(ours), np.ndim(theirs), 1) - 1
         if rows and np.ndim(theirs) < 2:  # the same for every user
@@ -119,6 +119,5 @@ def _merged(full: Frames, small: Frames, is_small: Bools) -> Frames:
         both[(*map(slice, theirs.shape[:rows]), chosen)] = theirs[..., chosen]
         return both
 
-    found = {field.name: merged(field.name) for field in fields(full)}
-    found["cycle_ns"] = np.broadcast_to(found["cycle_ns"], full.count)
+    found = {field.name: merged(field.name, field.type) for field in fields(full)}
     return Frames(**found | {"stage_ns": np.append(full.stage_ns, small.stage_ns)})
