@@ -1,8 +1,9 @@
 """One frame in flight, and what every kind of slot in it has in common."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
+from operator import add
 from typing import Any
 
 import simpy
@@ -12,6 +13,7 @@ from protocol_sim.protocol.downlink import Downlink
 from protocol_sim.protocol.queue import Packet
 from protocol_sim.protocol.turn import Sidelinks, Turn
 from protocol_sim.protocol.world import World
+from protocol_sim.radio.sinr import from_db
 
 
 @dataclass(slots=True)
@@ -34,12 +36,27 @@ class Counts:
     reports_missed: int = 0
 
 
+class Rules:
+    """The settings that each transmission looks up, as of one `World.revision`."""
+
+    def __init__(self, world: World) -> None:
+        self.revision, exchange = world.revision, world.scenario.exchange
+        self.report_bits, self.exact_reports = exchange.report_bits, exchange.bits is None
+        self.loss, self.period = exchange.loss, exchange.period
+        self.threshold = None if exchange.threshold_db is None else from_db(exchange.threshold_db)
+        self.lossless = not self.loss and self.threshold is None
+        self.combine: Callable[[float, float], float] = (
+            add if world.scenario.sidelink.combining == "mrc" else max
+        )
+
+
 class Nodes(dict[int, Any]):
     """The BS and the users of a group, by their numbers in its frames."""
 
     def __init__(self, nodes: Mapping[int, Any]) -> None:
         super().__init__(nodes)
-        self.among = cache(lambda numbers: [nodes[number] for number in numbers])
+        self.others = cache(lambda numbers, but: [nodes[n] for n in numbers if n != but])
+        """Of the nodes with these numbers, all but one."""
 
 
 _NOBODY = Nodes({})
@@ -51,9 +68,11 @@ class Frame:
     It keeps the settings that it started with. Lists go by user number; entry 0 is the BS's.
     """
 
-    def __init__(self, world: World, turn: Turn, downlink: Downlink, schedule: Schedule) -> None:
+    def __init__(
+        self, world: World, turn: Turn, downlink: Downlink, schedule: Schedule, rules: Rules
+    ) -> None:
         self.world, self.number, self.turn = world, turn.number, turn
-        self.scenario, self.lengths, self.revision = world.scenario, world.lengths, world.revision
+        self.scenario, self.lengths, self.rules = world.scenario, world.lengths, rules
         self.downlink, self.schedule, self.logs = downlink, schedule, world.log is not None
         self.start_ns = world.now_ns
         self.snr = turn.start()

@@ -121,8 +121,10 @@ class RelayRule:
             return False
         mine = reports[me]
         for other in phase.users:
-            if other != me and other in reports:
-                theirs = reports[other]
-                if theirs > mine or (theirs == mine and other > me):
-                    return False
+            if (
+                other in reports
+                and reports[other] >= mine
+                and (other > me or reports[other] > mine)
+            ):
+                return False
         return True

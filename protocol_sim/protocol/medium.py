@@ -18,6 +18,10 @@ class Radio:
         self.active = True  # false for a user who is not in the cell
         self.foreign_snr = 0.0  # for a foreign station, the SNR between it and every other radio
 
+    def fall_silent(self) -> None:
+        """Neither send nor hear until it is active again."""
+        self.active, self.medium.anybody_absent = False, True
+
     def is_spared(self, sender: "Radio") -> bool:
         """Whether it is safe from that sender now, as a reserved slot is from foreign stations."""
         return False
@@ -52,20 +56,15 @@ class Transmission(Generic[R]):
     def arrive(self) -> None:
         """It is over: hand the payload to those whom it has reached."""
 
-    def audience(self) -> list[R]:
-        """The listeners who are there to hear it."""
-        audience = []
-        for radio in self.listeners:
-            if radio.active and radio is not self.sender:
-                audience.append(radio)
-        return audience
-
     def receptions(self) -> list[tuple[R, float]]:
         """Who gets it, and at what SINR."""
         found = []
-        for listener in self.audience():
-            sinr = self.sinr_at(listener) if self.overlaps else self.snr_at(listener)
-            if sinr is not None:
+        for listener in self.listeners:
+            if not self.overlaps:
+                found.append(
+                    (listener, self.links.snr(self.sender.number, listener.number, self.power))
+                )
+            elif (sinr := self.sinr_at(listener)) is not None:
                 found.append((listener, sinr))
         return found
 
@@ -101,7 +100,8 @@ class Medium:
         self.rng = rng  # for `exchange.loss`
         self.capture = None if settings.capture_db is None else from_db(settings.capture_db)
         self.sense = None if settings.sense_db is None else from_db(settings.sense_db)
-        self.sensing: dict[Radio, Callable[[], None]] = {}  # to call when the radio senses a start
+        self.sensing: dict[Callable[[], None], Radio] = {}  # to call when the radio senses a start
+        self.anybody_absent = False  # now or earlier in the replication
         self._on_air: list[Transmission[Any]] = []
 
     def start(self, new: Transmission[Any]) -> None:
@@ -113,20 +113,22 @@ class Medium:
                     other.overlaps += (new,)
         self._on_air.append(new)
         if self.sensing:
-            for radio, alert in list(self.sensing.items()):
+            for alert, radio in list(self.sensing.items()):
                 if self.senses(radio, new):
                     alert()
 
     def end(self, transmission: Transmission[Any]) -> None:
         """What a user was sending when it left the cell counts as never sent."""
         self._on_air.remove(transmission)
+        if self.anybody_absent:
+            transmission.listeners = [each for each in transmission.listeners if each.active]
         if transmission.sender.active:
             transmission.arrive()
         transmission.overlaps = ()
 
     def senses(self, radio: Radio, transmission: Transmission[Any]) -> bool:
         sender = transmission.sender
-        if radio is sender or radio.is_spared(sender):
+        if radio is sender or (sender.foreign_snr and radio.is_spared(sender)):
             return False
         if self.sense is None:
             return (sender.number, radio.number) not in transmission.links.blocked
@@ -134,9 +136,8 @@ class Medium:
 
     def busy_ns(self, radio: Radio, now_ns: int) -> int | None:
         """How much longer the transmissions that a radio senses will last; None if it is idle."""
-        rests = [
-            each.start_ns + each.air_ns - now_ns
-            for each in self._on_air
-            if each.lasts_past(now_ns) and self.senses(radio, each)
-        ]
-        return max(rests) if rests else None
+        longest = None
+        for each in self._on_air:
+            if each.lasts_past(now_ns) and self.senses(radio, each):
+                longest = max(each.start_ns + each.air_ns - now_ns, longest or 0)
+        return longest

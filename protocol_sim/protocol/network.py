@@ -74,7 +74,7 @@ class Network:
         return self._groups[members]
 
     def leave(self, user: int) -> None:
-        self.users[user].active = False
+        self.users[user].fall_silent()
 
     def _seat(self, members: Members) -> dict[int, User]:
         """Take these users out of their old groups, which are then never woken again."""

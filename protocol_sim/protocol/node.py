@@ -162,13 +162,13 @@ class Node(Member, ABC):
         )
 
     def _slot_under_way(self) -> LiveSlot | None:
-        frame: Frame | None = getattr(self, "frame", None)
+        frame: Frame | None = getattr(self, "frame", None)  # none before the first
         return frame.slots[frame.passed] if frame and frame.passed < len(frame.slots) else None
 
     def _listeners(self, to: int | None) -> list[Member]:
         nodes = self.frame.nodes
         if to is None:
-            return list(nodes.values())
+            return nodes.others(tuple(nodes), self.number)
         if to not in nodes or to == self.number:
             others = ", ".join(str(number) for number in nodes if number != self.number)
             raise ValueError(f"node {self.number} cannot send to {to!r}; the others are {others}")

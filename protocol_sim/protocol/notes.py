@@ -26,7 +26,7 @@ class Notes:
 
     def __init__(self, first: Frame) -> None:
         self._first, self._scenario, self._lengths = first.number, first.scenario, first.lengths
-        self.revision, self.count = first.revision, 0
+        self.rules, self.count = first.rules, 0
         self._seats = range(1, len(first.turn.members))
         self._starts: list[int] = []
         self._members: list[tuple[int, ...]] = []

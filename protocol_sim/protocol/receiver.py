@@ -49,7 +49,7 @@ class Receiver:
                 continue
             combines = not frame.downlink.orthogonal
             if combines:
-                self._copies[signal] = self._combine(self._copies.get(signal, 0.0), sinr)
+                self._copies[signal] = frame.rules.combine(self._copies.get(signal, 0.0), sinr)
             if combines and signal == self._stuck_on:
                 self.receive(sender)
             elif len(layers) == 1:
@@ -61,7 +61,7 @@ class Receiver:
             return self._lone_copies.get(self._number, 0.0)
         _, power, noise = self._chain[-1]
         direct = self._snr * power / (self._snr * noise + 1)
-        return self._combine(direct, self._copies.get(self._number, 0.0))
+        return self._frame.rules.combine(direct, self._copies.get(self._number, 0.0))
 
     @property
     def expects_message(self) -> bool:
@@ -70,46 +70,52 @@ class Receiver:
 
     def _cancel(self, layers: tuple[Layer, ...], helper: int = 0) -> int | None:
         """Decode these signals in turn. Returns the one that failed, if any did."""
-        snr, held = self._snr, self.held
+        snr, held, needed, logs = self._snr, self.held, self._needed, self._frame.logs
         for signal, power, noise in layers:
-            if signal not in held:
-                sinr, needed = snr * power / (snr * noise + 1), self._needed[signal]
-                if sinr < needed:
-                    if signal in self._copies:
-                        sinr = self._combine(sinr, self._copies[signal])
-                    if signal == self._number:
-                        sinr += self.credit
-                if not self._decode(signal, sinr, needed, helper):
+            if signal in held:
+                continue
+            sinr = snr * power / (snr * noise + 1)
+            if sinr < needed[signal]:
+                if signal in self._copies:
+                    sinr = self._frame.rules.combine(sinr, self._copies[signal])
+                if signal == self._number:
+                    sinr += self.credit
+                if sinr < needed[signal]:
+                    if logs:
+                        self._frame.log(self._number, "fail", signal, sinr=sinr)
                     return signal
+            held.add(signal)
+            if logs or signal == self._number:
+                self._decoded(signal, sinr, helper)
         return None
 
     def _decode_alone(self, signal: int, sinr: float, sender: int) -> None:
         """A copy of a single signal is usable without the signals before it."""
-        sinr = self._lone_copies[signal] = self._combine(self._lone_copies.get(signal, 0.0), sinr)
-        if self._frame.downlink.orthogonal:
-            self._decode(signal, sinr, self._needed_on_whole_band(signal), sender)
-        else:
-            credit = self.credit if signal == self._number else 0.0
-            self._decode(signal, sinr + credit, self._needed[signal], sender)
-
-    def _decode(self, signal: int, sinr: float, needed: float, helper: int) -> bool:
-        frame, decoded = self._frame, sinr >= needed
-        if frame.logs:
-            frame.log(self._number, "decode" if decoded else "fail", signal, sinr=sinr)
-        if decoded:
+        frame, needed = self._frame, self._needed[signal]
+        sinr = self._lone_copies[signal] = frame.rules.combine(
+            self._lone_copies.get(signal, 0.0), sinr
+        )
+        if frame.downlink.orthogonal:
+            needed = self._needed_on_whole_band(signal)
+        elif signal == self._number:
+            sinr += self.credit
+        if sinr >= needed:
             self.held.add(signal)
-            if signal == self._number:
-                self.delay_ns, self.rescuer = frame.world.now_ns - frame.start_ns, helper
-                if frame.logs and self.expects_message:
-                    frame.log(self._number, "deliver")
-        return decoded
+            self._decoded(signal, sinr, sender)
+        else:
+            frame.log(self._number, "fail", signal, sinr=sinr)
+
+    def _decoded(self, signal: int, sinr: float, helper: int) -> None:
+        frame = self._frame
+        if frame.logs:
+            frame.log(self._number, "decode", signal, sinr=sinr)
+        if signal == self._number:
+            self.delay_ns, self.rescuer = frame.world.now_ns - frame.start_ns, helper
+            if frame.logs and self.expects_message:
+                frame.log(self._number, "deliver")
 
     def _needed_on_whole_band(self, signal: int) -> float:
         downlink = self._frame.downlink
         targets, _ = downlink.code
         drawn = self._frame.turn.thresholds(targets, (1.0,) * len(targets))
         return (drawn[self._number] if drawn else needed_sinr(downlink.targets).tolist())[signal]
-
-    def _combine(self, first: float, second: float) -> float:
-        adds = self._frame.scenario.sidelink.combining == "mrc"
-        return first + second if adds else max(first, second)

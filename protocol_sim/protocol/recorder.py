@@ -63,7 +63,7 @@ class Recorder:
             notes is None
             or notes.count == _BLOCK
             or window != self._window
-            or frame.revision != notes.revision
+            or frame.rules is not notes.rules
         ):
             self.flush()
             self._notes, self._window = (notes := Notes(frame)), window

@@ -51,45 +51,49 @@ class Station(Radio):
         A transmission that starts just as the time is up comes too late to be noticed. Sensing
         for no time is ideal: of two nodes that do so at one instant, the second notices the first.
         """
-        medium, sensed, length_ns = self.medium, Sensed(), checked_ns(ms)
-        began_ns = self.world.now_ns
-
-        def look(_: object = None) -> None:
-            now_ns = self.world.now_ns
-            sensed.idle_ms = (now_ns - began_ns) / 1e6
-            if (busy_ns := medium.busy_ns(self, now_ns)) is not None:
-                sensed.busy, sensed.busy_ms = True, busy_ns / 1e6
-
-        def on_busy() -> None:
-            if self.world.now_ns < began_ns + length_ns:
-                look()
-                finish()
-
-        def on_time_up(_: simpy.Event) -> None:
-            if not done.triggered:
-                sensed.idle_ms = length_ns / 1e6
-                finish()
-
-        def finish() -> None:
-            if medium.sensing.get(self) is on_busy:
-                del medium.sensing[self]
-            done.succeed(sensed)
-
-        if not length_ns:
-            done: simpy.Event = simpy.Timeout(self.env, 0, sensed)
-            done.callbacks.append(look)
-            return done
-        done = simpy.Event(self.env)
-        look()
-        if sensed.busy:
-            return done.succeed(sensed)
-        medium.sensing[self] = on_busy
-        simpy.Timeout(self.env, length_ns).callbacks.append(on_time_up)
-        return self._spend(done, "sense")
+        return self._spend(_Sensing(self, checked_ns(ms)).over, "sense")
 
     def _spend(self, until: simpy.Event, activity: str) -> simpy.Event:
         """It is occupied until this event."""
         return until
+
+
+class _Sensing:
+    """One spell of sensing, which ends when the time is up or the medium turns busy."""
+
+    def __init__(self, station: Station, length_ns: int) -> None:
+        env, self._station, self._sensed = station.env, station, Sensed()
+        self._began_ns, self._length_ns = env.now, length_ns
+        if not length_ns:
+            self.over: simpy.Event = simpy.Timeout(env, 0, self._sensed)
+            self.over.callbacks.append(self._look)
+        elif self._look():
+            self.over = simpy.Timeout(env, 0, self._sensed)
+        else:
+            self.over = simpy.Event(env)
+            station.medium.sensing[self._turns_busy] = station
+            simpy.Timeout(env, length_ns).callbacks.append(self._time_up)
+
+    def _look(self, _: object = None) -> bool:
+        station, sensed = self._station, self._sensed
+        busy_ns = station.medium.busy_ns(station, int(station.env.now))
+        if busy_ns is not None:
+            sensed.busy, sensed.busy_ms = True, busy_ns / 1e6
+        return sensed.busy
+
+    def _turns_busy(self) -> None:
+        idle_ns = self._station.env.now - self._began_ns
+        if idle_ns < self._length_ns and self._look():
+            self._end(idle_ns)
+
+    def _time_up(self, _: simpy.Event) -> None:
+        if not self._sensed.busy:
+            self._end(self._length_ns)
+
+    def _end(self, idle_ns: float) -> None:
+        del self._station.medium.sensing[self._turns_busy]
+        self._sensed.idle_ms = idle_ns / 1e6
+        self.over.succeed(self._sensed)
 
 
 def checked_ns(ms: float) -> int:

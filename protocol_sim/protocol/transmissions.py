@@ -1,10 +1,10 @@
 """The kinds of transmission, and what each does to the listeners that it reaches."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from protocol_sim.protocol.medium import Transmission
 from protocol_sim.protocol.member import Member, Message
-from protocol_sim.radio.sinr import from_db
 
 
 class Ours(Transmission[Member]):
@@ -24,7 +24,8 @@ class Ours(Transmission[Member]):
 
     def chart(self, listener: Member, heard: bool) -> None:
         """Note it for the graph of who hears whom."""
-        sensed = listener.medium.senses(listener, self)
+        medium = listener.medium
+        sensed = medium.senses(listener, self) if medium.sense or self.links.blocked else True
         self.sender.frame.hearing += self.sender.number, listener.number, sensed, heard
 
     @property
@@ -41,7 +42,7 @@ class Tone(Ours):
         sender = self.sender
         self.charge(bits=1)
         self.log("request")
-        for listener in self.audience():
+        for listener in self.listeners:
             if (sender.number, listener.number) not in self.links.blocked:
                 snr = self.snr_at(listener)
                 listener.post(Message(None, sender.number, snr, sender.frame.number))
@@ -52,15 +53,15 @@ class Signalling(Ours):
 
     __slots__ = ()
 
-    def hearers(self, audience: list[Member], charted: bool) -> list[Member]:
-        """Those who get it."""
-        frame, heard = self.sender.frame, []
-        settings = frame.scenario.exchange
-        clear = not (self.overlaps or self.links.blocked or settings.loss)
-        if clear and settings.threshold_db is None and not (charted or frame.logs):
-            return audience
-        for listener in audience:
-            cause = self._cause_of_miss(listener, settings.loss, settings.threshold_db)
+    def hearers(self, charted: bool) -> Sequence[Member]:
+        """The listeners who get it."""
+        frame = self.sender.frame
+        in_danger = self.overlaps or self.links.blocked or not frame.rules.lossless
+        if not (in_danger or charted or frame.logs):
+            return self.listeners
+        heard = []
+        for listener in self.listeners:
+            cause = self._cause_of_miss(listener) if in_danger else ""
             if not cause:
                 heard.append(listener)
             if charted:
@@ -74,14 +75,15 @@ class Signalling(Ours):
         """A uniform draw: the listener misses it if that is below `exchange.loss`."""
         return listener.medium.rng.random()
 
-    def _cause_of_miss(self, listener: Member, loss: float, threshold_db: float | None) -> str:
+    def _cause_of_miss(self, listener: Member) -> str:
+        loss, threshold = self.sender.frame.rules.loss, self.sender.frame.rules.threshold
         if loss and self.luck(listener) < loss:
             return "loss"
-        if self.overlaps or threshold_db is not None:
+        if self.overlaps or threshold is not None:
             sinr = self.sinr_at(listener)
             if sinr is None:
                 return "sending" if self.deafens(listener) else "overlap"
-            if threshold_db is not None and sinr < from_db(threshold_db):
+            if threshold is not None and sinr < threshold:
                 return "weak"
         return "weak" if (self.sender.number, listener.number) in self.links.blocked else ""
 
@@ -92,20 +94,20 @@ class Report(Signalling):
     __slots__ = ()
 
     def arrive(self) -> None:
-        sender, frame, audience = self.sender, self.sender.frame, self.audience()
-        self.charge(frame.scenario.exchange.report_bits)
+        sender = self.sender
+        frame, number, value = sender.frame, sender.number, self.payload
+        self.charge(frame.rules.report_bits)
         if frame.logs:
-            self.log("report", sinr=sender.direct_snr, note=f"{self.payload:g}")
-        heard = self.hearers(audience, not frame.schedule.reserved or bool(sender.medium.sense))
+            self.log("report", sinr=sender.direct_snr, note=f"{value:g}")
+        heard = self.hearers(not frame.schedule.reserved or sender.medium.sense is not None)
         for listener in heard:
-            listener.reports[sender.number] = self.payload
+            listener.reports[number] = value
         counts = frame.counts
-        counts.exchanges, counts.reports_done_ns = (
-            1,
-            self.start_ns + self.air_ns - frame.sidelink_ns,
-        )
-        counts.report_pairs += len(audience)
-        counts.reports_missed += len(audience) - len(heard)
+        counts.exchanges = 1
+        counts.reports_done_ns = self.start_ns + self.air_ns - frame.sidelink_ns
+        counts.report_pairs += len(self.listeners)
+        if heard is not self.listeners:
+            counts.reports_missed += len(self.listeners) - len(heard)
 
     def luck(self, listener: Member) -> float:
         """A user's first report in a frame meets the draws that the batch engine meets."""
@@ -126,7 +128,7 @@ class Datagram(Signalling):
         self.charge(self.bits)
         if frame.logs:
             self.log("message", peer=self.addressee, note=str(self.payload)[:40])
-        for listener in self.hearers(self.audience(), charted=True):
+        for listener in self.hearers(charted=True):
             sinr = self.sinr_at(listener) or 0.0
             listener.post(Message(self.payload, sender.number, sinr, frame.number))
 

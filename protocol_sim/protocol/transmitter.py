@@ -1,6 +1,7 @@
 """The BS's process: collect feedback, compose a frame, send it, and wait for the next turn."""
 
 import math
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from protocol_sim.frame.plan import Schedule, cycle_ns
 from protocol_sim.protocol.clock import Steps
 from protocol_sim.protocol.controller import BaseStation
 from protocol_sim.protocol.downlink import Choice, Downlink
-from protocol_sim.protocol.frame import Frame
+from protocol_sim.protocol.frame import Frame, Rules
 from protocol_sim.protocol.network import Network
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.recorder import Recorder
@@ -20,7 +21,7 @@ from protocol_sim.protocol.world import World
 from protocol_sim.radio.sinr import quantise
 from protocol_sim.scenario.model.settings import warmup_frames
 
-_MOST_KEPT = 5040  # downlinks or schedules: every order of seven users
+_MOST_KEPT = 5040  # kinds of frame: every order of seven users
 
 
 class Transmitter:
@@ -29,9 +30,10 @@ class Transmitter:
     ) -> None:
         self._world, self._network, self._recorder = world, network, recorder
         self._outline, self._separate = protocol.outline, world.scenario.sidelink.band == "separate"
-        self._downlinks: dict[tuple[Choice, tuple[int, ...], Allocation], Downlink] = {}
-        self._schedules: dict[tuple[tuple[int, ...], tuple[int, ...], bool], Schedule] = {}
-        self._kept_for = world.revision, world.scenario.params
+        self._scenario, self._rules = world.scenario, Rules(world)
+        self._relays = world.scenario.relay.dedicated
+        self._kept: dict[Hashable, tuple[Downlink, Schedule]] = {}
+        self._schedules: dict[Hashable, Schedule] = {}
         self._measured_ns: int | None = None
 
     def run(self) -> Steps[None]:
@@ -100,9 +102,11 @@ class Transmitter:
         if self._outline.feedback:
             users = tuple(sorted(users, key=lambda user: bs.feedback.get(user, -math.inf)))
         choice = bs.choose(turn, users)
-        due = count % world.scenario.exchange.period == 0
-        downlink, schedule = self._work_out(choice, present, turn.allocation, due)
-        frame = Frame(world, turn, downlink, schedule)
+        if world.scenario is not self._scenario or len(self._kept) > _MOST_KEPT:
+            self._follow_settings()
+        key = choice, present, turn.allocation, count % self._rules.period == 0
+        downlink, schedule = self._kept.get(key) or self._work_out(*key)
+        frame = Frame(world, turn, downlink, schedule, self._rules)
         if schedule.measures:
             self._measured_ns = frame.start_ns
         if not self._outline.feedback:
@@ -111,22 +115,27 @@ class Transmitter:
             frame.counts.csi_uses, frame.counts.csi_age_ns = 1, frame.start_ns - self._measured_ns
         return frame
 
+    def _follow_settings(self) -> None:
+        """Forget what was worked out under other settings, or all if there is too much."""
+        world, params = self._world, self._scenario.params
+        self._scenario, revised = world.scenario, world.revision != self._rules.revision
+        if revised:
+            self._rules = Rules(world)
+        if revised or world.scenario.params != params or len(self._kept) > _MOST_KEPT:
+            self._kept, self._schedules = {}, {}
+
     def _work_out(
         self, choice: Choice, present: tuple[int, ...], allocation: Allocation, due: bool
     ) -> tuple[Downlink, Schedule]:
-        """Most frames are like an earlier one, so both are kept while the settings last."""
-        world, scenario = self._world, self._world.scenario
-        settings = world.revision, scenario.params
-        if settings != self._kept_for or len(self._downlinks) > _MOST_KEPT:
-            self._kept_for, self._downlinks, self._schedules = settings, {}, {}
-        if (downlink := self._downlinks.get(key := (choice, present, allocation))) is None:
-            residual, orthogonal = scenario.receiver.sic_residual, self._outline.orthogonal
-            downlink = self._downlinks[key] = Downlink(*key, residual, orthogonal)
-        order, relays = downlink.order, downlink.relays
-        if (schedule := self._schedules.get((order, relays, due))) is None:
-            schedule = self._outline.schedule(scenario, world.lengths, order, due, relays)
-            self._schedules[order, relays, due] = schedule
-        return downlink, schedule
+        """Most frames are like an earlier one, so the answer is kept."""
+        scenario, outline = self._scenario, self._outline
+        residual = scenario.receiver.sic_residual
+        downlink = Downlink(choice, present, allocation, residual, outline.orthogonal)
+        plan = downlink.order, due, downlink.relays
+        if plan not in self._schedules:
+            self._schedules[plan] = outline.schedule(scenario, self._world.lengths, *plan)
+        self._kept[choice, present, allocation, due] = downlink, self._schedules[plan]
+        return downlink, self._schedules[plan]
 
     def _load(self, frame: Frame) -> None:
         """Take the frame's packets from the queues as it goes on the air."""
@@ -185,5 +194,5 @@ class Transmitter:
         return len(self._with_messages(frame.turn.present())) * world.lengths.feedback_slot
 
     def _with_messages(self, users: tuple[int, ...]) -> tuple[int, ...]:
-        relays = self._world.scenario.relay.dedicated
+        relays = self._relays
         return tuple(user for user in users if user not in relays) if relays else users

@@ -36,11 +36,12 @@ class UserNode(Node):
             self.messages = []
         if schedule.has_reports:
             self.reports = {}
-        self.active = number in schedule.phases_of and frame.turn.stays(number, frame.start_ns)
-        if self.active:
-            self.phases = schedule.phases_of[number]
+        if number in schedule.phases_of and frame.turn.stays(number, frame.start_ns):
+            self.active, self.phases = True, schedule.phases_of[number]
             if frame.logs:
                 frame.log(number, "measure", sinr=self.direct_snr)
+        else:
+            self.fall_silent()
 
     # What it knows.
 
@@ -103,10 +104,10 @@ class UserNode(Node):
 
     def quantise(self, snr: float) -> float:
         """The level that `exchange.bits` gives a linear SNR; without that key, the SNR itself."""
-        settings = self.frame.scenario.exchange
-        if settings.bits is None:
+        if self.frame.rules.exact_reports:
             return snr
-        return float(quantise(linear(snr), settings.bits, settings.range_db))
+        settings = self.frame.scenario.exchange
+        return float(quantise(linear(snr), settings.report_bits, settings.range_db))
 
     # In an open slot.
 

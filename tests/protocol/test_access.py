@@ -1,6 +1,9 @@
 """Access to the sidelink: against closed forms, ns-3's figures and hand-made timelines."""
 
 import math
+import random
+from bisect import insort
+from statistics import fmean
 
 import pytest
 from outcomes_for_tests import Outcome, within_error
@@ -58,10 +61,29 @@ def test_wifi_against_the_closed_form_and_ns3():
     assert run.value("signalling_bits", "all") == 4 * 32
 
 
-def test_802_15_4_against_ns3():
-    """That ns-3 senses only as a check ends. Sensing throughout takes 4 to 6% longer."""
+def last_report_us(draw, users, senses_throughout):
+    """One round on 802.15.4, worked out check by check."""
+    checks, starts = sorted((draw(8) * 320, 0) for _ in range(users)), []
+    while checks:
+        time, tries = checks.pop(0)
+        since = time if senses_throughout else time + 128
+        if not any(since - 800 < start < time + 128 for start in starts):
+            starts.append(time + 320)
+        elif tries < 4:
+            insort(checks, (time + 128 + draw(2 ** min(4 + tries, 5)) * 320, tries + 1))
+    return max(starts) + 800
+
+
+def test_802_15_4_against_a_calculation_that_matches_ns3():
+    """That ns-3 senses only as a check ends. One round has a spread of about 3.4 ms."""
+    draw, error_ms = random.Random(1).randrange, 3.4 / math.sqrt(12_000)
+    as_ns3, throughout = (
+        fmean(last_report_us(draw, 4, whole) for _ in range(12_000)) / 1000 for whole in (0, 1)
+    )
+    assert as_ns3 == pytest.approx(7.825, abs=4 * math.sqrt(2) * error_ms)
     run = rounds(4, ZIGBEE)
-    assert agrees(run, "reports_done_ms", 7.825 * 1.05, their_error=7.825 * 0.0025)
+    assert agrees(run, "reports_done_ms", throughout, error_ms)
+    assert not agrees(run, "reports_done_ms", as_ns3, error_ms)
     assert run.value("cycle_ms", "all") == pytest.approx(1 + 115 * 0.32 + 5 * 0.128 + 0.192 + 0.8)
 
 

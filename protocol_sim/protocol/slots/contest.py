@@ -47,8 +47,8 @@ class Contest(LiveSlot):
         claim.charge(bits=1)
         claim.log("claim", self.slot.signal)
         if user.medium.sense is not None:
-            for other in frame.nodes.among(frame.schedule.users):
-                if other is not user and other.active:
+            for other in frame.nodes.others(frame.schedule.users, user.number):
+                if other.active:
                     claim.chart(other, user.medium.senses(other, claim))
         return True
 

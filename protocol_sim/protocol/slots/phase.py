@@ -64,7 +64,7 @@ class Phase(LiveSlot):
         frame, slot = self.frame, self.slot
         kind = AmplifiedCopy if amplify else Copy
         layers = frame.downlink.layers if amplify else frame.downlink.copy_of(slot.signals)
-        listeners = frame.nodes.among(slot.users)
+        listeners = frame.nodes.others(slot.users, user.number)
         return kind(user, frame.slot_began_ns, slot.air_ns, layers, listeners, self.links, power)
 
     def _note_rate(self, sent: list[Copy]) -> None:
@@ -82,12 +82,12 @@ def _had_all_sent(copy: Copy, copies: list[Copy]) -> list[tuple[Member, float]]:
     """The receptions that one of these copies would have had."""
     if len(copies) > 1:
         copy.overlaps = tuple(other for other in copies if other is not copy)
-    return copy.receptions() if copy.sender.active else []
+    return [each for each in copy.receptions() if each[0].active and copy.sender.active]
 
 
 def _has_stronger_listener(copy: Copy) -> bool:
     own_snr = copy.sender.direct_snr
     for user in copy.listeners:  # noqa: SIM110
-        if user.direct_snr > own_snr and user.active:
+        if user.direct_snr > own_snr:
             return True
     return False

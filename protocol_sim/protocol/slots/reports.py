@@ -13,29 +13,29 @@ from protocol_sim.protocol.turn import Sidelinks
 class ReportSlot(LiveSlot):
     """One user's own slot. A user who refuses to relay makes no report."""
 
-    _value: float | None = None
+    _user: Member | None = None
     _report: Report | None = None
 
     def book(self, user: Member, value: float) -> None:
-        self._value = value
+        self._user, self._value = user, value
         if self._report is not None:
             self._report.payload = value
         elif self.links is not None:
             self.begin()
 
     def begin(self) -> None:
-        frame, slot, links = self.frame, self.slot, self.links
-        if self._value is not None and links is not None and slot.users[0] not in links.refusing:
-            user, users = frame.nodes[slot.users[0]], frame.nodes.among(frame.schedule.users)
-            self._report = Report(user, frame.slot_began_ns, slot.air_ns, self._value, users, links)
-            user.medium.start(self._report)
+        frame, user, links = self.frame, self._user, self.links
+        if user is not None and links is not None and user.number not in links.refusing:
+            others = frame.nodes.others(frame.schedule.users, user.number)
+            report = Report(user, frame.slot_began_ns, self.slot.air_ns, self._value, others, links)
+            self._report = report
+            user.medium.start(report)
 
     def end(self) -> None:
         if (report := self._report) is not None:
             report.sender.medium.end(report)
-        elif self._value is not None:
-            (number,) = self.slot.users
-            self.frame.nodes[number].reports.pop(number, None)
+        elif self._user is not None:
+            self._user.reports.pop(self._user.number, None)
 
 
 class ContentionWindow(SharedSlot):
@@ -44,7 +44,6 @@ class ContentionWindow(SharedSlot):
     def __init__(self, frame: Frame, slot: Slot) -> None:
         super().__init__(frame, slot)
         self._values: dict[Member, float] = {}
-        self._users: list[Member] = frame.nodes.among(frame.schedule.users)
 
     def book(self, user: Member, value: float) -> None:
         new = user not in self._values
@@ -61,14 +60,17 @@ class ContentionWindow(SharedSlot):
     def give_up(self, user: Member, cause: str) -> None:
         super().give_up(user, cause)
         if user.active:
-            missed = sum(node.active for node in self._users if node is not user)
+            missed = sum(node.active for node in self._others(user))
             self.frame.counts.report_pairs += missed
             self.frame.counts.reports_missed += missed
+
+    def _others(self, user: Member) -> list[Member]:
+        return self.frame.nodes.others(self.frame.schedule.users, user.number)
 
     def _enter(self, user: Member, links: Sidelinks) -> None:
         def report(now_ns: int) -> Report:
             value, now = self._values[user], self.frame.turn.sidelinks()
-            return Report(user, now_ns, self.slot.air_ns, value, self._users, now)
+            return Report(user, now_ns, self.slot.air_ns, value, self._others(user), now)
 
         if user.number in links.refusing:
             user.reports.pop(user.number, None)

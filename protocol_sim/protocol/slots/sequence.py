@@ -40,7 +40,7 @@ def run_slots(env: simpy.Environment, arrival: simpy.Event) -> Steps[None]:
                 if log and _is_fixed(live):
                     _log_slot(live, slot.length_ns)
                 yield live.begin() or simpy.Timeout(env, slot.length_ns)
-                now_ns = frame.world.now_ns
+                now_ns = int(env.now)
                 if log and not _is_fixed(live):
                     _log_slot(live, now_ns - frame.slot_began_ns)
                 live.end()
