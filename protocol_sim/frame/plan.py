@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from protocol_sim.scenario.model.durations import Durations, Times
-from protocol_sim.scenario.model.fields import to_ns
+from protocol_sim.scenario.model.fields import LONGEST_MS, to_ns
 from protocol_sim.scenario.scenario import Scenario
 
 Kind = Literal["request", "report", "contention", "timer", "phase", "open"]
-LONGEST_SLOT_MS = 60_000
+LONGEST_OPEN_MS = 60_000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -118,7 +118,7 @@ class Plan:
         Between the two lengths, it ends as soon as no node is sending or waiting for a time.
         Foreign stations keep off it only if it is `reserved`.
         """
-        longest = _checked_ns("longest_ms", longest_ms)
+        longest = _checked_ns("longest_ms", longest_ms, LONGEST_OPEN_MS)
         least = _checked_ns("shortest_ms", shortest_ms)
         if least > longest:
             raise ValueError(f"shortest_ms = {shortest_ms} is more than longest_ms = {longest_ms}")
@@ -220,9 +220,7 @@ def cycle_ns(separate: bool, feedback: int, direct: int, sidelink: int, next_fee
     return feedback + direct + wait
 
 
-def _checked_ns(name: str, milliseconds: float) -> int:
-    if not 0 <= milliseconds <= LONGEST_SLOT_MS:
-        raise ValueError(
-            f"{name} must not be negative or over {LONGEST_SLOT_MS} ms, got {milliseconds}"
-        )
+def _checked_ns(name: str, milliseconds: float, most: float = 1024 * LONGEST_MS) -> int:
+    if not 0 <= milliseconds <= most:
+        raise ValueError(f"{name} must not be negative or over {most:g} ms, got {milliseconds}")
     return to_ns(milliseconds)

@@ -8,7 +8,7 @@ from protocol_sim.protocol.log import Log, LogEntry
 from protocol_sim.protocol.network import Network
 from protocol_sim.protocol.plugins import Protocol
 from protocol_sim.protocol.processes import Activity, fault_behind
-from protocol_sim.protocol.recorder import Recorder, Sink
+from protocol_sim.protocol.recording.recorder import Recorder, Sink
 from protocol_sim.protocol.script import Simulation, perform
 from protocol_sim.protocol.transmitter import Transmitter
 from protocol_sim.protocol.world import World

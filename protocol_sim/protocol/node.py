@@ -103,7 +103,7 @@ class Node(Member, ABC):
         def make(now_ns: int) -> Datagram:
             links = frame.turn.sidelinks()
             message = Datagram(self, now_ns, air_ns, payload, listeners, links, power)
-            message.bits = int(size)
+            message.bits, message.to = int(size), to
             return message
 
         if contend:

@@ -99,7 +99,8 @@ class Plugins:
 
     def named(self, kind: type[Base]) -> dict[str, type[Base]]:
         """The classes of one kind, by name."""
-        return {cls.name: cls for cls in (*BUILT_IN, *self.classes) if issubclass(cls, kind)}
+        classes: tuple[Any, ...] = (*BUILT_IN, *self.classes)
+        return {vars(cls)["name"]: cls for cls in classes if issubclass(cls, kind)}
 
 
 @dataclass(frozen=True)

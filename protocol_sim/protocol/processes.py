@@ -38,4 +38,4 @@ def fault_behind(error: Exception, env: simpy.Environment) -> Exception:
             error = carrier
     while type(error.__cause__) is type(error):
         error = error.__cause__
-    return error.args[0] if isinstance(error, _CarrierError) else error  # type: ignore[no-any-return]
+    return error.args[0] if isinstance(error, _CarrierError) else error

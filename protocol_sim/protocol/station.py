@@ -66,24 +66,26 @@ class _Sensing:
         self._began_ns, self._length_ns = env.now, length_ns
         if not length_ns:
             self.over: simpy.Event = simpy.Timeout(env, 0, self._sensed)
-            self.over.callbacks.append(self._look)
-        elif self._look():
+            self.over.callbacks.append(lambda _: self._look())
+            return
+        self._look()
+        if self._sensed.busy:
             self.over = simpy.Timeout(env, 0, self._sensed)
         else:
             self.over = simpy.Event(env)
             station.medium.sensing[self._turns_busy] = station
             simpy.Timeout(env, length_ns).callbacks.append(self._time_up)
 
-    def _look(self, _: object = None) -> bool:
+    def _look(self) -> None:
         station, sensed = self._station, self._sensed
         busy_ns = station.medium.busy_ns(station, int(station.env.now))
         if busy_ns is not None:
             sensed.busy, sensed.busy_ms = True, busy_ns / 1e6
-        return sensed.busy
 
     def _turns_busy(self) -> None:
         idle_ns = self._station.env.now - self._began_ns
-        if idle_ns < self._length_ns and self._look():
+        if idle_ns < self._length_ns:
+            self._look()
             self._end(idle_ns)
 
     def _time_up(self, _: simpy.Event) -> None:

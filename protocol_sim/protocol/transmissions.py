@@ -28,10 +28,6 @@ class Ours(Transmission[Member]):
         sensed = medium.senses(listener, self) if medium.sense or self.links.blocked else True
         self.sender.frame.hearing += self.sender.number, listener.number, sensed, heard
 
-    @property
-    def addressee(self) -> int | None:
-        return self.listeners[0].number if len(self.listeners) == 1 else None
-
 
 class Tone(Ours):
     """A burst with no content, such as a request for help. Only a blocked link stops it."""
@@ -120,14 +116,15 @@ class Report(Signalling):
 class Datagram(Signalling):
     """A message that protocol code sends in an open slot."""
 
-    __slots__ = ("bits",)
+    __slots__ = ("bits", "to")
     bits: int
+    to: int | None
 
     def arrive(self) -> None:
         sender, frame = self.sender, self.sender.frame
         self.charge(self.bits)
         if frame.logs:
-            self.log("message", peer=self.addressee, note=str(self.payload)[:40])
+            self.log("message", peer=self.to, note=str(self.payload)[:40])
         for listener in self.hearers(charted=True):
             sinr = self.sinr_at(listener) or 0.0
             listener.post(Message(self.payload, sender.number, sinr, frame.number))
@@ -152,7 +149,7 @@ class Copy(Ours):
             listener.receiver.take_copy(self.payload, snr, sender.number)
 
     def _log_copy(self) -> None:
-        self.log("copy", self.payload[-1][0], peer=self.addressee)
+        self.log("copy", self.payload[-1][0])
 
 
 class AmplifiedCopy(Copy):
@@ -165,4 +162,4 @@ class AmplifiedCopy(Copy):
         return [(to, first * (hop / (first + hop + 1))) for to, hop in super().receptions()]
 
     def _log_copy(self) -> None:
-        self.log("copy", peer=self.addressee, note="amplified")
+        self.log("copy", note="amplified")

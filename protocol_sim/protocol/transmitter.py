@@ -15,7 +15,7 @@ from protocol_sim.protocol.downlink import Choice, Downlink
 from protocol_sim.protocol.frame import Frame, Rules
 from protocol_sim.protocol.network import Network
 from protocol_sim.protocol.plugins import Protocol
-from protocol_sim.protocol.recorder import Recorder
+from protocol_sim.protocol.recording.recorder import Recorder
 from protocol_sim.protocol.turn import Turn
 from protocol_sim.protocol.world import World
 from protocol_sim.radio.sinr import quantise

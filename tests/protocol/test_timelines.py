@@ -206,7 +206,7 @@ def test_rescue_asks_in_turn_and_the_first_who_can_answers(changes, times):
     lines = timeline(setting("rescue", THREE, [0.6, 0.3, 0.1], changes))
     assert [line for line in lines if "request" in line or "copy" in line] == [
         f"{times[0]} 1 request",
-        f"{times[1]} 3 copy s1 from 1",
+        f"{times[1]} 3 copy s1",
         f"{times[2]} 2 request",
     ]
     assert lines[-1] == f"{float(times[3]) + 0.02 * (not changes):.3f} 2 outage"

@@ -53,7 +53,8 @@ class Notes:
     def block(self, world: World) -> tuple[Frames, Ints]:
         """The frames as they are without queues, and each delay from its frame's start."""
         scenario, lengths, count, size = self._scenario, self._lengths, self.count, len(self._seats)
-        counters = _floats(self._counters).reshape(count, -1).T.copy()
+        columns = _floats(self._counters).reshape(count, -1).T.copy()
+        counters: dict[str, Any] = dict(zip(_COUNTERS, columns, strict=True))
         by_user = _floats(self._users).reshape(count, size, -1).T.copy()
         snr, delay_ns, rescuer, relayed, air_ns, load_ns = by_user
         of_downlink = _reader(self._downlinks)
@@ -83,7 +84,7 @@ class Notes:
             stage_ns=np.empty(0, np.int64),
             rescuer=rescuer.astype(np.uint8),
             relayed=relayed,
-            copies=self._by_link(*self._arrivals.columns(), None, grouped),
+            copies=self._by_link(self._arrivals.columns(), None, grouped),
             hearing=self._who_heard_whom(grouped),
             copy_air_ns=lengths.copy_air,
             signalling_air_ns=air_ns - relayed * lengths.copy_air,
@@ -94,7 +95,7 @@ class Notes:
             phase_ns=lengths.phase if any(each.slots for each in self._schedules) else None,
             infeasible=of_downlink(lambda each: each.allocation.infeasible) if floor else None,
             best_min_rate=of_downlink(lambda downlink: downlink.allocation.best_min_rate),
-            **dict(zip(_COUNTERS, counters, strict=True)),
+            **counters,
         )
         return frames, delay_ns.astype(np.int64)
 
@@ -119,13 +120,11 @@ class Notes:
         if not len(in_frame):
             return None
         links = in_frame, sender, listener
-        return np.array([self._by_link(*links, part, by_frame) for part in (None, sensed, heard)])
+        return np.array([self._by_link(links, part, by_frame) for part in (None, sensed, heard)])
 
-    def _by_link(
-        self, in_frame: Array, sender: Array, listener: Array, weight: Array | None, by_frame: bool
-    ) -> Floats:
+    def _by_link(self, links: tuple[Array, ...], weight: Array | None, by_frame: bool) -> Floats:
         """[sender, listener] among the users, summed over the block or else by frame."""
-        size = len(self._seats) + 1
+        (in_frame, sender, listener), size = links, len(self._seats) + 1
         cells, shape = (sender * size + listener).astype(int), [size, size]
         if by_frame:
             cells, shape = cells * self.count + in_frame, [*shape, self.count]

@@ -7,9 +7,9 @@ import numpy as np
 from protocol_sim.arrays import Floats
 from protocol_sim.frame.record import Frames
 from protocol_sim.protocol.frame import Frame
-from protocol_sim.protocol.ledger import Ledger
-from protocol_sim.protocol.notes import Notes
-from protocol_sim.protocol.own_metrics import OwnMetrics
+from protocol_sim.protocol.recording.ledger import Ledger
+from protocol_sim.protocol.recording.notes import Notes
+from protocol_sim.protocol.recording.own_metrics import OwnMetrics
 from protocol_sim.protocol.world import World
 
 Sink = Callable[[Frames, int | None], None]
