@@ -65,6 +65,23 @@ class Block:
         places += self._frames
         return self._side.take(places)
 
+    def within(self, senders: Array, first: int, offset_ns: int | Array) -> Floats:
+        """What `between` gives for the users from `first` on, where the sender is one or nobody."""
+        if self.side_fading is not None:
+            return self.between(senders, slice(first, None), offset_ns)
+        # Reading a moving link is dear, so the last listener takes the sender's idle row.
+        rows = np.arange(first, self.users - 1)[:, None]
+        listeners = np.where(np.eye(self.users + 1, dtype=bool)[first:-2], self.users - 1, rows)
+        pairs = self._pairs[listeners, np.arange(self.users + 1)].take(senders, axis=1)
+        read, snr = (
+            self.side_at(pairs, self.start_ns + offset_ns),
+            np.empty((len(rows) + 1, self.count)),
+        )
+        lent = senders == rows.astype(senders.dtype)
+        np.multiply(read, ~lent, out=snr[:-1])
+        np.einsum("un,un->n", read, lent, out=snr[-1])
+        return snr
+
     def from_leaders(self, elected: Sequence[Bools]) -> list[Floats]:
         """What `between` gives for users j onward from the one of them whom `elected[j]` flags.
 

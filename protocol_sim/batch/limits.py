@@ -31,8 +31,8 @@ def drag(scenario: Scenario, scheme: str) -> str | None:
     The batch engine then guesses a few frames at a time, and the event engine is the faster.
     """
     arrivals = scenario.traffic.model != "saturated"
-    if asks(scenario, scheme) and arrivals:
-        return "packet arrivals in frames whose length depends on who asks for help"
+    if asks(scenario, scheme) and arrivals and not rehearsable(scenario, scheme):
+        return "these queues in frames whose length depends on who asks for help"
     fades = not scenario.channel.per_frame
     if on_demand(scenario, scheme) and fades and not foreseeable(scenario):
         return "the on-demand exchange on this time-varying channel"
@@ -45,6 +45,15 @@ def drag(scenario: Scenario, scheme: str) -> str | None:
 def asks(scenario: Scenario, scheme: str) -> bool:
     """Whether users who lack their message ask for help."""
     return scheme in RESCUE or on_demand(scenario, scheme)
+
+
+def rehearsable(scenario: Scenario, scheme: str) -> bool:
+    """Whether packets decide who asks for help, in frames that are otherwise known beforehand."""
+    traffic, shared = scenario.traffic, scenario.sidelink.band == "shared"
+    walks = moves(scenario) or any(event.move and event.move.speed_mps for event in scenario.events)
+    still = scenario.channel.per_frame and sidelink_channel(scenario).per_frame and not walks
+    plain = shared and still and not traffic.chase
+    return asks(scenario, scheme) and traffic.model != "saturated" and plain
 
 
 def foreseeable(scenario: Scenario) -> bool:

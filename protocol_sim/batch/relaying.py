@@ -38,12 +38,12 @@ def relay_signals(
         alone = senders == 1
         if election.leader is None:
             sender = _only(election.sends, signal, users)
-            counted = block.between(_only(election.elected, signal, users), group, start_ns)
-            copy = block.between(sender, group, start_ns)
+            counted = block.within(_only(election.elected, signal, users), signal, start_ns)
+            copy = block.within(sender, signal, start_ns)
             collisions += senders > 1
         else:
             sender, reach = election.leader, election.reach
-            counted = copy = block.between(sender, group, start_ns) if reach is None else reach
+            counted = copy = block.within(sender, signal, start_ns) if reach is None else reach
 
         reached, rivals = alone, snr[group]
         if block.upset:
@@ -71,7 +71,9 @@ def relay_signals(
         through = election.sends & alone
         if not election.strongest:
             wrong += (through & (snr[group] < rivals.max(axis=0))).any(axis=0)
-        if block.by_frame or block.side_fading is None:  # over an SNR of 0 nothing arrives
+        # Nothing arrives over an SNR of 0, which a trace or a timed event may bring about.
+        gaps = block.side_fading is None and (count(copy > 0) < alone * (len(copy) - 1)).any()
+        if block.by_frame or gaps:
             listeners = np.arange(signal, users)[:, None]
             outcome.count_copies(
                 block, np.minimum(sender, users - 1), listeners, alone & (copy > 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from protocol_sim.arrays import Bools
+from protocol_sim.arrays import Bools, Ints
 from protocol_sim.batch.block import Block
 from protocol_sim.batch.direct import cancelled, every_sinr, own_sinr
 from protocol_sim.batch.needs import Needs
@@ -13,10 +13,11 @@ from protocol_sim.radio.sinr import needed_sinr
 
 def rescue(
     block: Block, needs: Needs, orthogonal: bool, outcome: Outcome, asking: Bools, pace: Pace
-) -> Bools:
+) -> tuple[Bools, Ints]:
     """Give each user its turn to ask, after a direct phase with this `outcome`.
 
-    Returns the requests that were sent: those `asking`, less any who left meanwhile.
+    Returns the requests that were sent, which are those `asking` less any who left meanwhile, and
+    the time that each added to its frame.
     """
     users, lengths, scenario = block.users, pace.lengths, block.scenario
     if orthogonal:
@@ -30,7 +31,7 @@ def rescue(
     own = own_sinr(sinrs, needs.whole_band) if adds else np.zeros((users, 1))
     outcome.silent_phases = np.zeros(block.count, np.uint8)
 
-    asked, upset = asking.copy(), block.upset
+    asked, asks_ns, upset = asking.copy(), np.empty(asking.shape, np.int64), block.upset
     for user, asks in enumerate(asking):
         asker, listener = np.full(block.count, user), slice(user, user + 1)
         turns = np.arange(users) + (np.arange(users) < user)  # in sensing times; its own is unused
@@ -46,6 +47,7 @@ def rescue(
         turn = np.where(helped, turns[helper], users - 1)
         pace.wait(lengths.request_slot + asks * turn * lengths.sensing)
 
+        asks_ns[user] = asks * turn * lengths.sensing + helped * lengths.phase
         start_ns, sent, reached = pace.phase(helped), helped, helped
         if upset:
             here = upset.gets_copy(start_ns)
@@ -61,4 +63,4 @@ def rescue(
         outcome.count_copies(block, helper, asker[None], copy > 0)
         if outcome.usable is not None:
             outcome.usable[listener] = np.maximum(outcome.usable[listener], combined)
-    return asked
+    return asked, asks_ns

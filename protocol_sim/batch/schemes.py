@@ -36,6 +36,7 @@ class Served:
     csi_age_ns: PerFrame = 0
     csi_uses: PerFrame = 0
     pace: Pace | None = None  # where the scheme is `paced`
+    asks_ns: Ints | None = None  # how much longer each user's request alone makes the frame
     rated: bool = True
     exchanges: PerFrame = 0
     reports_done_ns: PerFrame = 0
@@ -139,6 +140,8 @@ class Schemes:
         served = Served(outcome, block.power, full, csi_age_ns=age_ns, csi_uses=uses)
         self._count_reports(served, block, heard)
         if asks:
+            if block.carried is not None:
+                served.asks_ns = asking * (timetable.longest_cycle_ns - timetable.shortest_cycle_ns)
             if block.upset:
                 asking = asking & block.upset.here(lengths.direct + lengths.request_slot)
             outcome.silent_phases = outcome.silent_phases * either(full, 1, 0)
@@ -188,9 +191,18 @@ class Schemes:
         outcome = self._direct(scheme, block, needs)
         asking = _asking(block, outcome)
         pace = Pace(self._timetable.lengths, block.count, block.late_ns)
-        asking = rescue(block, needs, scheme in ORTHOGONAL, outcome, asking, pace)
+        asking, asks_ns = rescue(block, needs, scheme in ORTHOGONAL, outcome, asking, pace)
         air_ns = asking * pace.lengths.request_air
-        return Served(outcome, block.power, None, air_ns, count(asking), pace=pace, rated=False)
+        return Served(
+            outcome,
+            block.power,
+            None,
+            air_ns,
+            count(asking),
+            pace=pace,
+            rated=False,
+            asks_ns=asks_ns,
+        )
 
 
 def _asking(block: Block, direct: Outcome) -> Bools:

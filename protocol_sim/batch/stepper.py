@@ -17,10 +17,11 @@ from protocol_sim.batch.clock import Clock
 from protocol_sim.batch.course import Course
 from protocol_sim.batch.demand import foresee
 from protocol_sim.batch.handover import by_user, frames_of
-from protocol_sim.batch.limits import asks, foreseeable
+from protocol_sim.batch.limits import asks, foreseeable, rehearsable
 from protocol_sim.batch.memory import Memory
 from protocol_sim.batch.needs import Needs
 from protocol_sim.batch.queues.queue import Passage, Reception
+from protocol_sim.batch.queues.rehearsal import rehearse
 from protocol_sim.batch.queues.service import Chase
 from protocol_sim.batch.queues.station import Station, carried, with_packets
 from protocol_sim.batch.queues.turns import Turns
@@ -129,9 +130,10 @@ class Stepper:
             count, rounds = guess.clock.count, rounds + 1
             if drawn is None or self._timed or drawn.block.count != count:
                 drawn = self._draw(setting, guess.clock)
-            latest = self._round(setting, drawn, guess)
+            rehearsal = rounds == 1 and rehearsable(self._scenario, self._scheme.name)
+            latest = self._round(setting, drawn, guess, rehearsal)
             agreed, guess = self._agreed(guess, latest.found), latest.found
-            if agreed == count == keeper.fitting(setting, guess.clock):
+            if agreed == count == keeper.fitting(setting, guess.clock) and not rehearsal:
                 return latest
             if rounds == _PATIENCE:
                 most = agreed + _PATIENCE
@@ -165,7 +167,7 @@ class Stepper:
         met = epochs[epoch.number : self.course.at(clock.closed_ns - origin_ns) + 1]
         return self._scene.draw(Span(scenario, fed, met, origin_ns), state.frame, clock.start_ns)
 
-    def _round(self, setting: Setting, drawn: Drawn, guess: Guess) -> Round:
+    def _round(self, setting: Setting, drawn: Drawn, guess: Guess, rehearsal: bool) -> Round:
         state, scenario, timetable, _, epoch = setting
         clock, memory = guess.clock, Memory(state.memory)
         pads, credit = (None if x is None else x[epoch.rows] for x in (guess.carried, guess.credit))
@@ -177,6 +179,8 @@ class Stepper:
         if self._station is None:
             return Round(drawn, served, memory, [], Guess(clock, None, None))
 
+        if rehearsal:
+            clock = self._rehearsed(setting, served, clock)
         receptions = self._receptions(drawn.block, served, epoch.rows, guess.credit)
         turns = Turns(clock, self._keeper.followed(setting, clock))
         passages = self._station.passages(
@@ -188,6 +192,18 @@ class Stepper:
             None if credit is None else np.array([passage.credit() for passage in passages]),
         )
         return Round(drawn, served, memory, passages, found)
+
+    def _rehearsed(self, setting: Setting, served: Served, clock: Clock) -> Clock:
+        """A guess of the clock, from frames served as if each carried a packet for every user."""
+        state, scenario, timetable, _, epoch = setting
+        if self._station is None or served.asks_ns is None:
+            return clock
+        tables = served.outcome.delivered, served.asks_ns
+        delivered, asks_ns = (by_user(x, epoch.rows, scenario.users.count) for x in tables)
+        actors = self._station.actors(state.backlogs, clock, state.origin_ns, delivered, asks_ns)
+        timing = state.now_ns, timetable.shortest_cycle_ns, clock.count
+        cycles_ns = rehearse(actors, max if self._on_demand else sum, *timing)
+        return replace(clock, sidelink_ns=cycles_ns - clock.direct_ns)
 
     def _receptions(
         self, block: Block, served: Served, rows: Ints, credit: Floats | None

@@ -75,8 +75,9 @@ def test_engines_agree_with_queues_events_and_windows(setting, scheme, block):
             "sidelink.band": "separate",
         },
         {"exchange.method": "on-demand", "channel.model": "jakes", "channel.doppler_hz": 50},
+        {"exchange.method": "on-demand", "traffic.model": "poisson", "traffic.rate_hz": 500},
     ],
-    ids=["queues", "chase", "on-demand"],
+    ids=["queues", "chase", "on-demand", "on-demand with queues"],
 )
 def test_engines_agree_over_long_blocks(changes):
     assert_engines_agree(scenario({"frames": 1200} | changes), "bi")

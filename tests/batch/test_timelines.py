@@ -27,7 +27,8 @@ ON_DEMAND = {"exchange.method": "on-demand"}
         (POISSON | {"traffic.chase": True, "traffic.buffer": 3}, "batch"),
         ({"events": [{"at_ms": 3, "leave": 1}], "window_ms": 10}, "batch"),
         (ON_DEMAND | JAKES, "batch"),
-        (ON_DEMAND | POISSON, "event"),
+        (ON_DEMAND | POISSON, "batch"),
+        (ON_DEMAND | POISSON | JAKES, "event"),
     ],
 )
 def test_auto_takes_the_faster_engine_and_batch_runs_either_way(changes, engine):

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from protocol_sim.arrays import Bools, Floats, Ints
+from protocol_sim.batch.clock import Clock
 from protocol_sim.batch.course import Course
 from protocol_sim.batch.queues.arrivals import Arrivals, Source
 from protocol_sim.batch.queues.queue import Backlog, Passage, Reception
+from protocol_sim.batch.queues.rehearsal import Actor, actor
 from protocol_sim.batch.queues.terms import Changes
 from protocol_sim.batch.queues.turns import Turns
 from protocol_sim.frame.layout import Timeline
@@ -37,16 +39,33 @@ class Station:
         self, before: Backlogs, turns: Turns, origin_ns: int, receptions: Sequence[Reception]
     ) -> list[Passage]:
         """Each queue's way through a block."""
-        course, before_ns = self._course, turns.before_ns
-        first = course.at(before_ns - origin_ns) if before_ns else 0
-        epochs = course.epochs[first : course.at(int(turns.closes.ns[-1]) - origin_ns) + 1]
+        changes = self._changes(turns.before_ns, int(turns.closes.ns[-1]), origin_ns)
+        given = zip(before, self._arrivals, changes, receptions, strict=True)
+        return [Passage(was, arrivals, turns, terms, got) for was, arrivals, terms, got in given]
+
+    def actors(
+        self, before: Backlogs, clock: Clock, origin_ns: int, delivered: Bools, asks_ns: Ints
+    ) -> list[Actor]:
+        """The queues for a rehearsal of frames that take no longer than those of `clock`."""
+        actors = []
+        for row, changes in enumerate(self._changes(clock.before_ns, clock.begin_ns, origin_ns)):
+            (source, waiting, _), arrivals = before[row], self._arrivals[row]
+            assert arrivals
+            new_ns, _ = arrivals.until(source, changes, clock.end_ns)
+            actors.append(actor(waiting, new_ns, changes.terms[-1], delivered[row], asks_ns[row]))
+        return actors
+
+    def _changes(self, before_ns: int, until_ns: int, origin_ns: int) -> list[Changes]:
+        """Each queue's terms from the close of the frame before, if there was one."""
+        first = self._course.at(before_ns - origin_ns) if before_ns else 0
+        epochs = self._course.epochs[first : self._course.at(until_ns - origin_ns) + 1]
         times_ns = [origin_ns + epoch.time_ns if epoch.number else 0 for epoch in epochs]
-        passages = []
-        for row, user in enumerate(self._users):
-            terms = [Terms.of(epoch.scenario, user, user in epoch.present) for epoch in epochs]
-            given = self._arrivals[row], turns, Changes(times_ns, terms), receptions[row]
-            passages.append(Passage(before[row], *given))
-        return passages
+        return [
+            Changes(
+                times_ns, [Terms.of(each.scenario, user, user in each.present) for each in epochs]
+            )
+            for user in self._users
+        ]
 
 
 def carried(passages: Sequence[Passage], count: int) -> Bools:
