@@ -120,9 +120,13 @@ def paths() -> Iterator[Figure]:
         "Jakes at 50 Hz": (simulation(2 * 10**6, JAKES), 5),
         "Gauss-Markov over 10 ms": (simulation(10**6, GAUSS_MARKOV), 10),
         "Poisson at 200 Hz, two retries": (simulation(10**6, POISSON), 8),
-        "the same in 20 replications": (simulation(10**6, POISSON | long), 8),
-        "that with chase combining": (
+        "Poisson in 20 replications": (simulation(10**6, POISSON | long), 8),
+        "Poisson with chase, in 20 replications": (
             simulation(200_000, POISSON | long | {"traffic.chase": True}),
+            None,
+        ),
+        "Poisson under on-demand, in 20 replications": (
+            simulation(200_000, POISSON | long | {"exchange.method": "on-demand"}),
             None,
         ),
         "20 timed actions and 39 windows": (
@@ -134,7 +138,7 @@ def paths() -> Iterator[Figure]:
         simulation(5 * 10**6), draws(), *(work for work, _ in cases.values())
     )
     for (what, (_, most)), cost in zip(cases.items(), costs, strict=True):
-        yield Figure(f"{what}: a frame over a per-frame frame", cost / plain, most=most)
+        yield Figure(f"{what}, over a per-frame frame", cost / plain, most=most)
         yield Figure("  over the draws alone", cost / floor)
 
     asking = simulation(50_000, JAKES | {"exchange.method": "on-demand"}, engine="auto")

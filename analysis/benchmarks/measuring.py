@@ -1,5 +1,6 @@
 """The cell that most parts use, and how they time it."""
 
+import itertools
 import json
 import subprocess
 import sys
@@ -23,6 +24,8 @@ FOUR_USERS = ps.Scenario(
     users={"positions_m": POSITIONS, "target_rates": TARGETS},
     power={"split": SPLIT},
 )
+
+_SEEDS = itertools.count()
 
 Changes = dict[str, Any]
 
@@ -62,9 +65,13 @@ def seconds(*works: Work, rounds: int = 3) -> list[float]:
 
 
 def simulation(frames: int, changes: Changes | None = None, **options: Any) -> Work:
-    """A whole call of `run` with every metric and table, by default as arrays on one core."""
+    """A whole call of `run` with every metric and table, by default as arrays on one core.
+
+    Each call has a new seed, so that none gains from what an earlier one left in a cache.
+    """
     scenario = FOUR_USERS.replace((changes or {}) | {"frames": frames})
-    return Work(lambda: ps.run(scenario, **{"engine": "batch", "jobs": 1} | options), frames)
+    options = {"engine": "batch", "jobs": 1} | options
+    return Work(lambda: ps.run(scenario.replace({"seed": next(_SEEDS)}), **options), frames)
 
 
 def timeouts(count: int = 500_000) -> Work:

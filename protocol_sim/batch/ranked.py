@@ -50,7 +50,7 @@ class _Ranks:
 
     def table(self, needed: Floats) -> Floats:
         """[signal, listener, n], both by place."""
-        if needed.strides[1]:  # the listeners differ
+        if needed.strides[1] or not len(needed):  # the listeners differ, or the cell is empty
             needed = np.take_along_axis(needed, self.order[:, None], axis=0)
             return np.take_along_axis(needed, self.order[None], axis=1)
         by_signal = self.by_place(needed[:, 0])
