@@ -124,7 +124,7 @@ class Fading:
             raise ValueError(f"{self._model.__name__}.power must give one real power per time")
         if not np.all(np.isfinite(power) & (power >= 0)):
             raise ValueError(f"{self._model.__name__}.power gave a negative, inf or NaN power")
-        return power.astype(float) + 0.0  # never -0.0
+        return np.add(power, 0.0, dtype=np.float64)  # never -0.0
 
     def _instance(self, ends: Ends) -> ChannelModel:
         instances = self._instances

@@ -123,7 +123,8 @@ def _town_sight(decay_m: float) -> Formula:
 
 def _open_office_sight(span: Span) -> Floats:
     d = np.maximum(span.ground_m, 5)
-    return np.where(d <= 49, np.exp((5 - d) / 70.8), 0.54 * np.exp((49 - d) / 211.7))
+    probability: Floats = np.where(d <= 49, np.exp((5 - d) / 70.8), 0.54 * np.exp((49 - d) / 211.7))
+    return probability
 
 
 def _street_sight(span: Span) -> Floats:

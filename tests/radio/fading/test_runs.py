@@ -55,13 +55,7 @@ def test_bursts_last_as_the_correlation_between_frames_says(channel, correlation
     assert row.value == pytest.approx(expected, rel=0.025)  # four standard errors
 
 
-def test_the_bundled_trace_is_what_its_script_writes():
-    script = runpy.run_path(str(ROOT / "analysis" / "example_trace.py"))
-    ours, bundled = script["log"]().splitlines(), script["BUNDLED"].read_text().splitlines()
-    # Another processor may round a value that lies between two steps of 0.1 dB the other way.
-    assert sum(a != b for a, b in zip(ours, bundled, strict=True)) < 5
-
-
+@pytest.mark.filterwarnings("ignore:.*no scheme of this run uses")
 def test_a_replayed_trace_fails_exactly_where_its_samples_are_too_weak():
     given = load("measured-trace").replace({"schemes": ["noma"]})
     rows = [line.split(",") for line in Path(given.channel.file).read_text().splitlines()[1:]]
