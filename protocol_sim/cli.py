@@ -2,70 +2,28 @@
 
 import sys
 from contextlib import redirect_stdout
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from protocol_sim.scenario.errors import ScenarioError
-from protocol_sim.views.terminal import plain_faults, progress_bar, say, show
+from protocol_sim.views.options import (
+    Engine,
+    Form,
+    Format,
+    Jobs,
+    PluginFiles,
+    Print,
+    Settings,
+    Source,
+)
+from protocol_sim.views.terminal import plain_faults, progress_bar, say, show, warn_of
 
 if TYPE_CHECKING:
+    from protocol_sim.results.result import Result
     from protocol_sim.scenario.scenario import Scenario
 
-
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-    latex = "latex"
-
-
-class Engine(StrEnum):
-    auto = "auto"
-    event = "event"
-    batch = "batch"
-
-
-class Width(StrEnum):
-    column = "column"
-    page = "page"
-
-
-Source = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled name: quickstart.")
-]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Change a scenario key: cell.snr_db=5. The value is TOML; a bare word is a string. "
-        "Repeatable.",
-    ),
-]
-PluginFiles = Annotated[
-    list[Path] | None,
-    typer.Option(
-        "--plugin",
-        metavar="FILE.py",
-        help="Run this Python file for its schemes, rules, models and script. Repeatable.",
-    ),
-]
-Form = Annotated[
-    Format,
-    typer.Option("--format", help="table and latex show the headlines; csv and json hold all."),
-]
-Jobs = Annotated[
-    int | None,
-    typer.Option(metavar="N", min=1, help="Worker processes. Default: the usable cores."),
-]
-Print = Annotated[
-    Width | None,
-    typer.Option(help="Draw for print: column is one axes of 3.5 inches, page is 7.16 inches."),
-]
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved by run --out.")]
 
 app = typer.Typer(
     add_completion=False,
@@ -110,7 +68,10 @@ def run(
     ] = None,
     plugin: PluginFiles = None,
     records: Annotated[
-        bool, typer.Option("--records", help="Save a row per frame and user. Needs --out.")
+        bool,
+        typer.Option(
+            "--records", help="Save a row per frame and user, and per packet. Needs --out."
+        ),
     ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a different run in --out.")
@@ -131,26 +92,14 @@ def run(
             raise ScenarioError("--width needs --out DIR, the folder to draw the plots in")
         chosen = _scenario(scenario, settings)
 
-        from protocol_sim.protocol.plugins import load_plugins
         from protocol_sim.study.assemble import IncompleteRunError
-        from protocol_sim.study.run import run as simulate
         from protocol_sim.views.delivery import deliver
 
         try:
-            with redirect_stdout(sys.stderr), progress_bar() as progress:
-                own = load_plugins(plugin or [])
-                result = simulate(
-                    chosen,
-                    engine=engine.value,
-                    jobs=jobs,
-                    out=out,
-                    overwrite=overwrite,
-                    records=records,
-                    scheduler=scheduler,
-                    plugins=own.classes,
-                    script=own.script,
-                    progress=progress,
-                )
+            result = _simulated(
+                chosen, plugin, engine=engine.value, jobs=jobs, out=out, overwrite=overwrite,
+                records=records, scheduler=scheduler,
+            )  # fmt: skip
         except IncompleteRunError as fault:
             deliver(fault.result, form, out, width)
             raise
@@ -240,8 +189,10 @@ def trace(
 
 @app.command()
 def plot(
-    folder: Folder,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A .pdf, .png, .svg or .eps to write.")],
+    source: Annotated[
+        str, typer.Argument(metavar="DIR|SCENARIO", help="A saved result, or a scenario to run.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .pdf, .png or .svg to write.")],
     what: Annotated[
         str, typer.Argument(metavar="[WHAT]", help="A metric, or a picture such as delays.")
     ] = "outage",
@@ -259,24 +210,38 @@ def plot(
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="Hold a swept key. Repeatable.")
     ] = None,
     window: Annotated[int | None, typer.Option(metavar="N", help="A topology's window.")] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    plugin: PluginFiles = None,
 ) -> None:
-    """Draw one picture of a saved result."""
+    """Draw one picture of a saved result, or run a scenario for it."""
     with plain_faults():
         from protocol_sim.results.folder import open_result
         from protocol_sim.scenario.reading import parse_setting
-        from protocol_sim.views.headline_plots import save_figure
+        from protocol_sim.views.canvas import picture_format, save_figure
         from protocol_sim.views.plots import plot as draw
 
+        picture_format(out)  # refuse a wrong one before a long run
+        held = dict(map(parse_setting, where or ()))
+        if not Path(source).is_dir():
+            result = _simulated(_scenario(source, settings), plugin, jobs=jobs)
+        elif settings or plugin:
+            raise ScenarioError(f"{source} is a saved result, so --set and --plugin cannot act")
+        else:
+            result = open_result(source)
+        warn_of(result.warnings)
         figure = draw(
-            open_result(folder), what, user=user or None, schemes=scheme, x=x,
-            where=dict(map(parse_setting, where or ())), window=window, width=width,
+            result, what, user=user or None, schemes=scheme, x=x, where=held, window=window,
+            width=width,
         )  # fmt: skip
         save_figure(figure, out)
         show(f"{out}\n")
 
 
 @app.command()
-def report(folder: Folder) -> None:
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved by run --out.")],
+) -> None:
     """Write DIR/report.html, one file to share."""
     with plain_faults():
         from protocol_sim.results.folder import open_result
@@ -316,6 +281,17 @@ def _scenario(source: str, settings: list[str] | None) -> "Scenario":
     from protocol_sim.scenario.reading import load_with_settings
 
     return load_with_settings(source, settings or ())
+
+
+def _simulated(scenario: "Scenario", plugin: list[Path] | None, **options: Any) -> "Result":
+    from protocol_sim.protocol.plugins import load_plugins
+    from protocol_sim.study.run import run as simulate
+
+    with redirect_stdout(sys.stderr), progress_bar() as progress:
+        own = load_plugins(plugin or [])
+        return simulate(
+            scenario, plugins=own.classes, script=own.script, progress=progress, **options
+        )
 
 
 def _number_or_word(text: str) -> Any:

@@ -100,7 +100,8 @@ def trace(
     jobs = [plan_job(plain, scheme, "event", own) for scheme in scenario.schemes]
     _check_size(jobs, frames)
     firsts = _first_frames(jobs, start) if start else dict.fromkeys(scenario.schemes, 0)
-    logs, graphs = [], {}
+    logs: list[pd.DataFrame] = []
+    graphs = {}
     for job in (job for job in jobs if job.scheme in firsts):
         room = MOST_EVENTS - sum(map(len, logs))
         first = firsts[job.scheme]
@@ -194,6 +195,9 @@ def _follow(
     scenario, table = job.scenario, EventTable()
     collector = Collector(job.layout, scenario.users.count)
 
+    def count(block: Frames, _window: int | None = None) -> None:
+        collector.add(block)
+
     def listen(entry: LogEntry) -> None:
         if entry.frame >= first:
             table.add(entry)
@@ -201,7 +205,7 @@ def _follow(
             raise _Enough
 
     try:
-        run_timeline(job, timeline, lambda block, _=None: collector.add(block), listen)
+        run_timeline(job, timeline, count, listen)
     except _Enough:
         raise _too_many(timeline.frames - first, "trace fewer frames") from None
     events = table.finish()

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -15,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
+from protocol_sim.results.whole_files import write_whole
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.views.looks import scheme_look
@@ -34,13 +36,14 @@ WIDTHS = {"column": 3.5, "page": 7.16}  # inches, as in IEEE's two-column journa
 PAGE_INCHES = WIDTHS["page"]
 FORMATS = ("png", "pdf")
 NARROW_INCHES = 5
+_SUFFIXES = (".pdf", ".png", ".svg")
 _NO_GLYPH = "the pictures' font lacks some letters, which are drawn as boxes"
 
 
 class Picture(Figure):
     """A figure that shows in a notebook although pyplot does not know it."""
 
-    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
+    def savefig(self, fname: Any, **options: Any) -> None:
         """Save with TrueType fonts, since publishers refuse Matplotlib's usual Type 3."""
         # PdfPages embeds its fonts when it closes, by the setting that is in force then.
         fonts: Any = {} if isinstance(fname, PdfPages) else {"pdf.fonttype": 42, "ps.fonttype": 42}
@@ -145,10 +148,22 @@ def to_inches(width: str | float | None) -> float | None:
     raise ScenarioError(f'width = {width!r}: choose "column", "page", or 2 to 30 inches')
 
 
+def picture_format(path: Path) -> str:
+    """The format that a file's name ends with."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise ScenarioError(f"{path}: a picture's name must end in one of {', '.join(_SUFFIXES)}")
+    return path.suffix[1:].lower()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a picture's file, whole or not at all."""
+    write_whole(path, [render(figure, picture_format(path), dpi=300)])
+
+
 def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     """A picture's file. A PNG or PDF has the same bytes each time."""
     file = io.BytesIO()
-    undated = {"metadata": {"CreationDate": None}} if kind == "pdf" else {}
+    undated: dict[str, Any] = {"metadata": {"CreationDate": None}} if kind == "pdf" else {}
     with warnings.catch_warnings(record=True) as raised:
         figure.savefig(file, format=kind, dpi=dpi, **undated)
     messages = (str(warning.message) for warning in raised)

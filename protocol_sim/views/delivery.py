@@ -1,6 +1,5 @@
 """What the commands print and save."""
 
-import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -11,8 +10,7 @@ from protocol_sim.results.display.solutions import solutions
 from protocol_sim.results.display.wording import engine_notes, user_label
 from protocol_sim.results.result import Result
 from protocol_sim.results.tables import to_csv
-from protocol_sim.scenario.errors import SimulationWarning
-from protocol_sim.views.terminal import say, show
+from protocol_sim.views.terminal import say, show, warn_of
 
 
 def deliver(result: Result, form: str, out: Path | None = None, width: str | None = None) -> None:
@@ -23,8 +21,7 @@ def deliver(result: Result, form: str, out: Path | None = None, width: str | Non
         show(text.to_table(result), for_people=True)
     else:
         show(result.to_latex() if form == "latex" else _for_programs(result.summary, form))
-    for message in result.warnings:
-        warnings.warn(message, SimulationWarning, stacklevel=1)
+    warn_of(result.warnings)
     if out:
         from protocol_sim.views.headline_plots import save_plots  # Matplotlib is slow to load
 

@@ -4,15 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from protocol_sim.results.display.comparison import CONTENTION, TIMING, headlines
 from protocol_sim.results.display.selection import select
 from protocol_sim.results.display.wording import is_built_in
 from protocol_sim.results.folder import write_plots
 from protocol_sim.results.result import Result
-from protocol_sim.results.whole_files import write_whole
-from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.views.canvas import FORMATS, render
 from protocol_sim.views.file_names import file_stems
 from protocol_sim.views.plots import TIME, USERS, plot
@@ -20,7 +16,6 @@ from protocol_sim.views.plots import TIME, USERS, plot
 _DRAWN = ("outage", "packet_loss", "rate", "goodput", "delay_ms")
 _OF_A_CELL = ("mean_outage", "worst_outage", "goodput_p5", "goodput_fairness")
 _MOST_OWN = 4
-_SUFFIXES = (".pdf", ".png", ".svg", ".eps")
 
 
 def drawn_metrics(result: Result) -> list[str]:
@@ -51,18 +46,12 @@ def save_plots(result: Result, folder: Path, width: str | None = None) -> None:
     """Write the headline pictures as PNG and PDF."""
     if result.summary.empty:
         return
-    pictures, files = dict(_pictures(result)), {}
+    pictures = dict(_pictures(result))
+    files: dict[str, bytes] = {}
     for name, stem in file_stems(pictures).items():
         figure = plot(result, width=width, **pictures[name])
         files |= {f"{stem}.{kind}": render(figure, kind, 300 if width else 200) for kind in FORMATS}
     write_plots(folder, files)
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write a picture in the format that its file's name ends with."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise ScenarioError(f"{path}: a picture's name must end in one of {', '.join(_SUFFIXES)}")
-    write_whole(path, [render(figure, path.suffix[1:].lower(), dpi=300)])
 
 
 def _pictures(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -83,7 +72,7 @@ def _pictures(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _wanted(result: Result, totals: bool) -> list[str]:
     metrics = headlines(result)
-    drawn = (*_DRAWN, *_OF_A_CELL) if totals else _DRAWN
+    drawn = [*_DRAWN, *_OF_A_CELL * totals]
     drawn += (*TIMING, *CONTENTION) if result.scenario.sweep else ()
     own = [metric for metric in metrics if not is_built_in(metric)]
     return [metric for metric in metrics if metric in drawn] + own[:_MOST_OWN]

@@ -17,6 +17,7 @@ from protocol_sim.views.style import Look, figure_of, ink, key, literal, log_top
 
 _MOST_MARKERS = 30
 _BOUND: Look = {"marker": r"$\downarrow$", "markersize": 7, "mew": 0.3, "linestyle": ""}
+_ENDLESS: Look = {**_BOUND, "marker": r"$\uparrow$"}
 _GUIDE: Look = {"linewidth": 0.5, "alpha": 0.45, "linestyle": "-"}
 _DASH: Look = {"marker": "_", "markersize": 12, "linestyle": ""}
 _INTERVAL = "95% interval"
@@ -128,12 +129,12 @@ class MetricMarks:
 
     def _unbounded(self, ax: Axes, x: Floats, y: Floats, high: Floats, name: str) -> None:
         """An interval with no upper end, as of a percentile with too few packets beyond it."""
-        endless, arrow = np.isfinite(y) & np.isposinf(high), _BOUND | {"marker": r"$\uparrow$"}
+        endless = np.isfinite(y) & np.isposinf(high)
         if endless.any():
-            (arrows,) = ax.plot(x[endless], y[endless], gid="endless", **arrow)
+            (arrows,) = ax.plot(x[endless], y[endless], gid="endless", **_ENDLESS)
             arrows.set_color(self._series.look(name)["color"])
             arrows.set_transform(offset_copy(ax.transData, figure_of(ax), 0, 7, "points"))
-            self._series.explain(key("no upper bound", **arrow))
+            self._series.explain(key("no upper bound", **_ENDLESS))
 
     def _bounds(
         self, ax: Axes, x: Floats, rows: pd.DataFrame, name: str, staggered: bool = True
@@ -154,4 +155,5 @@ class MetricMarks:
 
 def _alone(seen: Bools) -> Bools:
     """The points that have no neighbour to be joined to."""
-    return seen & ~np.append(seen[1:], False) & ~np.append(False, seen[:-1])
+    beside = np.pad(seen, 1)
+    return seen & ~beside[2:] & ~beside[:-2]

@@ -4,7 +4,7 @@ import errno
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
@@ -44,6 +44,12 @@ def say(message: str) -> None:
             print(clipped(line, 2000), file=sys.stderr)
     except BrokenPipeError:
         _discard(sys.stderr)
+
+
+def warn_of(caveats: Iterable[str]) -> None:
+    """Issue a result's warnings. Under `plain_faults`, any that came during its run are dropped."""
+    for message in caveats:
+        warnings.warn(message, SimulationWarning, stacklevel=1)
 
 
 def _discard(stream: TextIO) -> None:

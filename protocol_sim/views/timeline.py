@@ -98,15 +98,13 @@ def _lane_name(canvas: Canvas, node: float) -> str:
 
 def _first_frames(events: pd.DataFrame, schemes: Sequence[str]) -> tuple[list[pd.DataFrame], str]:
     """As many of each scheme's frames as a picture holds, and a caption if that is not all."""
-    sizes = events[events["event"] != "action"].groupby(["scheme", "frame"]).size()
-    counts = [sizes[scheme] for scheme in schemes]
-    traced = max(map(len, counts))
-    shown = int(
-        np.clip(_MOST_EVENTS // max(c[:_MOST_FRAMES].mean() for c in counts), 1, _MOST_FRAMES)
-    )
+    charts = [events[events["scheme"] == scheme] for scheme in schemes]
+    sizes = [chart[chart["event"] != "action"].groupby("frame").size() for chart in charts]
+    traced, busiest = max(map(len, sizes)), max(size.head(_MOST_FRAMES).mean() for size in sizes)
+    shown = int(np.clip(_MOST_EVENTS // busiest, 1, _MOST_FRAMES))
     charts = [
-        events[(events["scheme"] == scheme) & (events["frame"] <= count.index[:shown].max())]
-        for scheme, count in zip(schemes, counts, strict=True)
+        chart[chart["frame"] <= size.index[:shown].max()]
+        for chart, size in zip(charts, sizes, strict=True)
     ]
     return charts, f"the first {shown} of {traced:,} frames" if shown < traced else ""
 

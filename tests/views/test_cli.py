@@ -55,6 +55,12 @@ def test_plot_draws_a_saved_result_at_a_columns_width(tmp_path):
     assert cli("plot", "out", "rate", *choices, "--out", "rate.pdf").stdout == "rate.pdf\n"
     assert b"/MediaBox [ 0 0 252 " in (tmp_path / "rate.pdf").read_bytes()
     assert ".svg" in cli("plot", "out", "--out", "rate.doc").stderr
+    assert "cannot act" in cli("plot", "out", "--set", "seed=2", "--out", "rate.pdf").stderr
+
+
+def test_plot_runs_a_scenario_and_passes_on_its_warnings(undrawn):
+    done = cli("plot", *SMALL, "--set", "users.target_rates=2.5", "--out", "outage.png")
+    assert (done.stdout, done.stderr[:9]) == ("outage.png\n", "warning: ")
 
 
 def test_solve_takes_a_negative_bound_and_prints_each_format():

@@ -1,0 +1,38 @@
+"""Redraw the pictures of docs/gallery.md by running the command under each.
+
+python analysis/gallery.py             all of them
+python analysis/gallery.py doppler     only those named
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "gallery.md"
+ENTRY = re.compile(r"^!\[.*\]\((.+)\)\n\n```sh\nprotocol-sim (.+)\n```$", re.MULTILINE)
+PLOT_SCALE = 0.5  # the command draws 300 dots an inch, for print
+COLOURS = 64
+
+
+def draw(picture: Path, words: list[str]) -> None:
+    """Run a command in an empty folder, and keep a small copy of its picture."""
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, "-m", "protocol_sim", *words], cwd=folder, check=True)
+        out = Path(folder, words[words.index("--out") + 1])
+        with Image.open(out / "timeline.png" if out.is_dir() else out) as drawn:
+            scale = 1 if out.is_dir() else PLOT_SCALE
+            size = round(drawn.width * scale), round(drawn.height * scale)
+            small = drawn.convert("RGB").resize(size, Image.Resampling.BOX)
+    picture.parent.mkdir(exist_ok=True)
+    small.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(picture, optimize=True)
+
+
+if __name__ == "__main__":
+    for path, command in ENTRY.findall(PAGE.read_text(encoding="utf-8")):
+        if Path(path).stem in sys.argv[1:] or not sys.argv[1:]:
+            draw(PAGE.parent / path, shlex.split(command))
