@@ -36,6 +36,7 @@ _PARTS = {
     "exchange": ("#DDAA33", "black"),
     "cooperation": ("#004488", "white"),
 }
+_LONG_BURST = 100  # frames, from which their lengths get a log axis
 _BEFORE: Look = {"marker": "", "linewidth": 0.7, "alpha": 0.55}
 _LEVEL: Look = {"linewidth": 0.5}
 
@@ -79,8 +80,11 @@ def bursts(canvas: Canvas, selection: Selection) -> list[Axes]:
     labels = ("Burst length (frames)", "Share at least this long")
     panels = _per_user(canvas, selection, "bursts", curves, labels)
     for ax in panels:
-        whole = MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
-        ax.xaxis.set_major_locator(whole)
+        if max(panel.dataLim.x1 for panel in panels) > _LONG_BURST:
+            ax.set_xscale("log")
+        else:
+            whole = MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+            ax.xaxis.set_major_locator(whole)
     return panels
 
 

@@ -26,14 +26,10 @@ _MOST_EMBEDDED_ROWS = 20_000
 _MOST_WARNINGS = 30
 _MOST_WINDOWS = 4
 _CSS_PIXELS_PER_INCH = 110
-_TABLE_PICTURES = {
-    "Distributions": {
-        "delays": "Delay of the delivered messages.",
-        "sinr": "SINR of each signal at the worst user that must decode it.",
-        "bursts": "Length of a run of outages.",
-    },
-    "Frame time": {"frame_time": "Where a frame's time goes."},
-    "Who hears whom": {"hearing": "The share of each sender's messages that each listener got."},
+_DISTRIBUTIONS = {
+    "delays": "Delay of the delivered messages.",
+    "sinr": "SINR of each signal at the worst user that must decode it.",
+    "bursts": "Length of a run of outages.",
 }
 
 
@@ -95,12 +91,17 @@ def _sections(result: Result) -> dict[str, list[_Image]]:
             _image(result, f"{metric_label(metric)} in each time window.", metric, x=TIME)
             for metric in timed_metrics(result)
         ],
-        **{
-            heading: [
-                _image(result, text, name) for name, text in tables.items() if point.has(name)
-            ]
-            for heading, tables in _TABLE_PICTURES.items()
-        },
+        "Distributions": [
+            _image(result, caption, table)
+            for table, caption in _DISTRIBUTIONS.items()
+            if point.has(table)
+        ],
+        "Frame time": [_image(result, "Where a frame's time goes.", "frame_time")]
+        if point.has("frame_time")
+        else [],
+        "Who hears whom": [_image(result, "The share of messages that got through.", "hearing")]
+        if point.has("hearing") and not point.large_cell
+        else [],
         "Topology": list(_topologies(result)) if point.has("nodes") else [],
     }
     return {name: images for name, images in sections.items() if images}
