@@ -13,9 +13,9 @@ from matplotlib.patches import FancyArrowPatch
 
 from protocol_sim.arrays import Floats
 from protocol_sim.metrics.topology import topology
-from protocol_sim.radio.geometry import has_drops
 from protocol_sim.results.display.selection import Selection, matching
 from protocol_sim.results.display.wording import not_among, value_label
+from protocol_sim.scenario.model.propagation import has_drops
 from protocol_sim.views.canvas import PAGE_INCHES, Canvas
 from protocol_sim.views.cell_map import MOST_DISCS, draw_nodes
 from protocol_sim.views.style import Look, key, literal, points, title
