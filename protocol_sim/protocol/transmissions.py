@@ -96,6 +96,7 @@ class Report(Signalling):
         if frame.logs:
             self.log("report", sinr=sender.direct_snr, note=f"{value:g}")
         heard = self.hearers(not frame.schedule.reserved or sender.medium.sense is not None)
+        sender.reports.setdefault(number, value)  # even if it refused an earlier slot
         for listener in heard:
             listener.reports[number] = value
         counts = frame.counts

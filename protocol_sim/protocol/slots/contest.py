@@ -60,8 +60,15 @@ class Contest(LiveSlot):
 
     def _noticed(self, claims: list[Tone], user: Member) -> bool:
         """Whether the user senses one of these, which takes the sensing time."""
-        latest_ns = self.frame.world.now_ns - max(self.frame.lengths.sensing, 1)
-        return any(c.start_ns <= latest_ns and user.medium.senses(user, c) for c in claims)
+        frame, medium = self.frame, user.medium
+        latest_ns = frame.world.now_ns - max(frame.lengths.sensing, 1)
+        blocked = frame.turn.sidelinks().blocked
+        return any(
+            claim.start_ns <= latest_ns
+            and (claim.sender.number, user.number) not in blocked
+            and (medium.sense is None or medium.senses(user, claim))
+            for claim in claims
+        )
 
     def _close_after(self, length_ns: int) -> None:
         def close(_: simpy.Event) -> None:

@@ -22,6 +22,8 @@ class RequestSlot(LiveSlot):
     def end(self) -> None:
         for tone in self._tones:
             tone.sender.medium.end(tone)
+            if not tone.sender.active:  # a request counts from its start, when it is sensed
+                tone.arrive()
         if not self._askers:
             for later in self.frame.slots[self.slot.index + 1 :]:
                 later.called_off = True
