@@ -37,13 +37,14 @@ class Counts:
 
 
 class Rules:
-    """The settings that each transmission looks up, as of one `World.revision`."""
+    """The settings that each frame and transmission looks up, as of one `World.revision`."""
 
     def __init__(self, world: World) -> None:
         self.revision, exchange = world.revision, world.scenario.exchange
         self.report_bits, self.exact_reports = exchange.report_bits, exchange.bits is None
         self.loss, self.period = exchange.loss, exchange.period
         self.threshold = None if exchange.threshold_db is None else from_db(exchange.threshold_db)
+        self.residual = world.scenario.receiver.sic_residual
         self.lossless = not self.loss and self.threshold is None
         self.combine: Callable[[float, float], float] = (
             add if world.scenario.sidelink.combining == "mrc" else max

@@ -1,17 +1,16 @@
 """The BS's process: collect feedback, compose a frame, send it, and wait for the next turn."""
 
 import math
-from collections.abc import Hashable
-from functools import partial
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 import simpy
 
-from protocol_sim.frame.drops import Allocation
 from protocol_sim.frame.plan import Schedule, cycle_ns
 from protocol_sim.protocol.clock import Steps
 from protocol_sim.protocol.controller import BaseStation
-from protocol_sim.protocol.downlink import Choice, Downlink
+from protocol_sim.protocol.downlink import Downlink
 from protocol_sim.protocol.frame import Frame, Rules
 from protocol_sim.protocol.network import Network
 from protocol_sim.protocol.plugins import Protocol
@@ -32,17 +31,19 @@ class Transmitter:
         self._outline, self._separate = protocol.outline, world.scenario.sidelink.band == "separate"
         self._scenario, self._rules = world.scenario, Rules(world)
         self._relays = world.scenario.relay.dedicated
-        self._kept: dict[Hashable, tuple[Downlink, Schedule]] = {}
-        self._schedules: dict[Hashable, Schedule] = {}
+        # Most frames are like an earlier one, so what is worked out for them is kept.
+        self._downlink = lru_cache(_MOST_KEPT)(
+            partial(Downlink, orthogonal=self._outline.orthogonal)
+        )
+        self._schedule = self._schedules()
         self._measured_ns: int | None = None
 
     def run(self) -> Steps[None]:
         """Send the timeline's frames, after those of its warm-up."""
         world, env, timed = self._world, self._world.env, self._world.timeline.end_ns is not None
         previous: Frame | None = None
-        for count, number in enumerate(
-            range(-warmup_frames(world.scenario), world.timeline.frames)
-        ):
+        numbers = range(-warmup_frames(world.scenario), world.timeline.frames)
+        for count, number in enumerate(numbers):
             world.frame = number
             if number == 0:
                 world.begin()
@@ -102,10 +103,10 @@ class Transmitter:
         if self._outline.feedback:
             users = tuple(sorted(users, key=lambda user: bs.feedback.get(user, -math.inf)))
         choice = bs.choose(turn, users)
-        if world.scenario is not self._scenario or len(self._kept) > _MOST_KEPT:
+        if world.scenario is not self._scenario:
             self._follow_settings()
-        key = choice, present, turn.allocation, count % self._rules.period == 0
-        downlink, schedule = self._kept.get(key) or self._work_out(*key)
+        downlink = self._downlink(choice, present, turn.allocation, self._rules.residual)
+        schedule = self._schedule(downlink.order, count % self._rules.period == 0, downlink.relays)
         frame = Frame(world, turn, downlink, schedule, self._rules)
         if schedule.measures:
             self._measured_ns = frame.start_ns
@@ -116,26 +117,17 @@ class Transmitter:
         return frame
 
     def _follow_settings(self) -> None:
-        """Forget what was worked out under other settings, or all if there is too much."""
         world, params = self._world, self._scenario.params
         self._scenario, revised = world.scenario, world.revision != self._rules.revision
         if revised:
             self._rules = Rules(world)
-        if revised or world.scenario.params != params or len(self._kept) > _MOST_KEPT:
-            self._kept, self._schedules = {}, {}
+        if revised or world.scenario.params != params:
+            self._schedule = self._schedules()
 
-    def _work_out(
-        self, choice: Choice, present: tuple[int, ...], allocation: Allocation, due: bool
-    ) -> tuple[Downlink, Schedule]:
-        """Most frames are like an earlier one, so the answer is kept."""
-        scenario, outline = self._scenario, self._outline
-        residual = scenario.receiver.sic_residual
-        downlink = Downlink(choice, present, allocation, residual, outline.orthogonal)
-        plan = downlink.order, due, downlink.relays
-        if plan not in self._schedules:
-            self._schedules[plan] = outline.schedule(scenario, self._world.lengths, *plan)
-        self._kept[choice, present, allocation, due] = downlink, self._schedules[plan]
-        return downlink, self._schedules[plan]
+    def _schedules(self) -> Callable[..., Schedule]:
+        """Lays out frames under the settings now in force."""
+        lay_out = partial(self._outline.schedule, self._scenario, self._world.lengths)
+        return lru_cache(_MOST_KEPT)(lay_out)
 
     def _load(self, frame: Frame) -> None:
         """Take the frame's packets from the queues as it goes on the air."""

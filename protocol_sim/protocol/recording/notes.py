@@ -18,15 +18,18 @@ from protocol_sim.radio.sinr import sinr
 _COUNTERS = [field.name for field in fields(Counts)]
 _OF_USER = ("direct_snr", "receiver.delay_ns", "receiver.rescuer", "relayed", "air_ns", "load_ns")
 _read_counters, _read_user = attrgetter(*_COUNTERS), attrgetter(*_OF_USER)
+_read_common = attrgetter(
+    "lengths.direct", "lengths.phase", "lengths.copy_air", "scenario.sidelink.combining"
+)
 _EMPTY_SEAT = (0,) * len(_OF_USER)
 
 
 class Notes:
-    """The frames of a block share their settings, but not their powers, rates or users."""
+    """The frames of a block share a few lengths, but not their powers, rates or users."""
 
     def __init__(self, first: Frame) -> None:
         self._first, self._scenario, self._lengths = first.number, first.scenario, first.lengths
-        self.rules, self.count = first.rules, 0
+        self._rules, self._common, self.count = first.rules, _read_common(first), 0
         self._seats = range(1, len(first.turn.members))
         self._starts: list[int] = []
         self._members: list[tuple[int, ...]] = []
@@ -35,6 +38,10 @@ class Notes:
         self._counters: list[int] = []
         self._users: list[float] = []
         self._arrivals, self._rated, self._hearing = _Rows(2), _Rows(3), _Rows(4)
+
+    def admits(self, frame: Frame) -> bool:
+        """Whether a frame has the settings that the block holds only once."""
+        return frame.rules is self._rules or _read_common(frame) == self._common
 
     def add(self, frame: Frame) -> None:
         self.count += 1
@@ -58,9 +65,9 @@ class Notes:
         by_user = _floats(self._users).reshape(count, size, -1).T.copy()
         snr, delay_ns, rescuer, relayed, air_ns, load_ns = by_user
         of_downlink = _reader(self._downlinks)
-        seats = np.arange(1, size + 1)
-        present = of_downlink(lambda downlink: np.isin(seats, downlink.present))
-        carried = of_downlink(lambda downlink: np.isin(seats, downlink.addressed))
+        seats = self._seats
+        present = of_downlink(lambda downlink: [seat in downlink.present for seat in seats])
+        carried = of_downlink(lambda downlink: [seat in downlink.addressed for seat in seats])
         targets = of_downlink(lambda downlink: downlink.targets[1:])
         before, after = self._signal_sinr(snr, of_downlink)
         grouped, power_mw = world.grouped, scenario.sidelink.power_mw

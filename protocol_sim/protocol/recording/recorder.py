@@ -18,7 +18,7 @@ _BLOCK = 2048
 
 
 class Recorder:
-    """A block ends when it is full, at the edge of a time window, or when settings change."""
+    """A block ends when it is full, at the edge of a time window, or when its lengths change."""
 
     def __init__(self, world: World, window_ns: int | None, sink: Sink) -> None:
         self._world, self._window_ns, self._sink = world, window_ns, sink
@@ -63,7 +63,7 @@ class Recorder:
             notes is None
             or notes.count == _BLOCK
             or window != self._window
-            or frame.rules is not notes.rules
+            or not notes.admits(frame)
         ):
             self.flush()
             self._notes, self._window = (notes := Notes(frame)), window
