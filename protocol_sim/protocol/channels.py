@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from protocol_sim.arrays import Floats, Ints
+from protocol_sim.frame.draws import Ends
 from protocol_sim.frame.drops import Rates
 from protocol_sim.frame.layout import Timeline
-from protocol_sim.frame.links import Ends, Fading, Links
+from protocol_sim.frame.links import Fading, Links
 
 T = TypeVar("T")
 

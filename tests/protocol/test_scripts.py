@@ -38,7 +38,8 @@ def test_a_script_does_what_the_timed_events_do():
         sim.move(2, (9, 9), speed_mps=900)
 
     changes = {"frames": 240, "window_ms": 20, "replications": 2}
-    scripted, timed = Outcome(changes, script=script), Outcome(changes | {"events": events})
+    scripted = Outcome(changes, script=script)
+    timed = Outcome(changes | {"events": events}, script=lambda sim: None)  # on the same engine
     assert len(timed.rows("actions")) == 8
     assert repr(scripted.tables) == repr(timed.tables)
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from outcomes_for_tests import Outcome, within_error
 from scenarios_for_tests import scenario
 
+import protocol_sim
 from protocol_sim.execution.jobs import plan_job
 from protocol_sim.execution.simulate import simulate
 from protocol_sim.scenario.model.settings import SCHEMES
@@ -188,3 +189,14 @@ def test_events_and_scripts_speak_of_users_not_seats():
 def test_groups_that_mislead_are_warned_of(changes, words):
     assert words not in " ".join(Outcome(PAIRS | {"frames": 60}, "noma").warnings)
     assert words in " ".join(Outcome(PAIRS | {"frames": 60} | changes, "noma").warnings)
+
+
+def test_in_the_stadium_copies_help_only_between_neighbours():
+    # A fifth of the stand, with its users as close together as in the whole.
+    part = {"users.ring.count": 100, "users.ring.sector_deg": 72, "users.ring.drops": 1}
+    changes = part | {"frames": 20_000, "schemes": ["bi", "noma"]}
+    with pytest.warns(protocol_sim.SimulationWarning, match="drop"):
+        result = protocol_sim.run(protocol_sim.load("stadium-500").replace(changes), jobs=1)
+    rows = result.summary.query("metric == 'mean_outage'")
+    outage = rows.set_index(["scheme", "groups.rule"])["value"]
+    assert outage["bi", "nearest"] < 0.6 * min(outage["noma", "nearest"], outage["bi", "near-far"])
