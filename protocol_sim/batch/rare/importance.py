@@ -12,8 +12,8 @@ from protocol_sim.batch.rare.drops import LARGEST_DROP_WEIGHT, drop_bias
 from protocol_sim.batch.rare.failures import Failures, sends_reports, sidelinks_fade
 from protocol_sim.batch.rare.mixture import Mixture, Way
 from protocol_sim.batch.schemes import paced
+from protocol_sim.frame.draws import FrameDraws
 from protocol_sim.frame.layout import Timeline
-from protocol_sim.frame.links import FrameDraws
 from protocol_sim.radio.sinr import estimated_mean
 from protocol_sim.radio.streams import Purpose
 from protocol_sim.scenario.model.durations import durations
