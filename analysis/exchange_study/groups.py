@@ -13,8 +13,11 @@ from protocol_sim import Scenario
 
 USERS = 12
 LIMIT = 0.01  # on the mean outage
-RULES = ("near-far", "nearest", "random")
-DIVISIONS = [(2, "best"), *((size, rule) for size in (2, 3, 4) for rule in RULES), (6, "near-far")]
+DIVISIONS = [
+    *((2, rule) for rule in ("near-far", "nearest", "random", "best")),
+    *((size, rule) for size in (3, 4) for rule in ("near-far", "nearest")),
+    (6, "near-far"),
+]
 METRICS = {"goodput": "Goodput: time counts", "efficiency": "Efficiency: spectrum counts"}
 
 
@@ -33,11 +36,11 @@ def cell(size: int, rule: str, frames: int) -> Scenario:
 
 
 def measure(quick: bool) -> Tables:
-    frames = 120 if quick else 12_000
+    frames = 120 if quick else 4800
     alone = Problem(cell(1, "near-far", frames).replace({"schemes": ["noma"]}), (1,), LIMIT)
     rows = on_radios(alone, alone.best(), RADIOS[:1]).assign(rival="noma", size=1, rule="none")
     tables = [rows]
-    for size, rule in DIVISIONS[1:2] if quick else DIVISIONS:
+    for size, rule in DIVISIONS[:1] if quick else DIVISIONS:
         # The rule `best` matches by exact outages, and the schemes with feedback have none.
         rivals = [name for name in RIVALS if not (rule == "best" and name.startswith("csit"))]
         rivals = ["rescue"] if quick else rivals
@@ -49,11 +52,13 @@ def measure(quick: bool) -> Tables:
 
 def on_radios(problem: Problem, x: np.ndarray, radios: tuple[str, ...]) -> pd.DataFrame:
     """A radio changes the times and no outage, so one search serves them all."""
-    rows = []
+    found, rows = problem.report(x), []
     for radio in radios:
-        keys = {"timing.radio": radio, "exchange.bits": 8}
-        scenario = problem.scenario.replace({} if problem.scenario.schemes[0] in ALONE else keys)
-        rows.append({"radio": radio} | replace(problem, scenario=scenario).report(x))
+        if problem.scenario.schemes[0] not in ALONE:
+            scenario = problem.scenario.replace({"timing.radio": radio, "exchange.bits": 8})
+            values = replace(problem, scenario=scenario).measure(x)["value"]
+            found |= {metric: values["all", metric] for metric in METRICS}
+        rows.append({"radio": radio} | found)
     return pd.DataFrame(rows)
 
 
