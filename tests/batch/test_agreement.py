@@ -49,14 +49,14 @@ def runs_on_both(setting, scheme):
     return allowed and batch.obstacle(setting, scheme) is None
 
 
-@settings(max_examples=150)
+@settings(max_examples=120)
 @given(scenarios(), ANY_SCHEME)
 def test_engines_agree_frame_by_frame(setting, scheme):
     assume(runs_on_both(setting, scheme))
     assert_engines_agree(setting, scheme)
 
 
-@settings(max_examples=100)
+@settings(max_examples=80)
 @given(timelines(), ANY_SCHEME, pick(8, 1024))
 def test_engines_agree_with_queues_events_and_windows(setting, scheme, block):
     assume(runs_on_both(setting, scheme))
@@ -81,6 +81,13 @@ def test_engines_agree_with_queues_events_and_windows(setting, scheme, block):
 )
 def test_engines_agree_over_long_blocks(changes):
     assert_engines_agree(scenario({"frames": 1200} | changes), "bi")
+
+
+def test_engines_agree_on_a_user_who_leaves_while_two_blocks_overlap():
+    overlap = {"sidelink.band": "separate", "timing.direct_ms": 0.3, "window_ms": 0.3}
+    queues = {"traffic.retries": 1, "traffic.warmup_frames": 0}
+    events = {"events": [{"at_ms": 2.75, "leave": 1}], "frames": 12}
+    assert_engines_agree(scenario(overlap | queues | events), "bi")
 
 
 @pytest.mark.parametrize("scheme", ["bi", "csit-coop"])

@@ -39,7 +39,8 @@ class Station:
         self, before: Backlogs, turns: Turns, origin_ns: int, receptions: Sequence[Reception]
     ) -> list[Passage]:
         """Each queue's way through a block."""
-        changes = self._changes(turns.before_ns, int(turns.closes.ns[-1]), origin_ns)
+        span_ns = int(turns.starts.ns[0]), turns.before_ns, int(turns.closes.ns[-1])
+        changes = self._changes(*span_ns, origin_ns)
         given = zip(before, self._arrivals, changes, receptions, strict=True)
         return [Passage(was, arrivals, turns, terms, got) for was, arrivals, terms, got in given]
 
@@ -47,25 +48,28 @@ class Station:
         self, before: Backlogs, clock: Clock, origin_ns: int, delivered: Bools, asks_ns: Ints
     ) -> list[Actor]:
         """The queues for a rehearsal of frames that take no longer than those of `clock`."""
-        actors = []
-        for row, changes in enumerate(self._changes(clock.before_ns, clock.begin_ns, origin_ns)):
+        actors, span_ns = [], (clock.begin_ns, clock.before_ns, clock.begin_ns)
+        for row, changes in enumerate(self._changes(*span_ns, origin_ns)):
             (source, waiting, _), arrivals = before[row], self._arrivals[row]
             assert arrivals
             new_ns, _ = arrivals.until(source, changes, clock.end_ns)
             actors.append(actor(waiting, new_ns, changes.terms[-1], delivered[row], asks_ns[row]))
         return actors
 
-    def _changes(self, before_ns: int, until_ns: int, origin_ns: int) -> list[Changes]:
-        """Each queue's terms from the close of the frame before, if there was one."""
-        first = self._course.at(before_ns - origin_ns) if before_ns else 0
-        epochs = self._course.epochs[first : self._course.at(until_ns - origin_ns) + 1]
+    def _changes(
+        self, start_ns: int, before_ns: int, until_ns: int, origin_ns: int
+    ) -> list[Changes]:
+        """Each queue's terms from the close of the frame before, which may be after `start_ns`."""
+        course = self._course
+        started, first, last = (course.at(t - origin_ns) for t in (start_ns, before_ns, until_ns))
+        epochs = course.epochs[first if before_ns else 0 : last + 1]
         times_ns = [origin_ns + epoch.time_ns if epoch.number else 0 for epoch in epochs]
-        return [
-            Changes(
-                times_ns, [Terms.of(each.scenario, user, user in each.present) for each in epochs]
-            )
-            for user in self._users
-        ]
+        met, changes = course.epochs[started + 1 : last + 1], []
+        for user in self._users:
+            terms = [Terms.of(epoch.scenario, user, user in epoch.present) for epoch in epochs]
+            away_ns = [origin_ns + epoch.time_ns for epoch in met if user not in epoch.present]
+            changes.append(Changes(times_ns, terms, away_ns))
+        return changes
 
 
 def carried(passages: Sequence[Passage], count: int) -> Bools:

@@ -20,8 +20,11 @@ class Limits(NamedTuple):
 class Changes:
     """`terms[0]` holds at first, and each later entry from its time on."""
 
-    def __init__(self, times_ns: Sequence[int], terms: Sequence[Terms]) -> None:
-        self.times_ns, self.terms = times_ns, terms
+    def __init__(
+        self, times_ns: Sequence[int], terms: Sequence[Terms], away_ns: Sequence[int]
+    ) -> None:
+        """`away_ns` are the times, since the first frame started, at which the user was gone."""
+        self.times_ns, self.terms, self._away_ns = times_ns, terms, away_ns
         self.gives_up = any(each.deadline_ns < NEVER or not each.present for each in terms)
 
     def at(self, name: str, times_ns: Ints) -> Array:
@@ -34,16 +37,15 @@ class Changes:
     def retries(self, start_ns: Ints, close_ns: Ints) -> Array:
         """The retries that each frame's packet is allowed; -1 if its user leaves meanwhile."""
         retries = self.at("retries", close_ns)
-        for time_ns, terms in zip(self.times_ns[1:], self.terms[1:], strict=True):
-            if not terms.present:
-                retries[(start_ns < time_ns) & (time_ns <= close_ns)] = -1
+        for time_ns in self._away_ns:
+            retries = np.where((start_ns < time_ns) & (time_ns <= close_ns), -1, retries)
         return retries
 
     def limits(self, arrival_ns: Ints, since_ns: Ints) -> Limits:
         """For packets that wait from just after `since_ns`, however long."""
         last_ns, end_ns, cause = np.full((3, len(arrival_ns)), NEVER)
         ends_ns = [*self.times_ns[1:], NEVER]
-        for start, end, terms in zip(*(x[::-1] for x in (self.times_ns, ends_ns, self.terms))):  # noqa: B905
+        for start, end, terms in reversed([*zip(self.times_ns, ends_ns, self.terms, strict=True)]):
             expiry = arrival_ns + terms.patience_ns if terms.present else np.int64(start - 1)
             now = (since_ns < end) & (expiry < end)
             np.copyto(last_ns, np.maximum(expiry, start - 1), where=now)
