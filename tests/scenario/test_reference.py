@@ -7,11 +7,12 @@ from pathlib import Path
 import pytest
 from scenarios_for_tests import scenario
 
+from protocol_sim.execution.extent import MOST_USER_WINDOWS, MOST_WINDOWS
 from protocol_sim.scenario.axes import MAX_KEYS, MAX_POINTS
 from protocol_sim.scenario.events import MUTABLE_KEYS
 from protocol_sim.scenario.keys import CHOICES, FIELDS, TABLES
 from protocol_sim.scenario.model.durations import durations
-from protocol_sim.scenario.model.fields import MAX_USERS
+from protocol_sim.scenario.model.fields import MAX_CELL_USERS, MAX_USERS
 from protocol_sim.scenario.model.radios import radio
 from protocol_sim.scenario.model.sections.channel import Channel
 from protocol_sim.scenario.model.values import MAX_DEPTH, plain
@@ -43,9 +44,18 @@ def test_the_keys_that_events_can_set():
 
 
 def test_the_limits():
-    counts = [f"{count:,}" for count in (MAX_USERS, MAX_POINTS, MAX_KEYS, MAX_LIST)]
-    for limit in (f"{MAX_BYTES >> 20} MiB", f"{MAX_DEPTH} levels", *counts):
-        assert f"| {limit} |" in PAGE
+    counts = {
+        "users in one frame": MAX_USERS,
+        "users in a cell with groups": MAX_CELL_USERS,
+        "time windows": MOST_WINDOWS,
+        "time windows times users": MOST_USER_WINDOWS,
+        "sweep points": MAX_POINTS,
+        "swept keys": MAX_KEYS,
+        "events or params": MAX_LIST,
+    }
+    rows = [f"{what} | {count:,}" for what, count in counts.items()]
+    for row in (f"file size | {MAX_BYTES >> 20} MiB", f"nesting | {MAX_DEPTH} levels", *rows):
+        assert f" {row} |" in PAGE
 
 
 def test_the_examples_are_valid():
