@@ -35,7 +35,7 @@ class Timetable:
 
     def __init__(self, scenario: Scenario, scheme: Outline, users: int | None = None) -> None:
         """For frames with this many `users` present; by default with every seat taken."""
-        self._emptier = scenario.users.count % seats(scenario) > 0  # the last group is smaller
+        self._has_smaller_group = scenario.users.count % seats(scenario) > 0
         scenario = seated(scenario)
         self.lengths = lengths = durations(scenario)
         present = range(1, (scenario.users.count if users is None else users) + 1)
@@ -75,7 +75,7 @@ class Timetable:
     @property
     def shortest_cycle_ns(self) -> int:
         """No frame is shorter, as long as all users are present and served."""
-        if self._emptier:
+        if self._has_smaller_group:
             return self.lengths.direct
         if self.period == 1 and not self._on_request:
             return self.full.least_cycle_ns

@@ -60,11 +60,8 @@ class Transmission(Generic[R]):
         """Who gets it, and at what SINR."""
         found = []
         for listener in self.listeners:
-            if not self.overlaps:
-                found.append(
-                    (listener, self.links.snr(self.sender.number, listener.number, self.power))
-                )
-            elif (sinr := self.sinr_at(listener)) is not None:
+            sinr = self.sinr_at(listener) if self.overlaps else self.snr_at(listener)
+            if sinr is not None:
                 found.append((listener, sinr))
         return found
 

@@ -85,14 +85,8 @@ class Transmitter:
         users, slot_ns = self._with_messages(turn.present()), lengths.feedback_slot
         for user in users:
             if log := world.log:
-                log(
-                    world.now_ns,
-                    turn.number,
-                    user,
-                    "feedback",
-                    sinr=measured[user],
-                    length_ns=slot_ns,
-                )
+                where = world.now_ns, turn.number, user
+                log(*where, "feedback", sinr=measured[user], length_ns=slot_ns)
             yield world.env.timeout(slot_ns)
         bs.feedback = {user: reports[user] for user in users}
         return len(users) * settings.report_bits
