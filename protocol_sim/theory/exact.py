@@ -95,7 +95,7 @@ class Formulas:
         if self._ranks:
             return self._ranks.fates(rates, split, share, linear=linear, linear_side=linear_side)
         if self.scheme in RESCUE:
-            rescues = self._rescues(found, linear, linear_side)
+            rescues = self._rescues(found, True, linear_side) if linear else self._exact_rescues
             return {user: each.fate for user, each in enumerate(rescues)}
         if share is not None:
             return oma_fates(links, rates, split, share, linear=linear)
@@ -106,8 +106,7 @@ class Formulas:
         """The mean frame, if that is known."""
         if self.scheme not in RESCUE:
             return fixed_frame(self.scenario, self.scheme)
-        found = self._decodable
-        return rescue_frame(self.scenario, self._rescues(found)) if found else None
+        return rescue_frame(self.scenario, self._exact_rescues) if self._decodable else None
 
     @cached_property
     def _links(self) -> Links:
@@ -135,6 +134,10 @@ class Formulas:
         if obstacle(self.scenario, self.scheme) or (self._ranks and not self._ranks.known):
             return None
         return self._allocation
+
+    @cached_property
+    def _exact_rescues(self) -> list[Rescue]:
+        return self._rescues(self._decodable) if self._decodable else []
 
     def _rescues(
         self, found: Allocation, linear: bool = False, linear_side: bool = False
