@@ -123,8 +123,12 @@ def _tail(
 ) -> tuple[Floats, Floats, Look]:
     """The share of the weight at or above each x, summed from the rare end."""
     order = np.argsort(x.to_numpy())
-    share: Floats = np.cumsum(weight.to_numpy()[order][::-1])[::-1] / weight.sum()
-    return np.sort(x).astype(float), share, look | ({"markevery": None} if len(x) <= 12 else {})
+    share = np.cumsum(weight.to_numpy()[order][::-1])[::-1] / weight.sum()
+    return (
+        np.sort(x).astype(float),
+        share.astype(float),
+        look | ({"markevery": None} if len(x) <= 12 else {}),
+    )
 
 
 def _per_user(

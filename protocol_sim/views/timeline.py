@@ -93,6 +93,7 @@ def _nodes(events: pd.DataFrame) -> "pd.Series[float]":
 
 def _lane_name(canvas: Canvas, node: float) -> str:
     kind = "rank" if canvas.scenario.users.order == "instant" else "user"
+    kind = "relay" if node in canvas.scenario.relay.dedicated else kind
     return {0: "BS", _MEDIUM: "medium", _FOREIGN: "foreign"}.get(node, f"{kind} {node:.0f}")
 
 
