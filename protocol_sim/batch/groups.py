@@ -14,7 +14,7 @@ from protocol_sim.arrays import Array, Bools, Ints
 from protocol_sim.batch.engine import run_batch
 from protocol_sim.batch.stepper import Stepper
 from protocol_sim.frame.drops import Drop, Drops
-from protocol_sim.frame.groups.drops import links_among
+from protocol_sim.frame.groups.drops import BY_GROUP, links_among
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.links import Models
 from protocol_sim.frame.plan import Outline
@@ -47,14 +47,16 @@ def run_groups(
     now_ns, smaller = int(state[_CLOCK]) if state else 0, None
     if spare := scenario.users.count % seats(scenario):
         few = seated(scenario, spare)
-        setting = few, scheme, models, Timetable(few, scheme), _Smaller(drops, spare)
-        smaller = Stepper(*setting, timeline, None)
+        smaller = Stepper(
+            few, scheme, models, Timetable(few, scheme), _Smaller(drops, spare), timeline, None
+        )
 
     def with_members(block: Frames, window: int | None) -> None:
         nonlocal now_ns
         drop, columns = drops.under(block.first, block.count)
         assert drop.members is not None
-        members = drop.members.take(columns, axis=1)  # type: ignore[arg-type]
+        assert columns is not None
+        members = drop.members.take(columns, axis=1)
         if block.copies.ndim < 3:  # nothing was relayed
             block.copies = np.zeros((*block.copies.shape, block.count), bool)
         if smaller:
@@ -77,10 +79,11 @@ def run_groups(
 
 
 class _Smaller(Drops):
-    """The drops of a cell's last group, which has only so many users."""
+    """The drops of a cell's last group, which has only so many users. It solves nothing itself."""
+
+    grouped = True
 
     def __init__(self, drops: Drops, users: int) -> None:
-        vars(self).update(vars(drops), grouped=drops.grouped)
         self._whole, self._users = drops, users
 
     def under(self, first: int, count: int) -> tuple[Drop, Ints | None]:
@@ -89,11 +92,11 @@ class _Smaller(Drops):
         assert columns is not None
         last, rows = np.flatnonzero(drop.members[-1] == 0), np.s_[: self._users]
 
-        def own(values: Array) -> Array:
+        def own(values: Array) -> Any:
             return values if values.shape[1] == 1 else values[:, last]
 
         side = drop.mean.side[links_among(len(drop.members), self._users)]
-        parts = {name: own(getattr(drop, name)[rows]) for name in ("power", "band", "targets")}
+        parts = {name: own(getattr(drop, name)[rows]) for name in BY_GROUP}
         drop = replace(drop, mean=MeanSnr(own(drop.mean.direct[rows]), own(side)), **parts)
         return drop, last.searchsorted(columns) if len(last) > 1 else None
 
@@ -116,8 +119,8 @@ def _merged(full: Frames, small: Frames, is_small: Bools) -> Frames:
         theirs = np.broadcast_to(theirs, (*np.shape(theirs)[:rows], full.count))
         both[:] = ours
         both[..., chosen] = 0
-        both[(*map(slice, theirs.shape[:rows]), chosen)] = theirs[..., chosen]
+        both[(slice(len(small.delivered)),) * rows][..., chosen] = theirs[..., chosen]
         return both
 
     found = {field.name: merged(field.name, field.type) for field in fields(full)}
-    return Frames(**found | {"stage_ns": np.append(full.stage_ns, small.stage_ns)})
+    return replace(Frames(**found), stage_ns=np.append(full.stage_ns, small.stage_ns))

@@ -56,7 +56,7 @@ class Drop:
             Allocation(row[:size], row[size : 2 * size], row[2 * size : -2], *row[-2:])
             for row in map(tuple, table.T.tolist())
         ]
-        return found * (self.mean.direct.shape[1] // len(found))
+        return found * (len(self.mean.direct.T) // len(found))
 
 
 class Drops:

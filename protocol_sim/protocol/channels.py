@@ -48,9 +48,9 @@ class Draws:
         if key not in self._thresholds:
             self._asked[key] += 1
             if self._asked[key] < _REPEATS or len(self._thresholds) == _KEPT_THRESHOLDS:
-                return self._needed(np.s_[row : row + 1], *key)[0].tolist()  # type: ignore[no-any-return]
+                return _listed(self._needed(np.s_[row : row + 1], *key)[0])
             self._thresholds[key] = self._needed(np.s_[:], *key)
-        return self._thresholds[key][row].tolist()  # type: ignore[no-any-return]
+        return _listed(self._thresholds[key][row])
 
     def _needed(self, rows: slice, targets: Rates, shares: Rates) -> Floats:
         by_signal = (np.array(values)[:, None, None] for values in (targets, shares))
@@ -91,12 +91,12 @@ class Sampler:
 
     def fading(self, family: Fading, ends: Ends, time_ns: int) -> float:
         """The power of a link."""
-        known = self._known.get(ends)
+        known: dict[int, float] | None = self._known.get(ends)
         if known and time_ns in known:
-            return known[time_ns]  # type: ignore[no-any-return]
+            return known[time_ns]
         if self._ahead <= 1:
             return family.once(ends, time_ns)
-        return self.read(ends, time_ns, lambda times: family.between(ends, times).tolist())  # type: ignore[no-any-return]
+        return float(self.read(ends, time_ns, lambda times: family.between(ends, times).tolist()))
 
     def read(self, name: Hashable, time_ns: int, at: Callable[[Ints], Sequence[T]]) -> T:
         """The value at a time of anything that `at` gives for many times."""
@@ -115,5 +115,9 @@ class Sampler:
 
 def by_seat(values: Floats) -> list[list[float]]:
     """[column][seat] from [seats, columns]."""
-    rows: list[list[float]] = np.vstack([np.zeros(values.shape[1]), values]).T.tolist()
+    return _listed(np.vstack([np.zeros(values.shape[1]), values]).T)
+
+
+def _listed(table: Floats) -> list[list[float]]:
+    rows: list[list[float]] = table.tolist()
     return rows

@@ -150,8 +150,8 @@ class Lineups:
         users = lineup.users[:size]  # with `pick`, there are more users than seats
         new = self._cell.reallocated(old, lineup.scenario, users, now_ns)
         if len(users) < size:  # the empty seats stay as they are
-            parts = (a + b[len(a) :] for a, b in zip(new[:3], old[:3], strict=True))
-            new = Allocation(*parts, *new[3:])  # type: ignore[arg-type]
+            power, band, targets = (a + b[len(a) :] for a, b in zip(new[:3], old[:3], strict=True))
+            new = new._replace(power=power, band=band, targets=targets)
         lineup.allocation = new
 
     def _rescale(self, lineup: Lineup, now_ns: int) -> None:

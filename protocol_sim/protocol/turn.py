@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import dataclass
 from functools import cache
 from operator import mul
 
@@ -10,7 +11,7 @@ import simpy
 
 from protocol_sim.frame.circumstances import Circumstances
 from protocol_sim.frame.drops import Allocation, Rates
-from protocol_sim.frame.links import Links
+from protocol_sim.frame.links import Fading, Links
 from protocol_sim.protocol.channels import Draws
 from protocol_sim.protocol.lineups import Lineup, Lineups, Means
 from protocol_sim.protocol.queue import Queue
@@ -42,11 +43,22 @@ class Scene:
         self.ideal_direct, self.ideal_side = links.direct.settings.ideal, links.side.settings.ideal
 
 
+@dataclass(slots=True)
+class _Seating:
+    """Who sits where in one frame, and the frame's draws where fading goes by frame."""
+
+    lineup: Lineup
+    members: tuple[int, ...]
+    link: list[list[int]]  # [seat][seat]: the number of their sidelink
+    direct_fading: list[float] | None
+    side_fading: list[float] | None
+
+
 class Turn:
-    """It stays valid while a later frame is in its direct phase."""
+    """A frame's share of the cell. It stays valid while a later frame is in its direct phase."""
 
     __slots__ = (
-        *("_draws", "_lineup", "_link", "_row", "_scene", "_sidelinks", "_start_ns"),
+        *("_seating", "_draws", "_lineup", "_row", "_scene", "_sidelinks", "_start_ns"),
         *("members", "number"),
     )
 
@@ -54,7 +66,11 @@ class Turn:
         self._scene, self._lineup, self._draws = scene, lineup, draws
         self.number, self._row = number, number - draws.frames.start
         self.members = lineup.members  # the user in each seat; entry 0, and an empty seat, is 0
-        self._link = _link_table(len(lineup.members) - 1)
+        direct, side = draws.direct, draws.side
+        fading = direct[self._row] if direct else None, side[self._row] if side else None
+        self._seating = _Seating(
+            lineup, lineup.members, _link_table(len(lineup.members) - 1), *fading
+        )
         self._sidelinks: Sidelinks | None = None
         if scene.ranks:  # until the users' SNRs say who has which rank
             self.members = lineup.members[: len(scene.ranks) + 1]
@@ -107,7 +123,7 @@ class Turn:
         else:
             self._update()
             means = scene.lineups.means(self._lineup, self._start_ns)
-        self._sidelinks = Sidelinks(self, means, int(scene.env.now))
+        self._sidelinks = Sidelinks(scene, self._seating, means, int(scene.env.now))
         return self._sidelinks
 
     def report_luck(self, sender: int, listener: int) -> float:
@@ -126,12 +142,10 @@ class Turn:
             scene.lineups.update(self._lineup, int(scene.env.now))
 
     def _measure(self, time_ns: int) -> list[float]:
-        scene, lineup, draws = self._scene, self._lineup, self._draws
+        scene, lineup, fading = self._scene, self._lineup, self._seating.direct_fading
         self._update()
         means = scene.lineups.means(lineup, self._start_ns).direct
-        if draws.direct:
-            fading = draws.direct[self._row]
-        else:
+        if fading is None:
             read, family = scene.lineups.sampler(lineup).fading, scene.links.direct
             fading = [user and read(family, (0, user), time_ns) for user in lineup.members]
         if scene.ideal_direct:
@@ -146,19 +160,19 @@ class Turn:
         weakest_first = sorted(range(1, len(snr)), key=snr.__getitem__)
         self.members = members = (0, *(weakest_first[rank - 1] for rank in self._scene.ranks))
         table = _link_table(len(snr) - 1)
-        self._link = [[table[a][b] for b in members] for a in members]
+        self._seating.members = members
+        self._seating.link = [[table[a][b] for b in members] for a in members]
         return [snr[user] for user in members]
 
 
 class Sidelinks:
     """The links between a turn's seats at one instant. It reads their fading only when asked."""
 
-    __slots__ = ("_fading", "_link", "_turn", "blocked", "changes", "means", "refusing", "time_ns")
+    __slots__ = ("_scene", "_seating", "blocked", "changes", "means", "refusing", "time_ns")
 
-    def __init__(self, turn: Turn, means: Means, time_ns: int) -> None:
-        cell, members, side = turn._scene.cell, turn.members, turn._draws.side
-        self._turn, self._link, self.means, self.time_ns = turn, turn._link, means, time_ns
-        self._fading = side[turn._row] if side else None
+    def __init__(self, scene: Scene, seating: _Seating, means: Means, time_ns: int) -> None:
+        cell, members = scene.cell, seating.members
+        self._scene, self._seating, self.means, self.time_ns = scene, seating, means, time_ns
         self.changes = cell.changes
         self.blocked: Collection[tuple[int, int]] = ()  # pairs of seats, in both orders
         self.refusing: Collection[int] = ()
@@ -174,34 +188,29 @@ class Sidelinks:
         """The SNR from seat `a` to seat `b`, at `power` times the usual power. Seat 0 is the BS."""
         if not (a and b):
             return self._with_bs(a or b, power)
-        link, scene = self._link[a][b], self._turn._scene
-        if self._fading:
-            fading = self._fading[link]
-        else:
-            u, v = self._turn.members[a], self._turn.members[b]
-            sampler = scene.lineups.sampler(self._turn._lineup)
-            fading = sampler.fading(scene.links.side, (u, v) if u < v else (v, u), self.time_ns)
+        scene, seating = self._scene, self._seating
+        link, family = seating.link[a][b], scene.links.side
         mean = self.means.side[link] * power
-        return (
-            mean * fading
-            if scene.ideal_side
-            else acting_snr(scene.links.side.settings, mean, fading)
-        )
+        fading = seating.side_fading[link] if seating.side_fading else self._moving(family, a, b)
+        return mean * fading if scene.ideal_side else acting_snr(family.settings, mean, fading)
 
     def _with_bs(self, seat: int, power: float) -> float:
         """The BS's link carries a message at the users' power."""
-        turn, scene = self._turn, self._turn._scene
-        user, scenario = turn.members[seat], scene.cell.scenario
-        row = user if scene.ranks else seat
-        if turn._draws.direct:
-            fading = turn._draws.direct[turn._row][row]
-        else:
-            sampler = scene.lineups.sampler(turn._lineup)
-            fading = sampler.fading(scene.links.direct, (0, user), self.time_ns)
+        scene, seating = self._scene, self._seating
+        scenario, family = scene.cell.scenario, scene.links.direct
+        row = seating.members[seat] if scene.ranks else seat
+        fading = (
+            seating.direct_fading[row] if seating.direct_fading else self._moving(family, 0, seat)
+        )
         own_dbm, bs_dbm = scenario.sidelink.tx_power_dbm, scenario.cell.tx_power_dbm
         if own_dbm is not None and bs_dbm is not None:
             power *= 10 ** ((own_dbm - bs_dbm) / 10)
-        return acting_snr(scene.links.direct.settings, self.means.direct[row] * power, fading)
+        return acting_snr(family.settings, self.means.direct[row] * power, fading)
+
+    def _moving(self, family: Fading, a: int, b: int) -> float:
+        u, v = self._seating.members[a], self._seating.members[b]
+        sampler = self._scene.lineups.sampler(self._seating.lineup)
+        return sampler.fading(family, (u, v) if u < v else (v, u), self.time_ns)
 
 
 @cache

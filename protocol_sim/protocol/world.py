@@ -158,6 +158,6 @@ class World:
         """Pass an event on, with the users' numbers in place of their seats."""
         seats = {name: getattr(entry, name) for name in ("node", "signal", "peer")}
         users = {name: self._members[entry.frame][seat] for name, seat in seats.items() if seat}
-        entry = replace(entry, **users)  # type: ignore[arg-type]
+        entry = replace(entry, **users)
         for listener in self.listeners:
             listener(entry)

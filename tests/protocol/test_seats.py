@@ -13,7 +13,7 @@ from scenarios_for_tests import scenario
 
 import protocol_sim
 from protocol_sim.execution.jobs import plan_job
-from protocol_sim.execution.simulate import simulate
+from protocol_sim.execution.simulate import simulate, simulate_span
 from protocol_sim.scenario.model.settings import SCHEMES
 from protocol_sim.study.rows import rows_of
 
@@ -200,3 +200,12 @@ def test_in_the_stadium_copies_help_only_between_neighbours():
     rows = result.summary.query("metric == 'mean_outage'")
     outage = rows.set_index(["scheme", "groups.rule"])["value"]
     assert outage["bi", "nearest"] < 0.6 * min(outage["noma", "nearest"], outage["bi", "near-far"])
+
+
+def test_a_cell_with_a_smaller_group_resumes_to_the_same_bits():
+    drop = {"users.ring": {"count": 5, "drops": 1}, "groups.size": 2, "frames": 70_000}
+    job, whole, cut = plan_job(scenario(drop), "bi"), [], []
+    simulate(job, 0, whole.append)
+    simulate_span(job, 0, simulate_span(job, 0, None, cut.append), cut.append)
+    assert len(cut) == len(whole) == 2
+    np.testing.assert_equal(cut[1], whole[1])

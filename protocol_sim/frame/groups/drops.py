@@ -1,12 +1,14 @@
 """The drops of a cell with groups. Each group is a column, as each drop is without them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from protocol_sim.arrays import Floats, Ints
+from protocol_sim.arrays import Ints
 from protocol_sim.frame.drops import Drop, DropBias, Drops, Rates, mean_among, unstacked
 from protocol_sim.frame.groups.catalogue import RULES
 from protocol_sim.frame.groups.division import Members, divide
@@ -17,6 +19,9 @@ from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.model.seating import seat_targets, seated, targets_by_user, turns
 from protocol_sim.scenario.model.settings import seats
 from protocol_sim.scenario.scenario import Scenario
+
+BY_GROUP = ("power", "band", "infeasible", "best_min_rate", "targets", "members")
+"""The arrays of a `Drop` that have a column for each group, beside its mean SNRs."""
 
 
 class Group(NamedTuple):
@@ -74,11 +79,12 @@ class GroupDrops(Drops):
         if count == 1:
             return drops[0]
 
-        def joined(parts: Sequence[Floats]) -> Floats:
+        def joined(name: str) -> Any:
+            parts = map(attrgetter(name), drops)
             return np.hstack([np.broadcast_to(part, (len(part), self._turns)) for part in parts])
 
-        direct, side, *table, members = map(joined, zip(*map(_parts, drops), strict=True))
-        return Drop(drops[0].placement, MeanSnr(direct, side), *table, members=members)
+        mean = MeanSnr(joined("mean.direct"), joined("mean.side"))
+        return replace(drops[0], mean=mean, **{name: joined(name) for name in BY_GROUP})
 
     def _one(self, number: int) -> Drop:
         if self._latest is None or self._latest[0] != number:
@@ -133,12 +139,6 @@ def drops_for(
 def links_among(size: int, taken: int) -> Ints:
     """Of the sidelinks between `size` seats, those between the first `taken`."""
     return pair_index(size)[np.triu_indices(taken, 1)]
-
-
-def _parts(drop: Drop) -> tuple[Floats, ...]:
-    assert drop.members is not None
-    table = drop.power, drop.band, drop.infeasible, drop.best_min_rate, drop.targets
-    return drop.mean.direct, drop.mean.side, *table, drop.members
 
 
 def _groups(scenario: Scenario, scheme: str, rule: type[GroupRule], drop: int) -> list[Members]:

@@ -96,11 +96,11 @@ def _odd_sets(a: Ints, b: Ints, shares: Floats) -> Iterator[list[int]]:
             yield list(part)
         elif len(part) > 2:
             tree = nx.gomory_hu_tree(nx.Graph(graph.subgraph(part)))
-            for u, v, cut in tree.edges(data="weight"):
-                if cut < 0.999 * whole:
+            for u, v in tree.edges:
+                if tree.edges[u, v]["weight"] < 0.999 * whole:
                     side = nx.node_connected_component(nx.restricted_view(tree, [], [(u, v)]), u)
                     if len(side) % 2:
-                        yield list(min(side, part - side, key=len))
+                        yield list(side if 2 * len(side) < len(part) else part - side)
 
 
 def _by_blossoms(a: Ints, b: Ints, cost: Floats) -> Ints:

@@ -38,18 +38,18 @@ class Crowd:
     @cached_property
     def positions_m(self) -> Floats:
         """[users, 2]: where they are."""
-        return self._placement.positions[self.users - 1, :, 0]
+        return self._placement.positions[:, :, 0].take(self.users - 1, axis=0)
 
     @cached_property
     def distances_m(self) -> Floats:
         """[users, users]: how far apart they are."""
         x, y = self.positions_m.T
-        return np.hypot(x[:, None] - x, y[:, None] - y)
+        return np.asarray(np.hypot(x[:, None] - x, y[:, None] - y))
 
     @cached_property
     def snr(self) -> Floats:
         """[users]: the linear mean SNRs of their BS links."""
-        return geometry.direct_snr(self.scenario, self._placement)[self.users - 1, 0]
+        return geometry.direct_snr(self.scenario, self._placement)[:, 0].take(self.users - 1)
 
     @cached_property
     def sidelink_snr(self) -> Floats:
