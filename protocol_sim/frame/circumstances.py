@@ -43,7 +43,7 @@ Action = Event | Release
 class Circumstances:
     """Who is in the cell, where they are, which links are blocked, and the settings in force.
 
-    Timed actions wait on an agenda until `advance` carries them out. An engine with a clock of its
+    Timed actions wait on an agenda until `step` carries them out. An engine with a clock of its
     own gives `schedule`, which is then told of each, and calls `apply` when the time has come.
     """
 
@@ -95,11 +95,6 @@ class Circumstances:
     def next_change_ns(self) -> float:
         """When the next action on the agenda is due."""
         return self._agenda[0][0] if self._agenda else math.inf
-
-    def advance(self, now_ns: int) -> None:
-        """Carry out the actions that are due by now, each at its own time."""
-        while self.next_change_ns <= now_ns:
-            self.step()
 
     def step(self) -> None:
         """Carry out the next action on the agenda."""
