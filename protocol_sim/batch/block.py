@@ -51,7 +51,7 @@ class Block:
     @cached_property
     def awake(self) -> Bools | None:
         """[rows, n]: who has not left by the time that it would decode; None if nobody has."""
-        return self.upset and self.upset.here(self.upset.lengths.direct + self.late_ns)
+        return self.upset.here(self.upset.lengths.direct + self.late_ns) if self.upset else None
 
     def between(self, senders: Array, listeners: Array | slice, offset_ns: int | Array) -> Floats:
         """[listeners, n]: sidelink SNRs from each frame's sender, so long into the frame.

@@ -44,7 +44,8 @@ class Clock:
         if self.hold_ns is None:
             return 0
         busy_ns = np.broadcast_to(self.sidelink_ns, self.count)[:-1] - self.hold_ns
-        return np.maximum(np.append(self.before_ns - self.begin_ns, busy_ns) - self.direct_ns, 0)
+        over_ns: Ints = np.append(self.before_ns - self.begin_ns, busy_ns) - self.direct_ns
+        return over_ns.clip(0)
 
     @cached_property
     def cycle_ns(self) -> Lengths:

@@ -30,7 +30,8 @@ def serve_by_rank(
 def serve_by_need(block: Block, needs: Needs, reports: Floats) -> tuple[Outcome, Floats]:
     """The same when the BS sets the split from the reports, and leaves out whom it cannot serve."""
     ranks, scenario = _Ranks(block, reports), block.scenario
-    power = split_from_reports(*map(ranks.by_place, (reports, block.targets)), scenario.feedback)
+    targets = ranks.by_place(block.targets)
+    power = split_from_reports(ranks.by_place(reports), targets, scenario.feedback)
     needed = np.where(power[:, None] > 0, ranks.table(needs.whole_band), 0)
     outcome = superposed(block, ranks.by_place(block.snr), power, needed)
     outcome.delivered &= power > 0

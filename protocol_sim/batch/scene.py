@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,17 +71,19 @@ class Scene:
         """The allocation of these frames, and the mean SNRs that they have if nothing changes."""
         drop, which = self._drops.under(self._first + max(first, 0), 1 if first < 0 else count)
         if given := epoch.allocation:
-            columns = {name: np.reshape(value, (-1, 1)) for name, value in given._asdict().items()}
+            values = given._asdict().items()
+            columns: dict[str, Any] = {name: np.reshape(value, (-1, 1)) for name, value in values}
             return replace(drop, **columns)
         if which is None:
             return drop
         pick = partial(_of_frames, which)
         names = "power", "band", "targets", "infeasible", "best_min_rate"
+        columns = {name: pick(getattr(drop, name)) for name in names}
         return replace(
             drop,
             mean=MeanSnr(pick(drop.mean.direct), pick(drop.mean.side)),
             weight=None if drop.weight is None else pick(drop.weight),
-            **{name: pick(getattr(drop, name)) for name in names},
+            **columns,
         )
 
     def mean(self, epoch: Epoch, drop: Drop, times_ns: Ints, origin_ns: int) -> MeanSnr:
@@ -119,29 +121,7 @@ class Scene:
         seats = Seats(scenario, epoch, snr)
         upset = Upset.of(span.epochs, span.origin_ns, start_ns)
 
-        def measured(times_ns: Ints) -> Floats:
-            begin_ns = start_ns if links.motion else times_ns + to_ns(scenario.feedback.delay_ms)
-            mean_then = self.mean(span.fed, drop, begin_ns, span.origin_ns).direct
-            fading = links.direct.all_at(times_ns) if direct is None else direct
-            snr = acting_snr(scenario.channel, mean_then, fading)
-            if span.fed is not epoch:
-                snr[np.isin(np.arange(len(snr)), span.fed.rows, invert=True)] = -np.inf
-            return seats.users(snr)
-
-        def side_at(pairs: Ints, times_ns: Ints) -> Floats:
-            pairs, means = seats.links(pairs, nowhere=len(mean.side)), None
-            for each in span.epochs:
-                # Motion moves users from frame to frame, but a walk goes on within a frame.
-                when_ns = start_ns if links.motion else times_ns
-                then = (
-                    self.mean(each, drop, when_ns, span.origin_ns) if each.circumstances else mean
-                )
-                found, begun = _each(then.side, pairs), times_ns >= span.origin_ns + each.time_ns
-                means = found if means is None else np.where(begun, found, means)
-            assert means is not None
-            fading = links.side.among(pairs, times_ns) if side is None else _each(side, pairs)
-            return acting_snr(scenario.sidelink, means, fading)
-
+        reader = _Reader(self, span, drop, mean, seats, start_ns, direct, side)
         side_fading, mean_side = None, seats.pairs(mean.side)
         walks = epoch.circumstances and epoch.circumstances.walks
         if side is not None and self._cooperates and not (upset or walks):
@@ -162,10 +142,10 @@ class Scene:
             band=band,
             targets=seats.present(drop.targets),
             snr=seats.users(snr),
-            measured=measured,
+            measured=reader.measured,
             fed_back=len(span.fed.present),
             side_fading=side_fading,
-            side_at=side_at,
+            side_at=reader.side_at,
             eventful=bool(self._scenario.events),
             by_frame=self._drops.grouped,
             weight=weight,
@@ -188,7 +168,7 @@ class Scene:
         def at(times_ns: Ints) -> Bools:
             mean = self.mean(epoch, drop, times_ns, span.origin_ns).direct
             snr = acting_snr(scenario.channel, mean, self.links.direct.all_at(times_ns))
-            return np.any(snr[rows] < least, axis=0)
+            return np.asarray((snr[rows] < least).any(axis=0))
 
         return at
 
@@ -200,6 +180,48 @@ class Scene:
             return np.ones((pairs, count))
         side = self.links.side
         return side.by_frame.take(first, count) if side.per_frame else None
+
+
+class _Reader(NamedTuple):
+    """Reads a block's links at times other than the start of its direct phases."""
+
+    scene: Scene
+    span: Span
+    drop: Drop
+    mean: MeanSnr  # as each direct phase starts
+    seats: Seats
+    start_ns: Ints
+    direct: Floats | None  # the fading, where it goes by frame
+    side: Floats | None
+
+    def measured(self, times_ns: Ints) -> Floats:
+        """As `Block.measured`. The means are those as the feedback begins."""
+        scenario, fed, epochs, _ = self.span
+        mean = self._mean(fed, times_ns + to_ns(scenario.feedback.delay_ms)).direct
+        fading = self.scene.links.direct.all_at(times_ns) if self.direct is None else self.direct
+        snr = acting_snr(scenario.channel, mean, fading)
+        if fed is not epochs[0]:
+            snr[np.isin(np.arange(len(snr)), fed.rows, invert=True)] = -np.inf
+        return self.seats.users(snr)
+
+    def side_at(self, pairs: Ints, times_ns: Ints) -> Floats:
+        """As `Block.side_at`."""
+        scenario, _, (first, *later), origin_ns = self.span
+        pairs = self.seats.links(pairs, nowhere=len(self.mean.side))
+        mean = _each(self._mean(first, times_ns).side, pairs)
+        for epoch in later:
+            changed = _each(self._mean(epoch, times_ns).side, pairs)
+            mean = np.where(times_ns < origin_ns + epoch.time_ns, mean, changed)
+        links = self.scene.links.side
+        fading = links.among(pairs, times_ns) if self.side is None else _each(self.side, pairs)
+        return acting_snr(scenario.sidelink, mean, fading)
+
+    def _mean(self, epoch: Epoch, times_ns: Ints) -> MeanSnr:
+        """Motion moves the users from frame to frame, but a walk goes on within a frame."""
+        if epoch.circumstances is None:
+            return self.mean
+        times_ns = self.start_ns if self.scene.links.motion else times_ns
+        return self.scene.mean(epoch, self.drop, times_ns, self.span.origin_ns)
 
 
 def _of_frames(columns: Ints, values: Floats) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from protocol_sim.arrays import Bools, Floats, Ints
+from protocol_sim.arrays import Array, Bools, Floats, Ints
 from protocol_sim.batch.block import Block
 from protocol_sim.batch.clock import Clock
 from protocol_sim.batch.course import Course
@@ -56,8 +56,8 @@ class Guess(NamedTuple):
     credit: Floats | None
 
     def cut(self, count: int) -> "Guess":
-        carried, credit = (None if x is None else x[:, :count] for x in (self.carried, self.credit))
-        return Guess(self.clock.cut(count), carried, credit)
+        frames = np.s_[:, :count]
+        return Guess(self.clock.cut(count), _part(self.carried, frames), _part(self.credit, frames))
 
 
 class Round(NamedTuple):
@@ -170,7 +170,7 @@ class Stepper:
     def _round(self, setting: Setting, drawn: Drawn, guess: Guess, rehearsal: bool) -> Round:
         state, scenario, timetable, _, epoch = setting
         clock, memory = guess.clock, Memory(state.memory)
-        pads, credit = (None if x is None else x[epoch.rows] for x in (guess.carried, guess.credit))
+        pads, credit = _part(guess.carried, epoch.rows), _part(guess.credit, epoch.rows)
         block = replace(drawn.block, carried=pads, credit=credit, late_ns=clock.late_ns)
         due = self._keeper.due(setting, clock.count)
         served = Schemes(scenario, timetable, memory).serve(self._scheme.name, block, due)
@@ -198,7 +198,7 @@ class Stepper:
         state, scenario, timetable, _, epoch = setting
         if self._station is None or served.asks_ns is None:
             return clock
-        tables = served.outcome.delivered, served.asks_ns
+        tables: tuple[Array, ...] = served.outcome.delivered, served.asks_ns
         delivered, asks_ns = (by_user(x, epoch.rows, scenario.users.count) for x in tables)
         actors = self._station.actors(state.backlogs, clock, state.origin_ns, delivered, asks_ns)
         timing = state.now_ns, timetable.shortest_cycle_ns, clock.count
@@ -240,6 +240,10 @@ class Stepper:
         if setting.fed is setting.epoch and not keeper.overruns(state, latest_ns):
             return False
         return keeper.overruns(state, self._settled(setting, 1).found.clock.end_ns)
+
+
+def _part(values: Array | None, which: Any) -> Array | None:
+    return None if values is None else values[which]
 
 
 def _origin_ns(state: State, clock: Clock) -> int:

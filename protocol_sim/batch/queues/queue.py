@@ -76,20 +76,23 @@ class Passage:
         none, numbers = np.zeros_like(new_ns), np.arange(len(new_ns)) + (before.arrived + 1)
         packets = Waiting(numbers, new_ns, new_ns - 1, none, np.zeros(len(new_ns)))
         if known := len(before.waiting.number):
-            packets = Waiting(*map(np.concatenate, zip(before.waiting, packets, strict=True)))
-        *sent, self._refused = serve(
-            packets, turns, delivered, changes, reception.chase, self._saturated
-        )
+            packets = Waiting._make(map(np.concatenate, zip(before.waiting, packets, strict=True)))
+        sent = serve(packets, turns, delivered, changes, reception.chase, self._saturated)
+        packet = sent.packet
         if self._saturated:  # only the packets that were asked for have arrived
             exists = np.arange(len(packets.number)) < known
-            exists[sent[1]] = True
-            packets = Waiting(*(column[exists] for column in packets))
+            exists[packet] = True
+            packets, packet = packets.take(exists), np.cumsum(exists)[packet] - 1
             packets.number[known:] = numbers[: len(packets.number) - known]
-            sent[1] = np.cumsum(exists)[sent[1]] - 1
 
-        closed = int(sent[0].searchsorted(len(close_ns)))
-        self._packets, self._known, self._taken = packets, known, sent[1][closed:]
-        self.frames, self._packet, self._attempt, self._credit = (x[:closed] for x in sent)
+        closed = int(sent.frame.searchsorted(len(close_ns)))
+        self._packets, self._known, self._refused = packets, known, sent.refused
+        self.frames, self._packet, self._taken = (
+            sent.frame[:closed],
+            packet[:closed],
+            packet[closed:],
+        )
+        self._attempt, self._credit = sent.attempt[:closed], sent.credit[:closed]
         self._delivered, self._closed_ns = delivered[self.frames], close_ns[self.frames]
         self._sent_ns = start_ns[self.frames]
 
@@ -101,7 +104,7 @@ class Passage:
 
     def after(self) -> Backlog:
         """The queue as the block's last frame has closed."""
-        waiting = Waiting(*(column[~self._rest.gone] for column in self._rest.packets))
+        waiting = self._rest.packets.take(~self._rest.gone)
         arrived = self._before.arrived + len(self._packets.number) - self._known
         return Backlog(self._source, waiting, arrived)
 
@@ -175,7 +178,7 @@ class Passage:
         unfinished = np.ones(len(self._packets.number), bool)
         unfinished[self._packet.compress(self._finished)] = False
         places = np.flatnonzero(unfinished)
-        left, count = Waiting(*(x[places] for x in self._packets)), len(self._turns.closes.ns)
+        left, count = self._packets.take(places), len(self._turns.closes.ns)
         tried = np.flatnonzero(unfinished[self._packet])  # in order, so the last attempt stands
         own = places.searchsorted(self._packet[tried])
         left.attempts[own], left.since_ns[own] = self._attempt[tried], self._closed_ns[tried]

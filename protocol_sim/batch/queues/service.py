@@ -24,6 +24,9 @@ class Waiting(NamedTuple):
     attempts: Ints
     credit: Floats
 
+    def take(self, which: Array) -> "Waiting":
+        return Waiting._make(column[which] for column in self)
+
 
 class Chase(NamedTuple):
     """What each frame gives a user's own signal and needs of it, given the credit `assumed`."""
@@ -171,8 +174,8 @@ class _Server:
                 heappush(leaving, until_ns)
 
         frames = np.flatnonzero(self._by_frame[0] >= 0)
-        carried, attempts, credits = (column[frames] for column in self._by_frame)
-        return Attempts(frames, carried, attempts, credits, [] if saturated else refused)
+        columns = (column[frames] for column in self._by_frame)
+        return Attempts._make([frames, *columns, [] if saturated else refused])
 
     def _retry(self, packet: int, frame: int, since_ns: int, attempt: int, credit: float) -> int:
         """Send a packet that failed, from `frame` on. Returns its last instant in the queue."""
@@ -191,7 +194,7 @@ class _Server:
                     fails = total < chase.needed[frame]
                 credit = total
             if not fails or attempt > self._retries[frame]:
-                return since_ns
+                return int(since_ns)
             frame = self._again[frame]
 
     def _reprieved(self, packet: int, frame: int, since_ns: int) -> bool:
