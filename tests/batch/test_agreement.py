@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import Phase, assume, given, settings
 from random_scenarios import if_allowed, pick, scenarios, timelines
 from scenarios_for_tests import scenario
 
@@ -15,6 +15,7 @@ from protocol_sim.execution.simulate import simulate
 from protocol_sim.scenario.model.settings import SCHEMES
 from protocol_sim.study.rows import rows_of
 
+UNSHRUNK = settings(phases=[Phase.generate])  # shrinking these scenarios takes minutes
 ANY_SCHEME = pick("bi", "bi", "bi", "csit-coop", *SCHEMES)
 
 
@@ -49,14 +50,14 @@ def runs_on_both(setting, scheme):
     return allowed and batch.obstacle(setting, scheme) is None
 
 
-@settings(max_examples=120)
+@settings(UNSHRUNK, max_examples=120)
 @given(scenarios(), ANY_SCHEME)
 def test_engines_agree_frame_by_frame(setting, scheme):
     assume(runs_on_both(setting, scheme))
     assert_engines_agree(setting, scheme)
 
 
-@settings(max_examples=80)
+@settings(UNSHRUNK, max_examples=80)
 @given(timelines(), ANY_SCHEME, pick(8, 1024))
 def test_engines_agree_with_queues_events_and_windows(setting, scheme, block):
     assume(runs_on_both(setting, scheme))
