@@ -9,9 +9,7 @@ from typing import cast
 import numpy as np
 
 from protocol_sim.arrays import Floats, Ints
-from protocol_sim.frame.draws import Ends as Ends
-from protocol_sim.frame.draws import FrameDraws as FrameDraws
-from protocol_sim.frame.draws import powers, uniforms
+from protocol_sim.frame.draws import Ends, FrameDraws, powers, uniforms
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.radio.fading.catalogue import MODELS
 from protocol_sim.radio.fading.marginal import GaussianFading, Reader, law

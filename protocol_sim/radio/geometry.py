@@ -12,7 +12,6 @@ from protocol_sim.radio.path_loss import Obstacles, PathLoss
 from protocol_sim.radio.paths import RandomWaypoint, recorded
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.model.propagation import FAMILIES, Family, random_sight, table_of
-from protocol_sim.scenario.model.propagation import has_drops as has_drops
 from protocol_sim.scenario.scenario import Scenario
 
 Given = Mapping[tuple[Purpose, int], Floats]
