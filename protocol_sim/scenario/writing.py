@@ -15,7 +15,7 @@ from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.validation import typed
 
 # What each derived default is derived from.
-_SHARES_FROM = (*COUNTING_KEYS, "users.pick", "groups.size", "power.objective")
+_SHARES_FROM = (*COUNTING_KEYS, "users.pick", "groups.size", "power.objective", "relay.dedicated")
 _SIDELINK_FROM = (
     "cell.snr_db",
     "sidelink.model",
@@ -52,6 +52,7 @@ def resolved(scenario: Scenario, *, scripted: bool = False) -> Scenario:
 
     A derived default stays unset if the sweep or an event changes what it follows, if an objective
     optimises it, or if it comes from a radio preset, whose gaps an explicit length would lose.
+    So do the shares of power and band beside dedicated relays, which get none.
     With `scripted`, a script may set any key that an event can.
     """
     swept = [key for group in groups(scenario.sweep) for key in group]
@@ -90,7 +91,7 @@ def chosen_keys(scenario: Scenario, within: Iterable[str]) -> list[str]:
 def _derived(scenario: Scenario) -> Iterator[tuple[str, Any, tuple[str, ...]]]:
     """Each derived default's key and value, and the keys it follows."""
     count, cell = seats(scenario), scenario.cell
-    if count and not scenario.power.objective:
+    if count and not (scenario.power.objective or scenario.relay.dedicated):
         yield "power.split", given_split(scenario), _SHARES_FROM
         yield "oma.power", (1 / count,) * count, _SHARES_FROM
         yield "oma.share", (1 / count,) * count, _SHARES_FROM

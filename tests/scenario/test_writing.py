@@ -46,6 +46,8 @@ def behaviour(grid):
         {"cell": {"tx_power_dbm": 10, "bandwidth_hz": 3e6}, "sweep.cell.noise_figure_db": [0, 5]},
         {"sweep.cell.snr_db": {"start": 0, "stop": 5, "step": 5}, "sweep.seed": [1, 2]},
         {"sweep.users.ring.count": [2, 3]},
+        {"relay.dedicated": [2]},
+        {"sweep.relay.dedicated": [[], [2]]},
         {"sweep.users.distances_m": [[1], [1, 2, 3]]},
         {"sweep.power.objective": ["max-min"]},
         {"sweep.power": [{"objective": "max-min"}, {}], "sweep.cell": [{"snr_db": 3}]},
