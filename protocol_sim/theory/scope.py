@@ -70,6 +70,8 @@ def _obstacles(scenario: Scenario, scheme: str) -> Iterator[str]:
         yield 'sidelink.impairment with sidelink.combining = "mrc"'
     if side and scheme in RESCUE and not side.per_frame:
         yield "sidelinks that change between a request and its answer"
+    if scheme in RESCUE and scenario.sidelink.sense_db is not None and scenario.users.count > 2:
+        yield "helpers who may be hidden from each other (sidelink.sense_db)"
     if scheme == "bi":
         exchange = scenario.exchange
         imperfect = {

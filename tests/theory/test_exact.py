@@ -106,6 +106,8 @@ def test_the_simulator_agrees_with_every_value_offered(changes):
         ({}, "csit-power", SCHEDULE),
         (THREE, "rescue", EVERYTHING - {"rate", "delay_ms"}),
         ({"sidelink.model": "jakes", "sidelink.doppler_hz": 5}, "rescue", {"power"}),
+        (THREE | {"sidelink.sense_db": 30}, "rescue", {"power"}),
+        ({"sidelink.sense_db": 30}, "rescue", EVERYTHING - {"rate", "delay_ms"}),
         (THREE, "noma", EVERYTHING),
         (THREE, "bi", SCHEDULE | {"power", "rate"}),
     ],
