@@ -18,6 +18,7 @@ from protocol_sim.metrics.records import records as frame_records
 from protocol_sim.metrics.tally import Tally
 from protocol_sim.protocol.engine import run_events
 from protocol_sim.protocol.log import LogEntry
+from protocol_sim.scenario.model.sections.power import Power
 from protocol_sim.theory.ceilings import count_uncarried
 
 State = dict[str, Array]
@@ -88,8 +89,10 @@ class _Engine:
 
     def __init__(self, job: Job) -> None:
         scenario, orthogonal = job.scenario, job.protocol.scheme.orthogonal
+        if job.scheme == "csit-power" and scenario.power.objective:  # it sets its own in each frame
+            scenario = scenario.model_copy(update={"power": Power()})
         bias = drop_bias(scenario, job.scheme)
-        self._job = job
+        self._job, self._scenario = job, scenario
         self._drops = drops_for(
             scenario, job.scheme, orthogonal, job.layout, job.protocol.grouping, bias
         )
@@ -103,14 +106,14 @@ class _Engine:
             self.span(timeline, sink, None, None)
         else:
             self._actions += run_events(
-                job.scenario, job.protocol, self._drops, timeline, sink, job.window_ns, listener
+                self._scenario, job.protocol, self._drops, timeline, sink, job.window_ns, listener
             )
 
     def span(
         self, timeline: Timeline, sink: Sink, state: State | None, stop: int | None
     ) -> State | None:
         job, protocol = self._job, self._job.protocol
-        setting = job.scenario, protocol.outline, protocol.models, job.timetable, self._drops
+        setting = self._scenario, protocol.outline, protocol.models, job.timetable, self._drops
         run = run_groups if job.scenario.groups else run_batch
         return run(
             *setting, timeline, sink, job.window_ns, actions=self._actions, state=state, stop=stop
@@ -119,7 +122,7 @@ class _Engine:
     def finish(self, collector: Collector) -> Tally:
         tally = collector.finish()
         tally.actions = self._actions
-        scenario, ranked = self._job.scenario, self._job.protocol.scheme.feedback
+        scenario, ranked = self._scenario, self._job.protocol.scheme.feedback
         if scenario.power.objective:
             tally.totals["uncarried"] = count_uncarried(scenario, self._drops.splits, ranked)
         return tally

@@ -250,6 +250,24 @@ def test_an_objective_whose_split_cannot_carry_the_targets():
     assert "target rate" in warned(objective | {"schemes": ["csit-noma"]})
 
 
+@pytest.mark.parametrize("engine", ["batch", "event"])
+def test_an_objective_says_nothing_about_a_scheme_that_sets_its_own_power(engine):
+    own = {"schemes": ["csit-power"], "frames": 50, "users.target_rates": 2}
+    objective = {"power.objective": "max-sum-rate", "power.min_rate": 9}
+    result = run(own | objective, engine=engine)
+    assert result.summary.equals(run(own, engine=engine).summary)
+    assert "target rate" not in " ".join(result.warnings)
+
+
+def test_a_bler_table_knows_no_rate_that_a_split_cannot_carry(tmp_path):
+    (tmp_path / "bler.csv").write_text("sinr_db,bler\n-20,1\n-10,0\n")
+    objective = {"power.objective": "max-min", "users.target_rates": 5, "schemes": ["noma"]}
+    result = run(objective | {"receiver": {"model": "table", "file": tmp_path / "bler.csv"}})
+    assert outage(result)[0] < 0.1
+    assert "at any SNR" not in " ".join(result.warnings)
+    assert "at any SNR" in warned(objective)
+
+
 def test_a_target_is_judged_for_those_who_are_present():
     """The split cannot carry 1.2 for three users, but can for two."""
     three = {"users.distances_m": [30, 30, 30], "users.target_rates": 1.2, "frames": 50}

@@ -39,7 +39,7 @@ def impossible_rates(state: State, protocol: Protocol) -> Iterator[str]:
 def _out_of_reach(
     scenario: Scenario, protocol: Protocol, present: Sequence[int], targets: Floats
 ) -> Iterator[str]:
-    if scenario.traffic.chase or scenario.receiver.model not in ("threshold", "short-packet"):
+    if not _has_ceiling(scenario):
         return
     if protocol.scheme.orthogonal:
         yield from _capped(scenario, present, targets)
@@ -58,6 +58,11 @@ def _out_of_reach(
             f"{who}: the highest rate possible is {highest[place]:.4g}, so it and those who must "
             f"cancel its signal {sure} at any SNR"
         )
+
+
+def _has_ceiling(scenario: Scenario) -> bool:
+    """Whether a target needs its Shannon SINR in one attempt, which a split can rule out."""
+    return scenario.receiver.model in ("threshold", "short-packet") and not scenario.traffic.chase
 
 
 def _capped(scenario: Scenario, present: Sequence[int], targets: Floats) -> Iterator[str]:
@@ -84,7 +89,7 @@ def after_run(job: Job, tally: Tally, values: Values) -> Iterator[str]:
     if job.protocol.script and any(values[str(user), "outage"].value == 1 for user in users):
         yield from impossible_rates(State(scenario, users), job.protocol)
     solved, short = tally.totals.get("uncarried", np.zeros(2)).tolist()
-    if short and not (job.protocol.scheme.orthogonal or scenario.traffic.chase):
+    if short and _has_ceiling(scenario) and not job.protocol.scheme.orthogonal:
         yield uncarried(scenario, short / solved if job.layout.drops else None)
     if ("all", "infeasible") in values and (share := values["all", "infeasible"].value):
         best = values["all", "best_min_rate"].value
