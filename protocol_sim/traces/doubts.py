@@ -43,8 +43,8 @@ def interleaved_devices(table: Table, wanted: Wanted) -> Iterator[Doubt]:
             return
 
 
-def stray_reading(values: Array, column: object, *, decibels: bool) -> Iterator[Doubt]:
-    """A value that stands out as modems' codes for "no reading" do."""
+def stray_reading(values: Array, name: str, *, decibels: bool) -> Iterator[Doubt]:
+    """A value in the link called `name` that stands out as modems' codes for "no reading" do."""
     if values.dtype.kind == "c":
         values = np.abs(values)
     values = values[np.isfinite(values)]
@@ -52,7 +52,7 @@ def stray_reading(values: Array, column: object, *, decibels: bool) -> Iterator[
     levels = {level for level in ends.intersection(_NO_READING) if _lies_apart(level, values)}
     for level in sorted(levels | ({0} if _zeros_pile_up(values) else set())):
         yield Doubt(
-            f"{np.sum(values == level):,} of the {len(values):,} samples in column {column!r} are "
+            f"{np.sum(values == level):,} of the {len(values):,} samples in {name} are "
             f"exactly {level:g}, which stands out from the others; if that means 'no reading'",
             f"missing = [{level:g}]",
         )

@@ -82,7 +82,7 @@ class _Log:
         rows, times_ns, last = self._clocks[found]
         parts = self._without_missing([self._values[column][rows] for column in _parts(source)])
         power = _held(self._power(parts, rows, source), name)[last]
-        doubts = (*self._doubts, *self._strays(parts, source))
+        doubts = (*self._doubts, *self._strays(parts, name))
         return Samples(name, self._origin_ns, times_ns, power, doubts)
 
     def _clock(self, device: str | None) -> tuple[Ints, Ints, Array]:
@@ -145,9 +145,9 @@ class _Log:
             )
         return np.asarray(power + 0.0)  # never -0.0
 
-    def _strays(self, parts: list[Array], source: Source) -> Iterator[Doubt]:
+    def _strays(self, parts: list[Array], name: str) -> Iterator[Doubt]:
         values = parts[0] if len(parts) == 1 else np.hypot(*parts)
-        return stray_reading(values, source, decibels=self._keys.unit in ("db", "dbm"))
+        return stray_reading(values, name, decibels=self._keys.unit in ("db", "dbm"))
 
 
 def _held(power: Floats, name: str) -> Floats:

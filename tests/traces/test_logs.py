@@ -137,6 +137,12 @@ def test_a_code_for_no_reading_stands_out(saved, levels, code):
     assert not load(file, unit="db", missing=[code or 0]).doubts
 
 
+def test_a_code_for_no_reading_names_its_device(saved):
+    file = saved(log(t=ROWS // 2, ue=ROWS % 2, snr=np.where(ROWS == 7, 0, FADING)))
+    ((finding, _),) = load(file, unit="db", id_column="ue", ids=[0, 1]).doubts
+    assert "in column 'snr' for id '1' are exactly 0" in finding
+
+
 def test_a_run_passes_the_doubts_on_with_their_keys(saved):
     text = log(t=ROWS // 3, ue=ROWS % 3, snr=np.where(ROWS == 2, 0, FADING))
     keys = KEYS | {"model": "trace", "file": saved(text), "unit": "dbm", "normalise": True}
