@@ -16,6 +16,10 @@ GAINS = {"users.gains_db": [0, 3], "cell": {"snr_db": 10}}
 WALKERS = {"count": 2, "area_m": [[0, 0], [50, 50]]}
 
 
+def move(to_m, **more):
+    return {"events": [{"at_ms": 5, "move": {"user": 1, "to_m": to_m, **more}}]}
+
+
 def warnings_of(changes, scheme="bi"):
     return list(of_links(plan_job(scenario(changes), scheme)))
 
@@ -26,6 +30,8 @@ def warnings_of(changes, scheme="bi"):
         ({"users.positions_m": [[9, 0], [0.3, 0]]}, "1 of 2 BS links are shorter than cell.min_d"),
         ({"users.distances_m": [40, 40]}, "1 of 1 sidelinks are shorter than cell.min_distance_m"),
         ({"users.ring": {"count": 1, "radius_m": 1, "width_m": 1}}, "about 100% of the BS links"),
+        (move([0.2, 0]), "1 of 2 BS links are shorter than cell.min_distance_m = 1, down to 0.2 m"),
+        (TOWN | move([6, 0], speed_mps=100), "1 of 2 BS links lie"),
         ({"cell": BUDGET}, "the BS's power of 43 dBm; give them their own with sidelink.tx_power"),
         ({"cell": BUDGET, "sidelink.tx_power_dbm": 20}, "100 mW, but their energy is counted"),
         (TOWN | {"users.distances_m": [5, 50]}, "10 to 5000 m, and 1 of 2 BS links lie outside"),
@@ -60,6 +66,7 @@ def test_a_carrier_outside_the_range_is_named():
         (TOWN, "bi"),
         (GAINS, "bi"),
         ({"cell": UMA}, "noma"),
+        (move([0, 0], speed_mps=1), "bi"),  # too slow to get there
         ({"users.distances_m": [40, 40]}, "noma"),
         ({"users.distances_m": [1, 0.3], "cell.min_distance_m": 0.01}, "bi"),
         ({"users.ring": {"count": 4}}, "bi"),
@@ -68,6 +75,25 @@ def test_a_carrier_outside_the_range_is_named():
 )
 def test_sound_links_get_no_warning(changes, scheme):
     assert warnings_of(changes, scheme) == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"users.order": "mean-gain"}, "does not reorder them"),
+        ({"groups.size": 1}, "knows no means"),
+        ({"users.velocity_mps": [1, 0]}, "stay as measured when users move"),
+        (move([9, 9]), "stay as measured when users move"),
+        ({"channel.shadowing_db": 3, "users.drops": 20}, "only the first 0.1 of its 2 s"),
+    ],
+)
+def test_what_a_trace_does_not_follow_is_named(tmp_path, changes, words):
+    (tmp_path / "log.csv").write_text("0,3,4\n1,5,6\n")
+    keys = {"model": "trace", "file": tmp_path / "log.csv", "time_column": 1, "columns": [2, 3]}
+    replayed = {"channel": keys | {"unit": "db"}, "schemes": ["noma"]}
+    assert warnings_of(replayed, "noma") == []
+    (warning,) = warnings_of(replayed | changes, "noma")
+    assert words in warning
 
 
 @pytest.mark.parametrize("name", ["platoon", "pedestrians", "factory"])

@@ -242,6 +242,15 @@ def test_a_range_that_most_snrs_leave(scheme, table, changes):
         assert foreseen(far | {f"{table}.range_db": range_db}, scheme) == ""
 
 
+def test_a_range_is_judged_under_the_settings_that_events_bring_about():
+    def louder(at_ms, **more):
+        return {"exchange.bits": 4, "events": [{"at_ms": at_ms, "set": {"cell.snr_db": 60} | more}]}
+
+    assert foreseen(louder(5)).startswith("after a timed event, about 99% of the users' SNRs")
+    assert foreseen(louder(0)).startswith("about 99% of the users' SNRs")
+    assert foreseen(louder(5, **{"exchange.range_db": [30, 70]})) == ""
+
+
 def test_an_objective_whose_split_cannot_carry_the_targets():
     objective = {"power.objective": "max-sum-rate", "power.min_rate": 0.8, "cell.snr_db": 30}
     ring = {"users.ring": {"count": 2, "drops": 10}, "schemes": ["noma"]}

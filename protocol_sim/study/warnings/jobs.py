@@ -46,7 +46,7 @@ def before(job: Job) -> Iterator[str]:
     yield from of_links(job)
     yield from of_medium(job)
     yield from idle_settings(job, met)
-    yield from saturated(job)
+    yield from saturated(job, met)
 
 
 def after(

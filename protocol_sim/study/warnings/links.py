@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from operator import attrgetter
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from protocol_sim.scenario.model.settings import sidelink_channel, target_rates
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.writing import chosen_keys
 from protocol_sim.study.warnings.motion import of_motion, span_ns
+from protocol_sim.study.warnings.replay import of_replay
 from protocol_sim.traces.bler import load_bler
 
 _NOUNS = {"channel": "BS links", "sidelink": "sidelinks"}
@@ -45,6 +47,7 @@ def of_links(job: Job) -> Iterator[str]:
         yield from _of_users_power(scenario)
     if moves(scenario):
         yield from of_motion(job, used)
+    yield from of_replay(job, used)
     if scenario.receiver.model == "table":
         yield from _of_table(job)
     for table, settings in used.items():
@@ -64,7 +67,20 @@ def _positions(job: Job) -> Floats:
     if scenario.users.velocity_mps or scenario.users.tracks:
         return Motion(scenario, 0).positions(np.linspace(0, span_ns(job), _SAMPLES, dtype=np.int64))
     random = scenario.users.ring or scenario.users.waypoint
-    return place(scenario, 0, min(job.layout.parts, _SAMPLES) if random else 1).positions
+    starts = place(scenario, 0, min(job.layout.parts, _SAMPLES) if random else 1).positions
+    return starts if random else np.dstack([starts, *_after_moves(job, starts)])
+
+
+def _after_moves(job: Job, positions: Floats) -> Iterator[Floats]:
+    """The cell after each of the first timed moves that end within the timeline."""
+    events = sorted(job.scenario.events, key=attrgetter("at_ms"))
+    timed = [(event.at_ms, event.move) for event in events if event.move]
+    for at_ms, move in timed[:_SAMPLES]:
+        way_m = math.dist(positions[move.user - 1, :, 0], move.to_m)
+        if at_ms + 1e3 * way_m / (move.speed_mps or math.inf) < span_ns(job) / 1e6:
+            positions = positions.copy()
+            positions[move.user - 1, :, 0] = move.to_m
+            yield positions
 
 
 def _ground_m(positions: Floats, family: Family) -> Floats:
@@ -117,7 +133,8 @@ def _some(scenario: Scenario, family: Family, flags: Bools) -> str:
     """Words for the links that are flagged in [links, samples], if they deserve a warning."""
     sampled = family == "sidelink" and scenario.users.placed > _SAMPLES
     if not (scenario.users.ring or moves(scenario) or sampled):
-        return f"{flags.sum()} of {len(flags)} {_NOUNS[family]}" if flags.any() else ""
+        count = flags.any(axis=1).sum()
+        return f"{count} of {len(flags)} {_NOUNS[family]}" if count else ""
     share = flags.mean()
     return f"about {share:.0%} of the {_NOUNS[family]}" if share > _NOTICEABLE else ""
 

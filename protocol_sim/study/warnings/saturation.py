@@ -1,6 +1,8 @@
 """Settings that are so far out of scale that they stop telling the users apart."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -13,14 +15,24 @@ from protocol_sim.radio.geometry import direct_snr, place
 from protocol_sim.radio.sinr import acting_snr, to_db
 from protocol_sim.scenario.model.durations import durations
 from protocol_sim.scenario.model.settings import seats
+from protocol_sim.scenario.states import State
 from protocol_sim.theory.scope import KNOWN_FADING
 
 _DRAWS = 256  # of each user's SNR
 _MOST_USERS = 32  # that stand for a large cell
+_MOST_SETTINGS = 32  # of those that timed events bring about
 
 
-def saturated(job: Job) -> Iterator[str]:
-    """A warning for each such setting that the job's scheme uses."""
+def saturated(job: Job, states: Sequence[State]) -> Iterator[str]:
+    """A warning for each such setting that the job's scheme uses, or that an event makes so."""
+    settings = (scenario for scenario, _ in groupby(state.scenario for state in states))
+    for changed, scenario in enumerate(islice(settings, _MOST_SETTINGS)):
+        if found := list(_under(replace(job, scenario=scenario))):
+            yield from (f"after a timed event, {text}" if changed else text for text in found)
+            return
+
+
+def _under(job: Job) -> Iterator[str]:
     scenario = job.scenario
     exchange, traffic = scenario.exchange, scenario.traffic
     if traffic.deadline_ms and traffic.deadline_ms < scenario.timing.direct_ms:
