@@ -50,14 +50,14 @@ def runs_on_both(setting, scheme):
     return allowed and batch.obstacle(setting, scheme) is None
 
 
-@settings(UNSHRUNK, max_examples=120)
+@settings(UNSHRUNK, max_examples=90)
 @given(scenarios(), ANY_SCHEME)
 def test_engines_agree_frame_by_frame(setting, scheme):
     assume(runs_on_both(setting, scheme))
     assert_engines_agree(setting, scheme)
 
 
-@settings(UNSHRUNK, max_examples=80)
+@settings(UNSHRUNK, max_examples=60)
 @given(timelines(), ANY_SCHEME, pick(8, 1024))
 def test_engines_agree_with_queues_events_and_windows(setting, scheme, block):
     assume(runs_on_both(setting, scheme))

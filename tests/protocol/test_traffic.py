@@ -147,7 +147,7 @@ def test_an_unstable_queue_is_reported_and_bounded(monkeypatch):
     [
         (arrivals(500, retries=9) | {"cell.snr_db": 0}, "unstable"),
         (arrivals(1000), "unstable"),
-        (arrivals(1000, "periodic"), None),
+        (arrivals(1000, "periodic") | {"replications": 50}, None),  # each has a single delay
         (arrivals(1500, buffer=5), "overloaded"),
         (arrivals(1500) | {"events": [{"at_ms": 0, "set": {"traffic.deadline_ms": 5}}]}, "overl"),
         (arrivals(950), "raise traffic.warmup_frames"),
