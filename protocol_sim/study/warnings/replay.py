@@ -19,7 +19,7 @@ def of_replay(job: Job, families: Mapping[str, Channel]) -> Iterator[str]:
     for table, settings in families.items():
         if settings.model == "trace" and settings.columns:
             length_ns = load_trace(settings).duration_ns
-            if span_ns(job) < length_ns / 2 < span_ns(job) * job.layout.parts:
+            if span_ns(job) < length_ns / 2:
                 yield (
                     f"each of the {job.layout.parts} drops replays {table}.file from its start, so "
                     f"the run meets only the first {span_ns(job) / 1e9:.3g} of its "
