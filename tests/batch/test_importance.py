@@ -380,6 +380,7 @@ def test_a_longer_run_extends_a_shorter_one():
         ("oma", {"receiver.model": "short-packet", "receiver.symbols": 128}, "receiver.model"),
         ("bi", {"exchange.access": "aloha"}, "exchange.access"),
         ("rescue", {"duration_ms": 50, "channel.shadowing_db": 4}, "duration_ms"),
+        ("rescue", {"sidelink.band": "separate"}, "sidelink.band"),
     ],
 )
 def test_it_refuses_what_it_does_not_apply_to(scheme, changes, reason):

@@ -54,6 +54,9 @@ def _history(scenario: Scenario, scheme: str) -> str | None:
             and has_drops(scenario)
             and (asks(scenario, scheme) or paced(scenario, scheme))
         ),
+        "on a separate band (sidelink.band) each waits for the sidelink of the one before": (
+            scenario.sidelink.band == "separate" and paced(scenario, scheme)
+        ),
         shared.format("feedback"): scheme in CSIT and scenario.feedback.period > 1,
         shared.format("exchange"): reports_kept,
     }
