@@ -28,6 +28,7 @@ def design_of(job: Job) -> Design:
         binomial=layout.unit == "frame" and not weighted,
         weighted=weighted,
         cluster=largest_weight(scenario, job.scheme) if weighted else _cluster(job),
+        measured=math.isnan(_coherence_ns(job)),
         drops=layout.drops,
         phases=len(full.phase_starts_ns),
         longest_wait_ms=wait_ms,
@@ -38,15 +39,19 @@ def design_of(job: Job) -> Design:
     )
 
 
+def _coherence_ns(job: Job) -> float:
+    """That of the slowest link; NaN with a trace or a user's own model."""
+    families = job.scenario.channel, sidelink_channel(job.scenario)
+    return float(np.max([coherence_ns(links, job.scenario) for links in families]))
+
+
 def _cluster(job: Job) -> float:
     """A user's frames that are two coherence times, or one report period, apart are independent."""
     scenario, layout = job.scenario, job.layout
     if layout.unit == "frame" or layout.joined:
         return 1
-    families = scenario.channel, sidelink_channel(scenario)
-    coherence = np.max([coherence_ns(links, scenario) for links in families])
     periods = scenario.exchange.period, scenario.feedback.period
-    apart = max(2 * coherence / job.timetable.longest_cycle_ns, *periods)
+    apart = max(2 * _coherence_ns(job) / job.timetable.longest_cycle_ns, *periods)
     unit = layout.batch_frames if layout.unit == "batch" else layout.usual or layout.size
     return max(float(unit if math.isnan(apart) else min(apart, unit)) / layout.turns, 1)
 

@@ -1,7 +1,7 @@
 """The means and shares of a tally, each with the interval that suits it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from protocol_sim.metrics.intervals import (
     TAIL,
@@ -29,6 +29,7 @@ class Design:
     binomial: bool  # frames are independent and unweighted
     weighted: bool
     cluster: float  # so many of a user's frames may fail together; if weighted, the largest weight
+    measured: bool  # the channel's memory is not known, so `cluster` is only the most it can be
     drops: bool
     phases: int  # the most in a frame
     longest_wait_ms: float  # from the end of the direct phase to the end of the last phase
@@ -42,6 +43,10 @@ class Means:
     """Reads single ratios from one tally."""
 
     def __init__(self, tally: Tally, design: Design) -> None:
+        bursts = tally.histograms.get("bursts")
+        if design.measured and bursts and len(bursts.keys):
+            longest = int(bursts.keys[-1]) // bursts.rows
+            design = replace(design, cluster=min(design.cluster, 2 * longest))
         self.tally, self.design = tally, design
 
     def has(self, name: str) -> bool:

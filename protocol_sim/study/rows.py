@@ -40,6 +40,7 @@ _FRAME_PARTS = {
     "exchange": "exchange_ms",
     "cooperation": "cooperation_ms",
 }
+_WHOLE_COLUMNS = ("node", "group", "relay", "sender", "listener", "frames")
 _LISTED_ROWS = 10_000  # longer tables are kept as arrays, which take far less memory
 
 
@@ -201,6 +202,9 @@ def _table(columns: str, rows: Iterable[Row]) -> Table:
     if len(head) < _LISTED_ROWS:
         values = list(zip(*head, strict=True)) or [()] * len(names)
         return {name: list(column) for name, column in zip(names, values, strict=True)}
-    kinds = [object if isinstance(cell, str) else type(cell) for cell in head[0]]
+    kinds = [
+        object if isinstance(cell, str) else int if name in _WHOLE_COLUMNS else float
+        for name, cell in zip(names, head[0], strict=True)
+    ]
     table = np.fromiter(chain(head, rest), dtype=list(zip(names, kinds, strict=True)))
     return {name: table[name].copy() for name in names}

@@ -95,3 +95,13 @@ def test_delays_that_come_in_episodes_widen_a_percentiles_interval():
     # 83.6% of the packets come directly, which 20,000 independent ones show to within 0.3%.
     assert Outcome(changes | {"frames": 20_000}).estimate("delay_p82_ms") == (1, 1, 1)
     assert Outcome(changes | blocks).estimate("delay_p82_ms")[1:] == (1, 1.35)
+
+
+def test_a_trace_of_independent_samples_gets_an_interval_of_about_their_width(tmp_path):
+    np.save(tmp_path / "log.npy", 10 * np.log10(np.random.default_rng(1).exponential(8, (2001, 1))))
+    trace = {"model": "trace", "file": str(tmp_path / "log.npy"), "sample_ms": 1}
+    trace |= {"columns": [1], "unit": "db"}
+    value, _, high = Outcome({"users.distances_m": [25], "channel": trace}, "noma").estimate(
+        "outage"
+    )
+    assert 0 < high - value < 4 * math.sqrt(value * (1 - value) / 2000)

@@ -15,7 +15,7 @@ from protocol_sim.metrics.delays import Delays
 from protocol_sim.metrics.histogram import Histogram
 from protocol_sim.metrics.moments import Moments
 from protocol_sim.metrics.tally import Tally
-from protocol_sim.study.rows import rows_of
+from protocol_sim.study.rows import _table, rows_of
 
 
 def cuts(length):
@@ -125,3 +125,9 @@ def test_all_schemes_have_the_same_windows_even_where_no_frame_starts():
     bi, noma = (windows[windows["scheme"] == name] for name in ("bi", "noma"))
     assert list(bi["end_ms"]) == list(noma["end_ms"]) == [*range(1, 11), 10.5]
     assert bi["value"].count() == 7  # frames of 1.35 ms
+
+
+def test_a_long_table_keeps_fractions_after_a_whole_first_value():
+    table = _table("node ci_low", [(1, 0), *[(2, 0.5)] * 10_000, (3, np.nan)])
+    np.testing.assert_equal(table["ci_low"][[0, 1, -1]], [0, 0.5, np.nan])
+    assert table["node"].dtype == np.int64
