@@ -251,6 +251,11 @@ def test_a_range_is_judged_under_the_settings_that_events_bring_about():
     assert foreseen(louder(5, **{"exchange.range_db": [30, 70]})) == ""
 
 
+def test_csit_coop_says_that_it_leaves_dedicated_relays_out():
+    assert "relay.dedicated never send" in foreseen({"relay.dedicated": [2]}, "csit-coop")
+    assert foreseen({"relay.dedicated": [2]}, "uni") == ""
+
+
 def test_an_objective_whose_split_cannot_carry_the_targets():
     objective = {"power.objective": "max-sum-rate", "power.min_rate": 0.8, "cell.snr_db": 30}
     ring = {"users.ring": {"count": 2, "drops": 10}, "schemes": ["noma"]}

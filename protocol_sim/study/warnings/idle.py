@@ -85,6 +85,8 @@ def idle_settings(job: Job, states: Sequence[State]) -> Iterator[str]:
         chosen = any(chosen_keys(state.scenario, [key]) for state in states)
         if chosen and all(key in idle for idle in each):
             yield f"{key} has no effect {cause}"
+    if job.scheme == "csit-coop" and job.scenario.relay.dedicated:
+        yield "the users in relay.dedicated never send: only those whom the BS ranks get a phase"
     timing = job.scenario.timing
     if timing.radio and None not in (timing.exchange_slot_ms, timing.cooperative_ms):
         exchange = job.scenario.exchange
