@@ -256,6 +256,14 @@ def test_csit_coop_says_that_it_leaves_dedicated_relays_out():
     assert foreseen({"relay.dedicated": [2]}, "uni") == ""
 
 
+def test_the_busy_queues_of_a_large_cell_share_one_warning_that_counts_rounds():
+    """At a load of 0.8 a queue settles in 50 of its turns, which are 500 frames among ten."""
+    cell = {"users.distances_m": [9] * 10, "groups.size": 1, "schemes": ["noma"], "frames": 100}
+    queues = {"model": "poisson", "rate_hz": 80, "warmup_frames": 100}
+    (warning,) = (text for text in run(cell | {"traffic": queues}).warnings if "queue" in text)
+    assert warning.endswith("to about 1500. 9 other queues are nearly full too")
+
+
 def test_an_objective_whose_split_cannot_carry_the_targets():
     objective = {"power.objective": "max-sum-rate", "power.min_rate": 0.8, "cell.snr_db": 30}
     ring = {"users.ring": {"count": 2, "drops": 10}, "schemes": ["noma"]}

@@ -1,5 +1,6 @@
 """What a user must know before trusting a run's numbers."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -26,6 +27,7 @@ from protocol_sim.study.warnings.time import extra_frames
 Values = Mapping[tuple[str, str], Estimate]
 
 _FEW_UNITS = 10
+_FEW_USERS = 4
 _MOST_REPORTS = 0.9
 _ROUNDING = 1e-9
 
@@ -106,23 +108,30 @@ def _loads(scenario: Scenario, values: Values, estimator: Estimator) -> dict[str
 
 
 def _heavy_load(scenario: Scenario, values: Values, estimator: Estimator) -> Iterator[str]:
-    traffic, growing = scenario.traffic, unstable(scenario, values, estimator)
-    for user, load in _loads(scenario, values, estimator).items():
+    """Of many users with the same trouble, the most loaded speaks for the rest."""
+    traffic, growing = scenario.traffic, set(unstable(scenario, values, estimator))
+    loads, troubles = _loads(scenario, values, estimator), defaultdict[str, dict[str, str]](dict)
+    for user, load in loads.items():
         if user in growing:
-            yield (
-                f"user {user}'s queue is unstable: it needs {load:.3g} frames per frame. Delay and "
-                "queue length have no steady value and are left empty; packets beyond "
-                f"{LONGEST_QUEUE} count as lost"
+            troubles["unstable"][user] = (
+                f": it needs {load:.3g} frames per frame. Delay and queue length have no steady "
+                f"value and are left empty; packets beyond {LONGEST_QUEUE} count as lost"
             )
         elif load > 1 + _ROUNDING:
-            yield f"user {user}'s queue is overloaded: it needs {load:.3g} frames per frame"
+            troubles["overloaded"][user] = f": it needs {load:.3g} frames per frame"
         elif traffic.model == "poisson" and not (traffic.buffer or traffic.deadline_ms):
-            settling = 2 / max(1 - load, 1e-9) ** 2  # frames until it forgets its empty start
+            # The frames until it forgets its empty start. With groups it is served once a round.
+            settling = 2 * turns(scenario) / max(1 - load, 1e-9) ** 2
             if load > 0.5 and settling > warmup_frames(scenario):
-                yield (
-                    f"user {user}'s queue is nearly full (load {load:.3g}), so its delay may come "
-                    f"out too low: raise traffic.warmup_frames to about {3 * settling:.0f}"
+                troubles["nearly full"][user] = (
+                    f" (load {load:.3g}), so its delay may come out too low: raise "
+                    f"traffic.warmup_frames to about {3 * settling:.0f}"
                 )
+    for trouble, details in troubles.items():
+        if len(details) > _FEW_USERS:
+            user = max(details, key=loads.__getitem__)
+            details = {user: f"{details[user]}. {len(details) - 1} other queues are {trouble} too"}
+        yield from (f"user {user}'s queue is {trouble}{text}" for user, text in details.items())
 
 
 def _few_units(scenario: Scenario, layout: Layout) -> Iterator[str]:
