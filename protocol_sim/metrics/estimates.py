@@ -120,7 +120,9 @@ class Estimator(Means):
             yield from self._of_packets(ALL)
 
     def _of_rates(self, row: int) -> Named:
-        yield "rate", self.mean("rate", row)
+        # Under a scheme that has no rate, the frames of an empty cell must not make it 0.
+        unrated = row == ALL and self.has("rate") and not self._with_any("rate")
+        yield "rate", UNKNOWN if unrated and self._with_any("power") else self.mean("rate", row)
         for name in ("goodput", "efficiency"):
             yield name, self.throughput(name, row)
 

@@ -105,3 +105,12 @@ def test_a_trace_of_independent_samples_gets_an_interval_of_about_their_width(tm
         "outage"
     )
     assert 0 < high - value < 4 * math.sqrt(value * (1 - value) / 2000)
+
+
+def test_an_empty_cell_gives_no_rate_to_a_scheme_that_has_none():
+    emptied = {"frames": 40, "events": [{"at_ms": 20, "leave": user} for user in (1, 2)]}
+    assert math.isnan(Outcome(emptied, "rescue").value("rate", "all"))
+    noma = Outcome(emptied, "noma")
+    assert noma.value("rate", "all") == pytest.approx(
+        (noma.value("rate", 1) + noma.value("rate", 2)) / 2
+    )
