@@ -1,10 +1,12 @@
-"""What the CSI exchange costs, and when it pays: the tables and pictures of docs/csi-exchange.md.
+"""Whether the CSI exchange pays: the tables and pictures of docs/csi-exchange.md.
 
 python analysis/csi_exchange.py [--out FOLDER] [--quick] [PART ...]
 """
 
 import argparse
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import matplotlib
@@ -15,23 +17,33 @@ from protocol_sim import SimulationWarning
 PARTS = {"best": best, "doppler": doppler, "access": access, "reports": reports, "groups": groups}
 
 
+def measure(name: str, quick: bool) -> drawing.Tables:
+    """A part's tables. Its searches try settings that are meant to fail, so nothing warns."""
+    with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+        return PARTS[name].measure(quick)
+
+
 def main(out: Path, parts: list[str], quick: bool) -> None:
     """Print each part's findings, and write its tables and pictures to `out`."""
     out.mkdir(parents=True, exist_ok=True)
-    for name in parts or PARTS:
-        part = PARTS[name]
-        # A search tries settings that are meant to fail. Its results carry their own errors.
-        with warnings.catch_warnings(action="ignore", category=SimulationWarning):
-            tables = part.measure(quick)
-        for title, table in tables.items():
-            table.to_csv(out / f"exchange-{title}.csv", index=False)
-        with matplotlib.rc_context(drawing.STYLE):
-            figure = part.draw(tables)
-            for kind in ("png",) if quick else ("png", "pdf"):
-                figure.savefig(out / f"exchange-{name}.{kind}", dpi=140)
-        print(f"\n# {part.__doc__}")
-        for title, table in part.findings(tables).items():
-            print(f"\n{title}", table.to_string(float_format="{:.4g}".format), sep="\n", flush=True)
+    names = parts or list(PARTS)
+    with ProcessPoolExecutor(2) as pool:
+        measured = (map if quick else pool.map)(partial(measure, quick=quick), names)
+        for name, tables in zip(names, measured, strict=True):
+            present(out / "exchange", name, tables, ("png",) if quick else ("png", "pdf"))
+
+
+def present(stem: Path, name: str, tables: drawing.Tables, kinds: tuple[str, ...]) -> None:
+    part = PARTS[name]
+    for title, table in tables.items():
+        table.to_csv(f"{stem}-{title}.csv", index=False)
+    with matplotlib.rc_context(drawing.STYLE):
+        figure = part.draw(tables)
+        for kind in kinds:
+            figure.savefig(f"{stem}-{name}.{kind}", dpi=140)
+    print(f"\n# {part.__doc__}")
+    for title, table in part.findings(tables).items():
+        print(f"\n{title}", table.to_string(float_format="{:.4g}".format), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

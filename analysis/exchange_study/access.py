@@ -31,7 +31,10 @@ def measure(quick: bool) -> Tables:
             radios[: 1 if quick else None], crowds, COUNTS[: 1 if quick else None]
         ):
             keys = {"exchange.access": access, "exchange.bits": 8, "timing.radio": radio}
-            keys |= {"frames": (40 if quick else 2400) // count}
+            keys |= {
+                "frames": (40 if quick else 2400) // count,
+                "replications": 1 if busy else None,
+            }
             cell = crowd(count).replace(
                 keys | {"sidelink.neighbours": NEIGHBOURS if busy else None}
             )
