@@ -128,7 +128,7 @@ class DropBias:
             for links in self._families[: 1 + bool(len(sidelinks))]:
                 chances[:, links] = chances[:, links].mean(axis=1, keepdims=True)
         distinct, which = np.unique(chances, axis=0, return_inverse=True)
-        return distinct, np.bincount(which.ravel(), [way.share for way in ways])
+        return distinct, np.bincount(which.ravel(), [way.share for way in ways]).astype(float)
 
 
 def _geometric_shifts(scenario: Scenario, sizes: list[int]) -> Shifts:
