@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from protocol_sim.arrays import Array, Bools, Floats, Ints
-from protocol_sim.batch.upset import Upset
+from protocol_sim.batch.disruptions import Disruptions
 from protocol_sim.frame.links import Links
 from protocol_sim.radio.geometry import pair_index
 from protocol_sim.scenario.scenario import Scenario
@@ -38,7 +38,7 @@ class Block:
     carried: Bools | None = None  # false for padding, for which nobody asks for help
     credit: Floats | None = None  # the SINR that each user kept from earlier attempts
     late_ns: int | Array = 0  # how long the users are still busy with the frame before
-    upset: Upset | None = None
+    disruptions: Disruptions | None = None
 
     @property
     def users(self) -> int:
@@ -51,7 +51,11 @@ class Block:
     @cached_property
     def awake(self) -> Bools | None:
         """[rows, n]: who has not left by the time that it would decode; None if nobody has."""
-        return self.upset.here(self.upset.lengths.direct + self.late_ns) if self.upset else None
+        return (
+            self.disruptions.here(self.disruptions.lengths.direct + self.late_ns)
+            if self.disruptions
+            else None
+        )
 
     def between(self, senders: Array, listeners: Array | slice, offset_ns: int | Array) -> Floats:
         """[listeners, n]: sidelink SNRs from each frame's sender, so long into the frame.

@@ -1,6 +1,6 @@
 """The direct phase alone: superposed, or on a divided band.
 
-Rows are places in the decoding order, and `needed` is a table of `Needs`.
+Rows are places in the decoding order, and `needed` is a table of `Thresholds`.
 """
 
 import numpy as np

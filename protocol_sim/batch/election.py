@@ -7,8 +7,8 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Bools, Bytes, Floats
 from protocol_sim.batch.block import Block
+from protocol_sim.batch.disruptions import Disruptions
 from protocol_sim.batch.memory import Memory
-from protocol_sim.batch.upset import Upset
 from protocol_sim.frame.timetable import Timetable
 from protocol_sim.radio.sinr import from_db, quantise
 
@@ -53,15 +53,17 @@ def by_reports(block: Block, due: Bools | None, memory: Memory, heard: Bools | N
     return lambda signal, holds: Election(elected[signal] & holds, elected[signal])
 
 
-def if_able(upset: Upset | None, starts_ns: Sequence[int | Array], elect: Elect) -> Elect:
+def if_able(
+    disruptions: Disruptions | None, starts_ns: Sequence[int | Array], elect: Elect
+) -> Elect:
     """Elections that count only for those who neither refuse nor leave."""
 
     def gated(signal: int, holds: Bools) -> Election:
-        assert upset
-        election, able = elect(signal, holds), upset.sends_copy(starts_ns[signal])[signal:]
+        assert disruptions
+        election, able = elect(signal, holds), disruptions.sends_copy(starts_ns[signal])[signal:]
         return Election(election.sends & able, election.elected & able)
 
-    return gated if upset else elect
+    return gated if disruptions else elect
 
 
 def only_if(asked: Bools, elect: Elect) -> Elect:
@@ -103,8 +105,8 @@ def reports_heard(block: Block, timetable: Timetable, always: bool) -> Bools | N
 
     Unless the table is `always` wanted, it is None where nothing can go wrong.
     """
-    settings, users, upset = block.scenario.exchange, block.users, block.upset
-    if not (always or upset or settings.loss or settings.threshold_db is not None):
+    settings, users, disruptions = block.scenario.exchange, block.users, block.disruptions
+    if not (always or disruptions or settings.loss or settings.threshold_db is not None):
         return None
     heard = np.ones((users, users, block.count), bool)
     if settings.loss:
@@ -115,9 +117,11 @@ def reports_heard(block: Block, timetable: Timetable, always: bool) -> Bools | N
             snr = block.between(np.full(block.count, sender), slice(None), start_ns)
             heard[sender] &= snr >= from_db(settings.threshold_db)
     heard[np.diag_indices(users)] = True
-    if upset:
+    if disruptions:
         slot_ns = timetable.lengths.exchange_slot
         for sender, start_ns in enumerate(timetable.full.report_starts_ns):
-            heard[sender] &= upset.sends(start_ns, slot_ns)[sender] & upset.clear(start_ns)[sender]
-            heard[sender] &= upset.here(start_ns + slot_ns)
+            heard[sender] &= (
+                disruptions.sends(start_ns, slot_ns)[sender] & disruptions.clear(start_ns)[sender]
+            )
+            heard[sender] &= disruptions.here(start_ns + slot_ns)
     return heard

@@ -64,7 +64,7 @@ def run_batch(
             sink(step.frames, step.window)
         now = step.after
     if actions is not None:
-        actions += stepper.course.actions(max(now.now_ns, now.closed_ns) - now.origin_ns)
+        actions += stepper.schedule.actions(max(now.now_ns, now.closed_ns) - now.origin_ns)
     return None
 
 

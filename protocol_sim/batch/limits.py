@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from protocol_sim.batch.schemes import on_demand, paced
+from protocol_sim.batch.schemes import on_demand, unslotted
 from protocol_sim.scenario.model.propagation import moves
 from protocol_sim.scenario.model.settings import (
     COOPERATIVE,
@@ -31,13 +31,13 @@ def drag(scenario: Scenario, scheme: str) -> str | None:
     The batch engine then guesses a few frames at a time, and the event engine is the faster.
     """
     arrivals = scenario.traffic.model != "saturated"
-    if asks(scenario, scheme) and arrivals and not rehearsable(scenario, scheme):
+    if asks(scenario, scheme) and arrivals and not cycles_predictable(scenario, scheme):
         return "these queues in frames whose length depends on who asks for help"
     fades = not scenario.channel.per_frame
-    if on_demand(scenario, scheme) and fades and not foreseeable(scenario):
+    if on_demand(scenario, scheme) and fades and not requests_predictable(scenario):
         return "the on-demand exchange on this time-varying channel"
     sidelinks_fade = not (sidelink_channel(scenario).per_frame or perfect_sidelinks(scenario))
-    if paced(scenario, scheme) and (fades or sidelinks_fade):
+    if unslotted(scenario, scheme) and (fades or sidelinks_fade):
         return "frames of no fixed length on a time-varying channel"
     return None
 
@@ -47,7 +47,7 @@ def asks(scenario: Scenario, scheme: str) -> bool:
     return scheme in RESCUE or on_demand(scenario, scheme)
 
 
-def rehearsable(scenario: Scenario, scheme: str) -> bool:
+def cycles_predictable(scenario: Scenario, scheme: str) -> bool:
     """Whether packets decide who asks for help, in frames that are otherwise known beforehand."""
     traffic, shared = scenario.traffic, scenario.sidelink.band == "shared"
     walks = moves(scenario) or any(event.move and event.move.speed_mps for event in scenario.events)
@@ -56,7 +56,7 @@ def rehearsable(scenario: Scenario, scheme: str) -> bool:
     return asks(scenario, scheme) and traffic.model != "saturated" and plain
 
 
-def foreseeable(scenario: Scenario) -> bool:
+def requests_predictable(scenario: Scenario) -> bool:
     """Whether the BS's links at a frame's start alone decide who asks for help."""
     plain = scenario.receiver.model == "threshold" and scenario.users.order != "instant"
     return plain and not (scenario.traffic.chase and has_queues(scenario))
@@ -84,7 +84,7 @@ def _of_groups(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:
         if scenario.users.count % seats(scenario):
             timed = scenario.window_ms or scenario.duration_ms
             yield "groups of unequal size with window_ms or duration_ms", timed
-            waits = scheme in CSIT or paced(scenario, scheme)
+            waits = scheme in CSIT or unslotted(scenario, scheme)
             separate = scenario.sidelink.band == "separate"
             yield "groups of unequal size on a separate band", waits and separate
 
@@ -93,8 +93,8 @@ def _of_events(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:
     if not scenario.events:
         return
     if scenario.users.order == "instant":
-        upsets = scheme in CSIT or any(event.block or event.refuse for event in scenario.events)
-        yield 'these timed events with users.order = "instant"', upsets
+        disrupts = scheme in CSIT or any(event.block or event.refuse for event in scenario.events)
+        yield 'these timed events with users.order = "instant"', disrupts
     settings = [scenario, *(state.scenario for state in states(scenario))]
     comes_or_goes = any(event.join or event.leave for event in scenario.events)
     table = "feedback" if scheme in CSIT else "exchange"
@@ -112,7 +112,7 @@ def _of_events(scenario: Scenario, scheme: str) -> Iterator[tuple[str, object]]:
     if (
         scenario.sidelink.band == "separate"
         and scheme in COOPERATIVE
-        and not paced(scenario, scheme)
+        and not unslotted(scenario, scheme)
     ):
         directs = {each.timing.direct_ms for each in settings}
         yield "a change of timing.direct_ms on a separate band", len(directs) > 1

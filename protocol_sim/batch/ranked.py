@@ -7,8 +7,8 @@ import numpy as np
 from protocol_sim.arrays import Array, Floats, Ints
 from protocol_sim.batch.block import Block
 from protocol_sim.batch.direct import every_sinr, own_sinr, superposed
-from protocol_sim.batch.needs import Needs
 from protocol_sim.batch.outcome import Outcome
+from protocol_sim.batch.thresholds import Thresholds
 from protocol_sim.radio.sinr import rescaled
 from protocol_sim.theory.csit_power import split_from_reports
 
@@ -16,23 +16,23 @@ _BY_PLACE = ("sinr_before", "sinr_after", "delivered", "stage", "rescuer", "rela
 
 
 def serve_by_rank(
-    block: Block, needs: Needs, reports: Floats, phase_starts_ns: Sequence[int | Array]
+    block: Block, thresholds: Thresholds, reports: Floats, phase_starts_ns: Sequence[int | Array]
 ) -> tuple[Outcome, Floats]:
     """The outcome and the power, both by user, when the split goes by place."""
     ranks = _Ranks(block, reports)
-    snr, needed = ranks.by_place(block.snr), ranks.table(needs.whole_band)
+    snr, needed = ranks.by_place(block.snr), ranks.table(thresholds.whole_band)
     outcome = superposed(block, snr, block.power, needed)
     if phase_starts_ns:
         _cooperate(block, outcome, ranks.order, snr, needed, phase_starts_ns)
     return ranks.by_user(outcome, block.power)
 
 
-def serve_by_need(block: Block, needs: Needs, reports: Floats) -> tuple[Outcome, Floats]:
+def serve_by_need(block: Block, thresholds: Thresholds, reports: Floats) -> tuple[Outcome, Floats]:
     """The same when the BS sets the split from the reports, and leaves out whom it cannot serve."""
     ranks, scenario = _Ranks(block, reports), block.scenario
     targets = ranks.by_place(block.targets)
     power = split_from_reports(ranks.by_place(reports), targets, scenario.feedback)
-    needed = np.where(power[:, None] > 0, ranks.table(needs.whole_band), 0)
+    needed = np.where(power[:, None] > 0, ranks.table(thresholds.whole_band), 0)
     outcome = superposed(block, ranks.by_place(block.snr), power, needed)
     outcome.delivered &= power > 0
     return ranks.by_user(outcome, power)
@@ -87,9 +87,9 @@ def _cooperate(
         sends = decodes[:top, top].all(axis=0)
         split = rescaled(power[:top]) if top > 1 else np.ones((1, 1))
         links, rivals = block.between(order[top], order[:top], start_ns), snr[:top]
-        if upset := block.upset:
-            able = np.take_along_axis(upset.sends_copy(start_ns), order[top][None], axis=0)[0]
-            here = np.take_along_axis(upset.gets_copy(start_ns), order[:top], axis=0)
+        if disruptions := block.disruptions:
+            able = np.take_along_axis(disruptions.sends_copy(start_ns), order[top][None], axis=0)[0]
+            here = np.take_along_axis(disruptions.gets_copy(start_ns), order[:top], axis=0)
             sends, links, rivals = sends & able, links * (able & here), rivals * here
         copy = every_sinr(links, split, residual)
         combine(counted[lower], copy, out=counted[lower])

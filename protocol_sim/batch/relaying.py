@@ -46,8 +46,8 @@ def relay_signals(
             counted = copy = block.within(sender, signal, start_ns) if reach is None else reach
 
         reached, rivals = alone, snr[group]
-        if block.upset:
-            here = block.upset.gets_copy(start_ns)[group]
+        if block.disruptions:
+            here = block.disruptions.gets_copy(start_ns)[group]
             counted, copy, reached, rivals = (
                 counted * here,
                 copy * here,

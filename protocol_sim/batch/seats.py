@@ -3,7 +3,7 @@
 import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
-from protocol_sim.batch.course import Epoch
+from protocol_sim.batch.event_schedule import Epoch
 from protocol_sim.radio.geometry import pair_index
 from protocol_sim.scenario.scenario import Scenario
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from protocol_sim.arrays import Array
 from protocol_sim.batch.queues.arrivals import Source
+from protocol_sim.batch.queues.downlink import Backlogs
 from protocol_sim.batch.queues.queue import Backlog
 from protocol_sim.batch.queues.service import Waiting
-from protocol_sim.batch.queues.station import Backlogs
 
 
 class State(NamedTuple):

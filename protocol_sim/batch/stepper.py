@@ -13,21 +13,21 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Bools, Floats, Ints
 from protocol_sim.batch.block import Block
+from protocol_sim.batch.channels import Channels, Drawn, Span
 from protocol_sim.batch.clock import Clock
-from protocol_sim.batch.course import Course
-from protocol_sim.batch.demand import foresee
-from protocol_sim.batch.handover import by_user, frames_of
-from protocol_sim.batch.limits import asks, foreseeable, rehearsable
+from protocol_sim.batch.event_schedule import EventSchedule
+from protocol_sim.batch.limits import asks, cycles_predictable, requests_predictable
 from protocol_sim.batch.memory import Memory
-from protocol_sim.batch.needs import Needs
-from protocol_sim.batch.queues.queue import Passage, Reception
-from protocol_sim.batch.queues.rehearsal import rehearse
+from protocol_sim.batch.queues.cycle_forecast import forecast_cycles
+from protocol_sim.batch.queues.downlink import DownlinkQueues, carried, with_packets
+from protocol_sim.batch.queues.frame_times import FrameTimes
+from protocol_sim.batch.queues.queue import QueueRun, Reception
 from protocol_sim.batch.queues.service import Chase
-from protocol_sim.batch.queues.station import Station, carried, with_packets
-from protocol_sim.batch.queues.turns import Turns
-from protocol_sim.batch.scene import Drawn, Scene, Span
-from protocol_sim.batch.schemes import Schemes, Served, on_demand, paced
+from protocol_sim.batch.recording import by_user, frames_of
+from protocol_sim.batch.request_forecast import forecast_requests
+from protocol_sim.batch.schemes import Schemes, Served, on_demand, unslotted
 from protocol_sim.batch.state import State
+from protocol_sim.batch.thresholds import Thresholds
 from protocol_sim.batch.timekeeper import Setting, Timekeeper
 from protocol_sim.frame.drops import Drops
 from protocol_sim.frame.layout import Timeline
@@ -66,7 +66,7 @@ class Round(NamedTuple):
     drawn: Drawn
     served: Served
     memory: Memory
-    passages: list[Passage]
+    runs: list[QueueRun]
     found: Guess
 
 
@@ -83,14 +83,22 @@ class Stepper:
     ) -> None:
         self._scenario, self._scheme, self._timeline = scenario, scheme, timeline
         self._window_ns, warmup = window_ns, warmup_frames(scenario)
-        self.course = course = Course(scenario, timeline, drops)
-        self._keeper = Timekeeper(scenario, scheme, timetable, timeline, course, window_ns)
-        self._scene = scene = Scene(scenario, scheme, timetable.cooperates, models, drops, timeline)
-        self._station = Station(scenario, timeline, course) if has_queues(scenario) else None
-        self._paced, self._on_demand = (test(scenario, scheme.name) for test in (paced, on_demand))
-        self._fades = not scene.links.direct.per_frame
-        self._timed = self._fades or scene.sidelinks_move or scene.links.motion or scenario.events
-        backlogs = self._station.empty if self._station else ()
+        self.schedule = schedule = EventSchedule(scenario, timeline, drops)
+        self._keeper = Timekeeper(scenario, scheme, timetable, timeline, schedule, window_ns)
+        self._channels = channels = Channels(
+            scenario, scheme, timetable.cooperates, models, drops, timeline
+        )
+        self._queues = (
+            DownlinkQueues(scenario, timeline, schedule) if has_queues(scenario) else None
+        )
+        self._unslotted, self._on_demand = (
+            test(scenario, scheme.name) for test in (unslotted, on_demand)
+        )
+        self._fades = not channels.links.direct.per_frame
+        self._timed = (
+            self._fades or channels.sidelinks_move or channels.links.motion or scenario.events
+        )
+        backlogs = self._queues.empty if self._queues else ()
         self.start = State(-warmup, 0, NEVER if warmup else 0, 0, {}, backlogs)
 
     def step(self, state: State, most: int) -> Step | None:
@@ -100,7 +108,7 @@ class Stepper:
         clock = last.found.clock
         if self._keeper.overruns(state, clock.end_ns):
             return None
-        backlogs = tuple(passage.after() for passage in last.passages)
+        backlogs = tuple(run.after() for run in last.runs)
         times_ns = clock.end_ns, _origin_ns(state, clock), clock.closed_ns
         after = State(state.frame + clock.count, *times_ns, last.memory.last, backlogs)
         if state.frame < 0:
@@ -109,16 +117,16 @@ class Stepper:
         made = last.drawn, last.served, clock, setting.epoch.rows
         first, origin_ns = self._timeline.first + state.frame, state.origin_ns
         frames = frames_of(self._scheme, setting.timetable, *made, first, origin_ns)
-        if last.passages:
+        if last.runs:
             carried_in = state.backlogs if state.frame == 0 else None
             left_over = backlogs if self._ends_in(after) else None
-            frames = with_packets(frames, last.passages, origin_ns, carried_in, left_over)
+            frames = with_packets(frames, last.runs, origin_ns, carried_in, left_over)
         if not self._window_ns:
             return Step(frames, None, after)
         if self._timeline.first == 0:
             then_ns = clock.cut(1).closed_ns
-            epoch = self.course.epochs[self.course.at(then_ns - origin_ns)]
-            frames.positions = self._scene.positions(epoch, then_ns, origin_ns)
+            epoch = self.schedule.epochs[self.schedule.at(then_ns - origin_ns)]
+            frames.positions = self._channels.positions(epoch, then_ns, origin_ns)
         return Step(frames, int(frames.start_ns[0]) // self._window_ns, after)
 
     def _settled(self, setting: Setting, most: int) -> Round:
@@ -130,10 +138,10 @@ class Stepper:
             count, rounds = guess.clock.count, rounds + 1
             if drawn is None or self._timed or drawn.block.count != count:
                 drawn = self._draw(setting, guess.clock)
-            rehearsal = rounds == 1 and rehearsable(self._scenario, self._scheme.name)
-            latest = self._round(setting, drawn, guess, rehearsal)
+            forecast = rounds == 1 and cycles_predictable(self._scenario, self._scheme.name)
+            latest = self._round(setting, drawn, guess, forecast)
             agreed, guess = self._agreed(guess, latest.found), latest.found
-            if agreed == count == keeper.fitting(setting, guess.clock) and not rehearsal:
+            if agreed == count == keeper.fitting(setting, guess.clock) and not forecast:
                 return latest
             if rounds == _PATIENCE:
                 most = agreed + _PATIENCE
@@ -142,67 +150,69 @@ class Stepper:
         """Exact where the frames follow the timetable."""
         scenario, shapes = setting.scenario, (setting.timetable.full, setting.timetable.lean)
         full = (
-            self._foreseen(setting, count) if self._on_demand else self._keeper.due(setting, count)
+            self._forecast_requests(setting, count)
+            if self._on_demand
+            else self._keeper.due(setting, count)
         )
         sidelink_ns = either(full, *(shape.exchange_ns + shape.cooperation_ns for shape in shapes))
-        clock = self._keeper.clock(setting, count, 0 if self._paced else sidelink_ns)
-        if self._station is None:
+        clock = self._keeper.clock(setting, count, 0 if self._unslotted else sidelink_ns)
+        if self._queues is None:
             return Guess(clock, None, None)
         shape = scenario.users.count, count
         carried = np.ones(shape, bool) if asks(scenario, self._scheme.name) else None
         return Guess(clock, carried, np.zeros(shape) if scenario.traffic.chase else None)
 
-    def _foreseen(self, setting: Setting, count: int) -> Bools:
+    def _forecast_requests(self, setting: Setting, count: int) -> Bools:
         """A guess of the frames in which somebody asks for help."""
         state, scenario, timetable, fed, epoch = setting
-        if not (self._fades and foreseeable(self._scenario) and epoch.present):
+        if not (self._fades and requests_predictable(self._scenario) and epoch.present):
             return np.zeros(count, bool)
-        asked = self._scene.asked(Span(scenario, fed, [epoch], state.origin_ns), state.frame)
+        asked = self._channels.asked(Span(scenario, fed, [epoch], state.origin_ns), state.frame)
         cycles_ns = np.array([timetable.lean.cycle_ns[0], timetable.full.cycle_ns[0]])
-        return foresee(asked, state.now_ns, cycles_ns, count)
+        return forecast_requests(asked, state.now_ns, cycles_ns, count)
 
     def _draw(self, setting: Setting, clock: Clock) -> Drawn:
         state, scenario, _, fed, epoch = setting
-        origin_ns, epochs = _origin_ns(state, clock), self.course.epochs
-        met = epochs[epoch.number : self.course.at(clock.closed_ns - origin_ns) + 1]
-        return self._scene.draw(Span(scenario, fed, met, origin_ns), state.frame, clock.start_ns)
+        origin_ns, epochs = _origin_ns(state, clock), self.schedule.epochs
+        met = epochs[epoch.number : self.schedule.at(clock.closed_ns - origin_ns) + 1]
+        return self._channels.draw(Span(scenario, fed, met, origin_ns), state.frame, clock.start_ns)
 
-    def _round(self, setting: Setting, drawn: Drawn, guess: Guess, rehearsal: bool) -> Round:
+    def _round(self, setting: Setting, drawn: Drawn, guess: Guess, forecast: bool) -> Round:
         state, scenario, timetable, _, epoch = setting
         clock, memory = guess.clock, Memory(state.memory)
         pads, credit = _part(guess.carried, epoch.rows), _part(guess.credit, epoch.rows)
         block = replace(drawn.block, carried=pads, credit=credit, late_ns=clock.late_ns)
         due = self._keeper.due(setting, clock.count)
         served = Schemes(scenario, timetable, memory).serve(self._scheme.name, block, due)
-        if self._paced or self._on_demand:
+        if self._unslotted or self._on_demand:
             clock = replace(clock, sidelink_ns=served.exchange_ns + served.cooperation_ns)
-        if self._station is None:
+        if self._queues is None:
             return Round(drawn, served, memory, [], Guess(clock, None, None))
 
-        if rehearsal:
-            clock = self._rehearsed(setting, served, clock)
+        if forecast:
+            clock = self._forecast_cycles(setting, served, clock)
         receptions = self._receptions(drawn.block, served, epoch.rows, guess.credit)
-        turns = Turns(clock, self._keeper.followed(setting, clock))
-        passages = self._station.passages(
-            state.backlogs, turns, _origin_ns(state, clock), receptions
-        )
+        times = FrameTimes(clock, self._keeper.followed(setting, clock))
+        runs = self._queues.runs(state.backlogs, times, _origin_ns(state, clock), receptions)
         found = Guess(
             clock,
-            None if pads is None else carried(passages, clock.count),
-            None if credit is None else np.array([passage.credit() for passage in passages]),
+            None if pads is None else carried(runs, clock.count),
+            None if credit is None else np.array([run.credit() for run in runs]),
         )
-        return Round(drawn, served, memory, passages, found)
+        return Round(drawn, served, memory, runs, found)
 
-    def _rehearsed(self, setting: Setting, served: Served, clock: Clock) -> Clock:
+    def _forecast_cycles(self, setting: Setting, served: Served, clock: Clock) -> Clock:
         """A guess of the clock, from frames served as if each carried a packet for every user."""
         state, scenario, timetable, _, epoch = setting
-        if self._station is None or served.asks_ns is None:
+        if self._queues is None or served.asks_ns is None:
             return clock
         tables: tuple[Array, ...] = served.outcome.delivered, served.asks_ns
         delivered, asks_ns = (by_user(x, epoch.rows, scenario.users.count) for x in tables)
-        actors = self._station.actors(state.backlogs, clock, state.origin_ns, delivered, asks_ns)
+        requesters = self._queues.requesters(
+            state.backlogs, clock, state.origin_ns, delivered, asks_ns
+        )
         timing = state.now_ns, timetable.shortest_cycle_ns, clock.count
-        cycles_ns = rehearse(actors, max if self._on_demand else sum, *timing)
+        cycles_ns = forecast_cycles(requesters, max if self._on_demand else sum, *timing)
         return replace(clock, sidelink_ns=cycles_ns - clock.direct_ns)
 
     def _receptions(
@@ -211,8 +221,8 @@ class Stepper:
         outcome, users = served.outcome, self._scenario.users.count
         chases: list[Chase | None] = [None] * users
         if credit is not None and outcome.usable is not None:
-            needs = Needs(block)
-            needed = needs.divided_band if self._scheme.orthogonal else needs.whole_band
+            thresholds = Thresholds(block)
+            needed = thresholds.divided_band if self._scheme.orthogonal else thresholds.whole_band
             usable, own = (by_user(x, rows, users) for x in (outcome.usable, needed.diagonal().T))
             chases = list(map(Chase, credit, usable, np.broadcast_to(own, credit.shape)))
         delivered, stage = (by_user(x, rows, users) for x in (outcome.delivered, outcome.stage))

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from protocol_sim.arrays import Bools
 from protocol_sim.batch.clock import Clock, Lengths
-from protocol_sim.batch.course import Course, Epoch
-from protocol_sim.batch.schemes import on_demand, paced
+from protocol_sim.batch.event_schedule import Epoch, EventSchedule
+from protocol_sim.batch.schemes import on_demand, unslotted
 from protocol_sim.batch.state import State
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.plan import Outline
@@ -34,22 +34,22 @@ class Timekeeper:
         scheme: Outline,
         timetable: Timetable,
         timeline: Timeline,
-        course: Course,
+        schedule: EventSchedule,
         window_ns: int | None,
     ) -> None:
-        self._scheme, self._timeline, self._course = scheme, timeline, course
+        self._scheme, self._timeline, self._schedule = scheme, timeline, schedule
         self._window_ns, self._warmup = window_ns, warmup_frames(scenario)
         self._latest = scenario, scenario.users.count, timetable
         self._on_demand = on_demand(scenario, scheme.name)
-        self._holds = scenario.sidelink.band == "separate" and paced(scenario, scheme.name)
+        self._holds = scenario.sidelink.band == "separate" and unslotted(scenario, scheme.name)
 
     def setting(self, state: State) -> Setting:
         """For the block that begins in this state."""
-        course, now_ns = self._course, state.now_ns - state.origin_ns
-        fed = course.epochs[course.at(now_ns)]
+        schedule, now_ns = self._schedule, state.now_ns - state.origin_ns
+        fed = schedule.epochs[schedule.at(now_ns)]
         timetable = self._timetable(fed.scenario, len(fed.present))
         due = (state.frame + self._warmup) % timetable.period == 0
-        epoch = course.epochs[course.at(now_ns + due * timetable.full.feedback_ns)]
+        epoch = schedule.epochs[schedule.at(now_ns + due * timetable.full.feedback_ns)]
         if epoch is fed:
             return Setting(state, fed.scenario, timetable, fed, fed)
         scenario = epoch.scenario.model_copy(update={"feedback": fed.scenario.feedback})
@@ -107,7 +107,7 @@ class Timekeeper:
         origin_ns = setting.state.origin_ns
         if setting.state.frame < 0:
             return NEVER
-        boundary_ns = min(origin_ns + self._course.end_ns(setting.epoch.number), NEVER)
+        boundary_ns = min(origin_ns + self._schedule.end_ns(setting.epoch.number), NEVER)
         if self._window_ns:
             left_ns = self._window_ns - (start_ns - origin_ns) % self._window_ns
             return min(boundary_ns, start_ns + left_ns)

@@ -1,4 +1,4 @@
-"""What the queues of both engines share: the terms on which they work, and their history."""
+"""What the queues of both engines share: their settings and their history."""
 
 import math
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Entry(NamedTuple):
     end_ns: int  # when the packet was decoded, or else when its fate was settled
 
 
-class Terms(NamedTuple):
+class QueueSettings(NamedTuple):
     """The settings of one user's queue."""
 
     present: bool
@@ -41,7 +41,7 @@ class Terms(NamedTuple):
     patience_ns: int  # the longest wait after which a packet could still be in time
 
     @classmethod
-    def of(cls, scenario: Scenario, user: int, present: bool) -> "Terms":
+    def of(cls, scenario: Scenario, user: int, present: bool) -> "QueueSettings":
         traffic = scenario.traffic
         rates = traffic.rate_hz
         rate_hz = rates[user - 1] if isinstance(rates, tuple) else rates

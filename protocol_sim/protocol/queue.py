@@ -19,7 +19,7 @@ from protocol_sim.frame.traffic import (
     QUEUED,
     RETRIES,
     Entry,
-    Terms,
+    QueueSettings,
     history_table,
 )
 from protocol_sim.scenario.scenario import Scenario
@@ -56,9 +56,9 @@ class Queue:
         """Follow these settings from now on. A user who is away has no packets."""
         if now > self._now_ns:
             self.advance(now)
-        self._terms = Terms.of(scenario, self._user, present)
-        if self._terms.gap_ns != self._gap_ns:
-            self._gap_ns = gap_ns = self._terms.gap_ns
+        self._settings = QueueSettings.of(scenario, self._user, present)
+        if self._settings.gap_ns != self._gap_ns:
+            self._gap_ns = gap_ns = self._settings.gap_ns
             periodic = self._model == "periodic"
             self._next_ns = now + ((1 - self._rng.random()) * gap_ns if periodic else self._gap())
         if not present:
@@ -77,7 +77,7 @@ class Queue:
     def send(self, now: int) -> Packet | None:
         """The packet for a frame that starts now; None means padding."""
         self.advance(now)
-        if self._model == "saturated" and not self._waiting and len(self) < self._terms.buffer:
+        if self._model == "saturated" and not self._waiting and len(self) < self._settings.buffer:
             self._admit()
         if not self._waiting:
             return None
@@ -92,11 +92,11 @@ class Queue:
         self._stranded -= stranded
         self._in_flight.popleft()
         if delivered_ns is not None:
-            in_time = delivered_ns - packet.arrival_ns <= self._terms.deadline_ns
+            in_time = delivered_ns - packet.arrival_ns <= self._settings.deadline_ns
             fate = DELIVERED if in_time else DEADLINE
         elif stranded:
             fate = DEPARTURE
-        elif packet.attempts > self._terms.retries:
+        elif packet.attempts > self._settings.retries:
             fate = RETRIES
         else:  # to the head; on a separate band, an older failure may still wait there
             fate, behind = FAILED, min(len(self._waiting), 1)
@@ -137,13 +137,13 @@ class Queue:
         self._arrived += 1
         self._numbered += 1
         packet = Packet(self._numbered, self._now_ns)
-        if len(self) < self._terms.buffer:
+        if len(self) < self._settings.buffer:
             self._waiting.append(packet)
         else:
             self._note(packet, BUFFER, self._now_ns)
 
     def _pass_time(self, now: int) -> None:
-        waiting, patience_ns = self._waiting, self._terms.patience_ns
+        waiting, patience_ns = self._waiting, self._settings.patience_ns
         while waiting and (expiry := waiting[0].arrival_ns + patience_ns) < now:
             self._note(waiting.popleft(), DEADLINE, max(expiry, self._now_ns))
             self._area += max(expiry - self._now_ns, 0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Ints
-from protocol_sim.batch.queues.terms import Changes
+from protocol_sim.batch.queues.settings import SettingChanges
 
 
 class Source(NamedTuple):
@@ -26,19 +26,19 @@ class Arrivals:
         self._rng, self._periodic = rng, periodic
         self._state = dict(rng.bit_generator.state)
 
-    def until(self, source: Source, changes: Changes, end_ns: int) -> tuple[Ints, Source]:
+    def until(self, source: Source, changes: SettingChanges, end_ns: int) -> tuple[Ints, Source]:
         """The arrivals up to and at `end_ns`, and the source after them."""
         found: list[Floats] = [np.empty(0)]
         ends_ns = [*changes.times_ns[1:], end_ns]
-        for start, end, terms in zip(changes.times_ns, ends_ns, changes.terms, strict=True):
-            source = self.paced(source, terms.gap_ns, start)
+        for start, end, settings in zip(changes.times_ns, ends_ns, changes.settings, strict=True):
+            source = self.with_gap(source, settings.gap_ns, start)
             while source.next_ns <= end:
                 times_ns, source = self._some(source, end)
                 found.append(times_ns)
         return np.ceil(np.concatenate(found)).astype(np.int64), source
 
-    def paced(self, source: Source, gap_ns: float, now_ns: int) -> Source:
-        """The source with this mean gap from now on. A new pace begins with a new wait."""
+    def with_gap(self, source: Source, gap_ns: float, now_ns: int) -> Source:
+        """The source with this mean gap from now on. A new rate begins with a new wait."""
         if gap_ns == source.gap_ns:
             return source
         rng = self._resumed(source)

@@ -7,9 +7,9 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Bools, Floats, Ints
 from protocol_sim.batch.queues.arrivals import Arrivals, Source
+from protocol_sim.batch.queues.frame_times import FrameTimes
 from protocol_sim.batch.queues.service import Chase, Waiting, serve
-from protocol_sim.batch.queues.terms import Changes
-from protocol_sim.batch.queues.turns import Turns
+from protocol_sim.batch.queues.settings import SettingChanges
 from protocol_sim.frame.record import Packets
 from protocol_sim.frame.traffic import (
     BUFFER,
@@ -54,30 +54,30 @@ class Rest(NamedTuple):
     gone: Bools
 
 
-class Passage:
+class QueueRun:
     """A queue's way through one block. Without `arrivals`, its source is saturated."""
 
     def __init__(
         self,
         before: Backlog,
         arrivals: Arrivals | None,
-        turns: Turns,
-        changes: Changes,
+        times: FrameTimes,
+        changes: SettingChanges,
         reception: Reception,
     ) -> None:
-        self._before, self._turns, self._changes = before, turns, changes
+        self._before, self._times, self._changes = before, times, changes
         self._reception, self._saturated = reception, arrivals is None
-        start_ns, close_ns, delivered = turns.starts.ns, turns.closes.ns, reception.delivered
+        start_ns, close_ns, delivered = times.starts.ns, times.closes.ns, reception.delivered
         if arrivals:
             new_ns, self._source = arrivals.until(before.source, changes, int(close_ns[-1]))
         else:  # a frame that started before the last one closed has had its turn
-            asks = changes.at("present", start_ns) & (start_ns >= turns.before_ns)
+            asks = changes.at("present", start_ns) & (start_ns >= times.before_ns)
             new_ns, self._source = start_ns[asks], before.source
         none, numbers = np.zeros_like(new_ns), np.arange(len(new_ns)) + (before.arrived + 1)
         packets = Waiting(numbers, new_ns, new_ns - 1, none, np.zeros(len(new_ns)))
         if known := len(before.waiting.number):
             packets = Waiting._make(map(np.concatenate, zip(before.waiting, packets, strict=True)))
-        sent = serve(packets, turns, delivered, changes, reception.chase, self._saturated)
+        sent = serve(packets, times, delivered, changes, reception.chase, self._saturated)
         packet = sent.packet
         if self._saturated:  # only the packets that were asked for have arrived
             exists = np.arange(len(packets.number)) < known
@@ -98,7 +98,7 @@ class Passage:
 
     def credit(self) -> Floats:
         """By frame, what its user has kept of the packet's earlier attempts."""
-        credit = np.zeros(len(self._turns.closes.ns))
+        credit = np.zeros(len(self._times.closes.ns))
         credit[self.frames] = self._credit
         return credit
 
@@ -110,7 +110,7 @@ class Passage:
 
     def enter(self, ledger: Packets, row: int, origin_ns: int) -> Ints:
         """Fill in this queue's row of a ledger of zeros. Returns the delays of those in time."""
-        frames, closes, rest = self.frames, self._turns.closes, self._rest
+        frames, closes, rest = self.frames, self._times.closes, self._rest
         assert ledger.arrival_ns is not None
         ledger.in_time[row][frames], ledger.fresh[row][frames] = self._in_time, self._attempt == 1
         ledger.arrival_ns[row][frames] = self._arrival_ns - origin_ns
@@ -131,7 +131,7 @@ class Passage:
             np.subtract.at(growth, noticed, 1)
             np.subtract.at(waiting_ns, noticed, closes.ns[noticed] - rest.end_ns[rest.gone])
         length = np.cumsum(np.append(self._known, growth[:-1]))
-        waiting_ns += length * self._turns.spans_ns
+        waiting_ns += length * self._times.spans_ns
         return (self._decoded_ns - self._arrival_ns).compress(self._in_time)
 
     def history(self, ends: bool) -> list[Array]:
@@ -141,7 +141,7 @@ class Passage:
         settled_ns = np.where(self._delivered, self._decoded_ns, self._closed_ns)
         sent = number, self._attempt, fate, self._arrival_ns, self._sent_ns, settled_ns
         dropped = left.number[gone], 0, cause[gone], left.arrival_ns[gone], 0, end_ns[gone]
-        stay, now_ns = ~gone & ends, self._turns.closes.ns[-1]
+        stay, now_ns = ~gone & ends, self._times.closes.ns[-1]
         queued = left.number[stay], 0, QUEUED, left.arrival_ns[stay], 0, now_ns
         parts = (np.broadcast_arrays(*part) for part in (sent, dropped, queued))
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
@@ -178,7 +178,7 @@ class Passage:
         unfinished = np.ones(len(self._packets.number), bool)
         unfinished[self._packet.compress(self._finished)] = False
         places = np.flatnonzero(unfinished)
-        left, count = self._packets.take(places), len(self._turns.closes.ns)
+        left, count = self._packets.take(places), len(self._times.closes.ns)
         tried = np.flatnonzero(unfinished[self._packet])  # in order, so the last attempt stands
         own = places.searchsorted(self._packet[tried])
         left.attempts[own], left.since_ns[own] = self._attempt[tried], self._closed_ns[tried]
@@ -191,6 +191,6 @@ class Passage:
         refused = places.searchsorted(self._refused)
         last_ns[refused], end_ns[refused], cause[refused] = -1, -1, BUFFER
         end_ns = np.maximum(end_ns, np.maximum(left.since_ns, left.arrival_ns))
-        noticed = self._turns.closes.first_from(np.maximum(last_ns, left.since_ns) + 1)
+        noticed = self._times.closes.first_from(np.maximum(last_ns, left.since_ns) + 1)
         noticed[places.searchsorted(self._taken)] = count  # by the frame after the block
         return Rest(left, end_ns, cause, noticed, noticed < count)

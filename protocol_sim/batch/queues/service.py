@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from protocol_sim.arrays import Array, Bools, Floats, Ints
-from protocol_sim.batch.queues.terms import Changes
-from protocol_sim.batch.queues.turns import Turns
+from protocol_sim.batch.queues.frame_times import FrameTimes
+from protocol_sim.batch.queues.settings import SettingChanges
 from protocol_sim.frame.traffic import NEVER
 
 
@@ -48,24 +48,24 @@ class Attempts(NamedTuple):
 
 def serve(
     packets: Waiting,
-    turns: Turns,
+    times: FrameTimes,
     delivered: Bools,
-    changes: Changes,
+    changes: SettingChanges,
     chase: Chase | None,
     saturated: bool,
 ) -> Attempts:
     """The new packets of a `saturated` source exist only if the frame at their arrival is free."""
-    terms, ready = changes.terms[0], turns.starts.first_from(packets.arrival_ns)
+    settings, ready = changes.settings[0], times.starts.first_from(packets.arrival_ns)
     last_ns = latest = None
     if changes.gives_up:
         last_ns = changes.limits(packets.arrival_ns, packets.since_ns).last_ns
-        latest = turns.starts.first_from(last_ns + 1) - 1
-    plain = not (chase or saturated or turns.overlap or len(changes.terms) > 1)
-    if plain and 0 < len(ready) <= terms.buffer and not packets.attempts[1:2].any():
-        return _back_to_back(ready, latest, int(packets.attempts[0]), delivered, terms.retries)
+        latest = times.starts.first_from(last_ns + 1) - 1
+    plain = not (chase or saturated or times.overlap or len(changes.settings) > 1)
+    if plain and 0 < len(ready) <= settings.buffer and not packets.attempts[1:2].any():
+        return _back_to_back(ready, latest, int(packets.attempts[0]), delivered, settings.retries)
     if last_ns is None or latest is None:
-        last_ns, latest = np.full(len(ready), NEVER), np.full(len(ready), len(turns.starts.ns) - 1)
-    server = _Server(packets, turns, delivered, changes, chase, last_ns, latest)
+        last_ns, latest = np.full(len(ready), NEVER), np.full(len(ready), len(times.starts.ns) - 1)
+    server = _Server(packets, times, delivered, changes, chase, last_ns, latest)
     return server.run(ready, saturated)
 
 
@@ -107,22 +107,22 @@ class _Server:
     def __init__(
         self,
         packets: Waiting,
-        turns: Turns,
+        times: FrameTimes,
         delivered: Bools,
-        changes: Changes,
+        changes: SettingChanges,
         chase: Chase | None,
         last_ns: Ints,
         latest: Ints,
     ) -> None:
-        self._packets, self._turns, self._changes, self._last_ns = packets, turns, changes, last_ns
-        frames = len(turns.starts.ns)
+        self._packets, self._times, self._changes, self._last_ns = packets, times, changes, last_ns
+        frames = len(times.starts.ns)
         self._by_frame = np.full(frames + 1, -1), np.ones(frames, np.int64), np.zeros(frames)
         self._carries, self._attempts, self._credits = map(_items, self._by_frame)
-        self._latest, self._again = _items(latest), _items(turns.again)
-        self._close_ns = _items(np.append(turns.closes.ns, NEVER))
-        retries = changes.retries(turns.starts.ns[: len(delivered)], turns.closes.ns)
+        self._latest, self._again = _items(latest), _items(times.again)
+        self._close_ns = _items(np.append(times.closes.ns, NEVER))
+        retries = changes.retries(times.starts.ns[: len(delivered)], times.closes.ns)
         self._retries = _items(np.broadcast_to(retries, delivered.shape))
-        self._changed_ns = changes.times_ns[1] if len(changes.terms) > 1 else NEVER
+        self._changed_ns = changes.times_ns[1] if len(changes.settings) > 1 else NEVER
 
         # The frame that follows the block has no outcome yet, and simply keeps its packet.
         self._missed = self._fails = (~delivered).tobytes() + b"\0"
@@ -143,10 +143,10 @@ class _Server:
         tried = int(np.count_nonzero(packets.attempts))  # they are the oldest
         for packet in range(tried):
             since_ns, attempt, credit = (column[packet].item() for column in packets[2:])
-            frame = int(self._turns.starts.ns.searchsorted(since_ns))
+            frame = int(self._times.starts.ns.searchsorted(since_ns))
             heappush(leaving, self._retry(packet, frame, since_ns, attempt, credit))
 
-        buffer, refused, free = self._changes.terms[0].buffer, [], 0
+        buffer, refused, free = self._changes.settings[0].buffer, [], 0
         limited, fails, retries = len(ready) > buffer, self._fails, self._retries
         latest = _items(ready) if saturated else self._latest
         # A saturated source is asked just after a frame that closes at that instant.
@@ -204,7 +204,7 @@ class _Server:
         arrival_ns = self._packets.arrival_ns[packet : packet + 1]
         (last_ns,) = self._changes.limits(arrival_ns, np.array([since_ns])).last_ns
         self._last_ns[packet] = last_ns
-        self._latest[packet] = int(self._turns.starts.ns.searchsorted(last_ns, "right")) - 1
+        self._latest[packet] = int(self._times.starts.ns.searchsorted(last_ns, "right")) - 1
         return bool(frame <= self._latest[packet])
 
 

@@ -11,7 +11,7 @@ from protocol_sim.batch.limits import asks
 from protocol_sim.batch.rare.drops import LARGEST_DROP_WEIGHT, drop_bias
 from protocol_sim.batch.rare.failures import Failures, sends_reports, sidelinks_fade
 from protocol_sim.batch.rare.mixture import Mixture, Way
-from protocol_sim.batch.schemes import paced
+from protocol_sim.batch.schemes import unslotted
 from protocol_sim.frame.draws import FrameDraws
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.radio.sinr import estimated_mean
@@ -52,10 +52,10 @@ def _history(scenario: Scenario, scheme: str) -> str | None:
         "with duration_ms their lengths decide how many each drop gets": (
             scenario.duration_ms
             and has_drops(scenario)
-            and (asks(scenario, scheme) or paced(scenario, scheme))
+            and (asks(scenario, scheme) or unslotted(scenario, scheme))
         ),
         "on a separate band (sidelink.band) each waits for the sidelink of the one before": (
-            scenario.sidelink.band == "separate" and paced(scenario, scheme)
+            scenario.sidelink.band == "separate" and unslotted(scenario, scheme)
         ),
         shared.format("feedback"): scheme in CSIT and scenario.feedback.period > 1,
         shared.format("exchange"): reports_kept,

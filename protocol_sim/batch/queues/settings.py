@@ -1,4 +1,4 @@
-"""One queue's terms over a span of time in which timed events may change them."""
+"""One queue's settings over a span of time in which timed events may change them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocol_sim.arrays import Array, Ints
-from protocol_sim.frame.traffic import DEADLINE, DEPARTURE, NEVER, Terms
+from protocol_sim.frame.traffic import DEADLINE, DEPARTURE, NEVER, QueueSettings
 
 
 class Limits(NamedTuple):
@@ -17,19 +17,19 @@ class Limits(NamedTuple):
     cause: Ints
 
 
-class Changes:
-    """`terms[0]` holds at first, and each later entry from its time on."""
+class SettingChanges:
+    """`settings[0]` holds at first, and each later entry from its time on."""
 
     def __init__(
-        self, times_ns: Sequence[int], terms: Sequence[Terms], away_ns: Sequence[int]
+        self, times_ns: Sequence[int], settings: Sequence[QueueSettings], away_ns: Sequence[int]
     ) -> None:
         """`away_ns` are the times, since the first frame started, at which the user was gone."""
-        self.times_ns, self.terms, self._away_ns = times_ns, terms, away_ns
-        self.gives_up = any(each.deadline_ns < NEVER or not each.present for each in terms)
+        self.times_ns, self.settings, self._away_ns = times_ns, settings, away_ns
+        self.gives_up = any(each.deadline_ns < NEVER or not each.present for each in settings)
 
     def at(self, name: str, times_ns: Ints) -> Array:
-        """One of the terms at each of these times, or [1] if it never changes."""
-        values = np.array([getattr(each, name) for each in self.terms])
+        """One of the settings at each of these times, or [1] if it never changes."""
+        values = np.array([getattr(each, name) for each in self.settings])
         if len(values) == 1:
             return values
         return values[np.searchsorted(self.times_ns[1:], times_ns, "right")]
@@ -45,10 +45,12 @@ class Changes:
         """For packets that wait from just after `since_ns`, however long."""
         last_ns, end_ns, cause = np.full((3, len(arrival_ns)), NEVER)
         ends_ns = [*self.times_ns[1:], NEVER]
-        for start, end, terms in reversed([*zip(self.times_ns, ends_ns, self.terms, strict=True)]):
-            expiry = arrival_ns + terms.patience_ns if terms.present else np.int64(start - 1)
+        for start, end, settings in reversed(
+            [*zip(self.times_ns, ends_ns, self.settings, strict=True)]
+        ):
+            expiry = arrival_ns + settings.patience_ns if settings.present else np.int64(start - 1)
             now = (since_ns < end) & (expiry < end)
             np.copyto(last_ns, np.maximum(expiry, start - 1), where=now)
             np.copyto(end_ns, np.maximum(expiry, start), where=now)
-            np.copyto(cause, DEADLINE if terms.present else DEPARTURE, where=now)
+            np.copyto(cause, DEADLINE if settings.present else DEPARTURE, where=now)
         return Limits(last_ns, end_ns, cause)

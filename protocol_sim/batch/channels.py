@@ -9,10 +9,10 @@ import numpy as np
 
 from protocol_sim.arrays import Bools, Floats, Ints
 from protocol_sim.batch.block import Block
-from protocol_sim.batch.course import Epoch
+from protocol_sim.batch.disruptions import Disruptions
+from protocol_sim.batch.event_schedule import Epoch
 from protocol_sim.batch.rare.importance import Bias
 from protocol_sim.batch.seats import Seats
-from protocol_sim.batch.upset import Upset
 from protocol_sim.frame.drops import Drop, Drops
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.links import Links, Models
@@ -41,7 +41,7 @@ class Drawn(NamedTuple):
     snr: Floats  # of the absent users too
 
 
-class Scene:
+class Channels:
     """The links and the drops of one timeline."""
 
     def __init__(
@@ -119,12 +119,12 @@ class Scene:
         fading = links.direct.all_at(start_ns) if direct is None else direct
         snr = acting_snr(scenario.channel, mean.direct, fading)
         seats = Seats(scenario, epoch, snr)
-        upset = Upset.of(span.epochs, span.origin_ns, start_ns)
+        disruptions = Disruptions.of(span.epochs, span.origin_ns, start_ns)
 
         reader = _Reader(self, span, drop, mean, seats, start_ns, direct, side)
         side_fading, mean_side = None, seats.pairs(mean.side)
         walks = epoch.circumstances and epoch.circumstances.walks
-        if side is not None and self._cooperates and not (upset or walks):
+        if side is not None and self._cooperates and not (disruptions or walks):
             side_fading = seats.pairs(side)
             if not scenario.sidelink.ideal:
                 side_fading = acting_snr(scenario.sidelink, mean_side, side_fading)
@@ -150,7 +150,7 @@ class Scene:
             by_frame=self._drops.grouped,
             weight=weight,
             luck=None if luck is None else seats.table(luck),
-            upset=upset,
+            disruptions=disruptions,
         )
         if links.receiver.random:
             block.uniforms = seats.table(links.decoding_luck(first, count))
@@ -185,7 +185,7 @@ class Scene:
 class _Reader(NamedTuple):
     """Reads a block's links at times other than the start of its direct phases."""
 
-    scene: Scene
+    channels: Channels
     span: Span
     drop: Drop
     mean: MeanSnr  # as each direct phase starts
@@ -198,7 +198,7 @@ class _Reader(NamedTuple):
         """As `Block.measured`. The means are those as the feedback begins."""
         scenario, fed, epochs, _ = self.span
         mean = self._mean(fed, times_ns + to_ns(scenario.feedback.delay_ms)).direct
-        fading = self.scene.links.direct.all_at(times_ns) if self.direct is None else self.direct
+        fading = self.channels.links.direct.all_at(times_ns) if self.direct is None else self.direct
         snr = acting_snr(scenario.channel, mean, fading)
         if fed is not epochs[0]:
             snr[np.isin(np.arange(len(snr)), fed.rows, invert=True)] = -np.inf
@@ -212,7 +212,7 @@ class _Reader(NamedTuple):
         for epoch in later:
             changed = _each(self._mean(epoch, times_ns).side, pairs)
             mean = np.where(times_ns < origin_ns + epoch.time_ns, mean, changed)
-        links = self.scene.links.side
+        links = self.channels.links.side
         fading = links.among(pairs, times_ns) if self.side is None else _each(self.side, pairs)
         return acting_snr(scenario.sidelink, mean, fading)
 
@@ -220,8 +220,8 @@ class _Reader(NamedTuple):
         """Motion moves the users from frame to frame, but a walk goes on within a frame."""
         if epoch.circumstances is None:
             return self.mean
-        times_ns = self.start_ns if self.scene.links.motion else times_ns
-        return self.scene.mean(epoch, self.drop, times_ns, self.span.origin_ns)
+        times_ns = self.start_ns if self.channels.links.motion else times_ns
+        return self.channels.mean(epoch, self.drop, times_ns, self.span.origin_ns)
 
 
 def _of_frames(columns: Ints, values: Floats) -> Floats:

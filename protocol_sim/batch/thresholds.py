@@ -9,7 +9,7 @@ from protocol_sim.batch.block import Block
 from protocol_sim.radio.sinr import needed_sinr
 
 
-class Needs:
+class Thresholds:
     """Tables are [signal, listener, n], or [signal, listener, 1] if alike in all frames.
 
     What a user kept of its own signal from earlier attempts lowers its need by as much.

@@ -1,4 +1,4 @@
-"""A timeline as epochs: the times between one timed action and the next."""
+"""The timed events of a timeline as epochs: the times between one action and the next."""
 
 from bisect import bisect_right
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Epoch:
         return np.array(self.present, np.int64) - 1
 
 
-class Course:
+class EventSchedule:
     """Times count from the end of the warm-up."""
 
     def __init__(self, scenario: Scenario, timeline: Timeline, drops: Drops) -> None:

@@ -7,82 +7,88 @@ import numpy as np
 
 from protocol_sim.arrays import Bools, Floats, Ints
 from protocol_sim.batch.clock import Clock
-from protocol_sim.batch.course import Course
+from protocol_sim.batch.event_schedule import EventSchedule
 from protocol_sim.batch.queues.arrivals import Arrivals, Source
-from protocol_sim.batch.queues.queue import Backlog, Passage, Reception
-from protocol_sim.batch.queues.rehearsal import Actor, actor
-from protocol_sim.batch.queues.terms import Changes
-from protocol_sim.batch.queues.turns import Turns
+from protocol_sim.batch.queues.cycle_forecast import Requester, requester
+from protocol_sim.batch.queues.frame_times import FrameTimes
+from protocol_sim.batch.queues.queue import Backlog, QueueRun, Reception
+from protocol_sim.batch.queues.settings import SettingChanges
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.record import LOSS_CAUSES, Frames, Packets
-from protocol_sim.frame.traffic import Terms, history_table
+from protocol_sim.frame.traffic import QueueSettings, history_table
 from protocol_sim.radio.streams import Purpose, stream
 from protocol_sim.scenario.scenario import Scenario
 
 Backlogs = tuple[Backlog, ...]
 
 
-class Station:
-    def __init__(self, scenario: Scenario, timeline: Timeline, course: Course) -> None:
-        self._course, self._users = course, range(1, scenario.users.count + 1)
+class DownlinkQueues:
+    def __init__(self, scenario: Scenario, timeline: Timeline, schedule: EventSchedule) -> None:
+        self._schedule, self._users = schedule, range(1, scenario.users.count + 1)
         saturated = scenario.traffic.model == "saturated"
         self._arrivals, empty = [], []
         for user in self._users:
             rng = stream(scenario.seed, Purpose.ARRIVALS, timeline.number, user)
             arrivals = Arrivals(rng, scenario.traffic.model == "periodic")
-            gap_ns = Terms.of(scenario, user, present=True).gap_ns
-            empty.append(Backlog.empty(arrivals.paced(Source.of(rng), gap_ns, 0)))
+            gap_ns = QueueSettings.of(scenario, user, present=True).gap_ns
+            empty.append(Backlog.empty(arrivals.with_gap(Source.of(rng), gap_ns, 0)))
             self._arrivals.append(None if saturated else arrivals)
         self.empty: Backlogs = tuple(empty)
 
-    def passages(
-        self, before: Backlogs, turns: Turns, origin_ns: int, receptions: Sequence[Reception]
-    ) -> list[Passage]:
+    def runs(
+        self, before: Backlogs, times: FrameTimes, origin_ns: int, receptions: Sequence[Reception]
+    ) -> list[QueueRun]:
         """Each queue's way through a block."""
-        span_ns = int(turns.starts.ns[0]), turns.before_ns, int(turns.closes.ns[-1])
+        span_ns = int(times.starts.ns[0]), times.before_ns, int(times.closes.ns[-1])
         changes = self._changes(*span_ns, origin_ns)
         given = zip(before, self._arrivals, changes, receptions, strict=True)
-        return [Passage(was, arrivals, turns, terms, got) for was, arrivals, terms, got in given]
+        return [
+            QueueRun(was, arrivals, times, settings, got) for was, arrivals, settings, got in given
+        ]
 
-    def actors(
+    def requesters(
         self, before: Backlogs, clock: Clock, origin_ns: int, delivered: Bools, asks_ns: Ints
-    ) -> list[Actor]:
-        """The queues for a rehearsal of frames that take no longer than those of `clock`."""
-        actors, span_ns = [], (clock.begin_ns, clock.before_ns, clock.begin_ns)
+    ) -> list[Requester]:
+        """The queues for a forecast of frames that take no longer than those of `clock`."""
+        requesters, span_ns = [], (clock.begin_ns, clock.before_ns, clock.begin_ns)
         for row, changes in enumerate(self._changes(*span_ns, origin_ns)):
             (source, waiting, _), arrivals = before[row], self._arrivals[row]
             assert arrivals
             new_ns, _ = arrivals.until(source, changes, clock.end_ns)
-            actors.append(actor(waiting, new_ns, changes.terms[-1], delivered[row], asks_ns[row]))
-        return actors
+            requesters.append(
+                requester(waiting, new_ns, changes.settings[-1], delivered[row], asks_ns[row])
+            )
+        return requesters
 
     def _changes(
         self, start_ns: int, before_ns: int, until_ns: int, origin_ns: int
-    ) -> list[Changes]:
-        """Each queue's terms from the close of the frame before, which may be after `start_ns`."""
-        course = self._course
-        started, first, last = (course.at(t - origin_ns) for t in (start_ns, before_ns, until_ns))
-        epochs = course.epochs[first if before_ns else 0 : last + 1]
+    ) -> list[SettingChanges]:
+        """Each queue's settings since the frame before closed, which may be after `start_ns`."""
+        schedule = self._schedule
+        started, first, last = (schedule.at(t - origin_ns) for t in (start_ns, before_ns, until_ns))
+        epochs = schedule.epochs[first if before_ns else 0 : last + 1]
         times_ns = [origin_ns + epoch.time_ns if epoch.number else 0 for epoch in epochs]
-        met, changes = course.epochs[started + 1 : last + 1], []
+        met, changes = schedule.epochs[started + 1 : last + 1], []
         for user in self._users:
-            terms = [Terms.of(epoch.scenario, user, user in epoch.present) for epoch in epochs]
+            settings = [
+                QueueSettings.of(epoch.scenario, user, user in epoch.present) for epoch in epochs
+            ]
             away_ns = [origin_ns + epoch.time_ns for epoch in met if user not in epoch.present]
-            changes.append(Changes(times_ns, terms, away_ns))
+            changes.append(SettingChanges(times_ns, settings, away_ns))
         return changes
 
 
-def carried(passages: Sequence[Passage], count: int) -> Bools:
+def carried(runs: Sequence[QueueRun], count: int) -> Bools:
     """[K, n]: where a frame carries a packet rather than padding."""
-    flags = np.zeros((len(passages), count), bool)
-    for row, passage in zip(flags, passages, strict=True):
-        row[passage.frames] = True
+    flags = np.zeros((len(runs), count), bool)
+    for row, run in zip(flags, runs, strict=True):
+        row[run.frames] = True
     return flags
 
 
 def with_packets(
     frames: Frames,
-    passages: Sequence[Passage],
+    runs: Sequence[QueueRun],
     origin_ns: int,
     carried_in: Backlogs | None,
     left_over: Backlogs | None,
@@ -94,11 +100,11 @@ def with_packets(
 
     def lengths(backlogs: Backlogs | None) -> Floats:
         if backlogs is None:
-            return np.zeros(len(passages))
+            return np.zeros(len(runs))
         return np.array([len(backlog.waiting.number) for backlog in backlogs], float)
 
     def history() -> Ints:
-        columns = (passage.history(ends=left_over is not None) for passage in passages)
+        columns = (run.history(ends=left_over is not None) for run in runs)
         parts = [np.broadcast_arrays(user, *each) for user, each in enumerate(columns, 1)]
         return history_table(np.concatenate(parts, axis=1), origin_ns)
 
@@ -114,10 +120,10 @@ def with_packets(
         arrival_ns=np.zeros(shape, np.int64),
         history=history,
     )
-    delays_ns = [passage.enter(packets, row, origin_ns) for row, passage in enumerate(passages)]
+    delays_ns = [run.enter(packets, row, origin_ns) for row, run in enumerate(runs)]
     stage_ns, stage = np.concatenate([[0], *delays_ns]), np.zeros(shape, np.int64)
     stage.ravel()[np.flatnonzero(packets.in_time)] = np.arange(1, len(stage_ns))
-    flags = carried(passages, frames.count)
+    flags = carried(runs, frames.count)
     return replace(
         frames,
         carried=flags,

@@ -1,7 +1,7 @@
 """A guess at the frames' lengths where only users who were sent a packet ask for help.
 
 The lengths then depend on the queues, and the queues on the lengths, so this goes frame by frame.
-It knows a shared band and unchanging terms only; the service that follows corrects what it misses.
+It knows a shared band and fixed settings only; the service that follows corrects what it misses.
 """
 
 from collections import deque
@@ -11,16 +11,18 @@ import numpy as np
 
 from protocol_sim.arrays import Bools, Ints
 from protocol_sim.batch.queues.service import Waiting
-from protocol_sim.frame.traffic import NEVER, Terms
+from protocol_sim.frame.traffic import NEVER, QueueSettings
 
-Actor = Generator[int, int, None]
+Requester = Generator[int, int, None]
 """Is sent each frame's start, and yields the time that its user's request adds to that frame."""
 
 
-def actor(before: Waiting, new_ns: Ints, terms: Terms, delivered: Bools, asks_ns: Ints) -> Actor:
+def requester(
+    before: Waiting, new_ns: Ints, settings: QueueSettings, delivered: Bools, asks_ns: Ints
+) -> Requester:
     """One queue. `delivered` and `asks_ns` hold for each frame if it carries a packet."""
     waiting, coming = deque(before.arrival_ns.tolist()), iter([*new_ns.tolist(), NEVER])
-    _, _, buffer, retries, _, patience_ns = terms
+    _, _, buffer, retries, _, patience_ns = settings
     tried, next_ns = int(before.attempts[:1].sum()), next(coming)
     now_ns = yield 0
     for succeeds, asked_ns in zip(delivered.tolist(), asks_ns.tolist(), strict=True):
@@ -41,16 +43,16 @@ def actor(before: Waiting, new_ns: Ints, terms: Terms, delivered: Bools, asks_ns
                 waiting.extendleft(sent)
 
 
-def rehearse(
-    actors: Sequence[Actor],
+def forecast_cycles(
+    requesters: Sequence[Requester],
     combine: Callable[[list[int]], int],
     begin_ns: int,
     least_ns: int,
     count: int,
 ) -> Ints:
     """Each frame's cycle: `least_ns`, and what `combine` makes of the times that requests add."""
-    edges_ns, sends = [now_ns := begin_ns], [each.send for each in actors]
-    for each in actors:
+    edges_ns, sends = [now_ns := begin_ns], [each.send for each in requesters]
+    for each in requesters:
         next(each)
     for _ in range(count):
         now_ns += least_ns + combine([send(now_ns) for send in sends])

@@ -1,4 +1,4 @@
-"""Foresees the frames of `on-demand` where the channel goes by time.
+"""Forecasts the frames of `on-demand` where the channel goes by time.
 
 A frame is long if somebody asks for help, and that depends on when it starts. But it starts after
 some short frames and some long ones, so a few frames ahead there are only so many times to read.
@@ -13,7 +13,9 @@ from protocol_sim.arrays import Bools, Ints
 _AHEAD = 40
 
 
-def foresee(asked: Callable[[Ints], Bools], begin_ns: int, cycles_ns: Ints, count: int) -> Bools:
+def forecast_requests(
+    asked: Callable[[Ints], Bools], begin_ns: int, cycles_ns: Ints, count: int
+) -> Bools:
     """Which frames are long. `cycles_ns` holds the short and the long cycle, and `asked` says
     whether somebody would ask in a frame that starts at each of some times."""
     frames, long = np.tril_indices(_AHEAD)

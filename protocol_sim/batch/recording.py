@@ -5,8 +5,8 @@ from typing import TypeVar, cast
 import numpy as np
 
 from protocol_sim.arrays import Array, Ints
+from protocol_sim.batch.channels import Drawn
 from protocol_sim.batch.clock import Clock
-from protocol_sim.batch.scene import Drawn
 from protocol_sim.batch.schemes import Served
 from protocol_sim.frame.plan import Outline
 from protocol_sim.frame.record import Frames

@@ -6,7 +6,7 @@ from protocol_sim.arrays import Array, Bools, Bytes, Ints
 from protocol_sim.scenario.model.durations import Durations
 
 
-class Pace:
+class SidelinkClock:
     """Adds up each frame's waits and phases. Times count from the start of its direct phase."""
 
     def __init__(self, lengths: Durations, count: int, late_ns: int | Array) -> None:

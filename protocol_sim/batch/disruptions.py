@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from protocol_sim.arrays import Array, Bools, Ints
-from protocol_sim.batch.course import Epoch
+from protocol_sim.batch.event_schedule import Epoch
 from protocol_sim.scenario.model.durations import Durations
 
 
 @dataclass(frozen=True)
-class Upset:
+class Disruptions:
     """The last axis of the tables runs over the epochs, the times between events.
 
     An offset counts from the start of each frame's direct phase. It is one number, [n], or
@@ -26,8 +26,8 @@ class Upset:
     blocked: Bools  # [rows, rows, epochs]
 
     @classmethod
-    def of(cls, epochs: Sequence[Epoch], origin_ns: int, start_ns: Ints) -> "Upset | None":
-        """For frames that start in the first of these epochs; None if nothing upsets them."""
+    def of(cls, epochs: Sequence[Epoch], origin_ns: int, start_ns: Ints) -> "Disruptions | None":
+        """For frames that start in the first of these epochs; None if nothing disrupts them."""
         states = [epoch.circumstances for epoch in epochs if epoch.circumstances]
         users = epochs[0].present
         if not users or not (len(states) > 1 or any(x.blocked or x.refusing for x in states)):

@@ -22,7 +22,7 @@ class Instants:
         return np.minimum(np.maximum(places, 0, out=places), len(self.ns), out=places)
 
 
-class Turns:
+class FrameTimes:
     """If the next frame starts before these have closed, it has a start too, but no close."""
 
     def __init__(self, clock: Clock, followed: bool) -> None:
