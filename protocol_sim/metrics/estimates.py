@@ -68,8 +68,7 @@ class Estimator(Means):
     def _of(self, row: int) -> Named:
         yield "outage", self.outage(row)
         yield from self._of_rates(row)
-        late = self.mean("late_ms", row, self.design.longest_wait_ms)
-        yield "delay_ms", late.shifted(self.ratio("direct_ms", row).value)
+        yield "delay_ms", self._late(row).shifted(self.ratio("direct_ms", row).value)
         for percent, found in self.percentiles[row].items():
             yield percentile_name(percent), found.estimate
         yield "age_ms", self._age(row)
@@ -152,6 +151,14 @@ class Estimator(Means):
     def _load(self, row: int) -> float:
         load = self.ratio("arrivals_per_frame", row).value * self.ratio("attempts", row).value
         return 0 if math.isnan(load) else load
+
+    def _late(self, row: int) -> Estimate:
+        """If every message that was seen came equally late, the next may still come directly."""
+        ratio = self.ratio("late_ms", row)
+        found = self.mean("late_ms", row, self.design.longest_wait_ms)
+        if ratio.error != 0 or self.has("packet_loss"):
+            return found
+        return widened(found, ratio, -ratio.value / self.independent(ratio.base))
 
     def _burst_tail(self, row: int) -> Estimate:
         """The bursts seen may all be alike, and the next one far longer or shorter."""

@@ -114,3 +114,11 @@ def test_an_empty_cell_gives_no_rate_to_a_scheme_that_has_none():
     assert noma.value("rate", "all") == pytest.approx(
         (noma.value("rate", 1) + noma.value("rate", 2)) / 2
     )
+
+
+def test_a_delay_that_was_always_relayed_allows_for_an_unseen_direct_delivery():
+    """User 1 decodes directly once in 4,000 frames, so its true delay is just below 1.25 ms."""
+    cell = {"users.gains_db": [-22, 20], "cell": {"snr_db": 15}, "power.split": [0.8, 0.2]}
+    value, low, high = Outcome(cell | {"frames": 300}, "uni").estimate("delay_ms")
+    assert value == high == pytest.approx(1.25)
+    assert low == pytest.approx(1.25 - 0.25 * 3.69 / 290, abs=2e-4)
