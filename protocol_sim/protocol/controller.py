@@ -2,17 +2,26 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 
 from protocol_sim.frame.plan import Slot
 from protocol_sim.protocol.clock import Steps
 from protocol_sim.protocol.downlink import Choice
 from protocol_sim.protocol.frame import Frame
 from protocol_sim.protocol.node import Node
+from protocol_sim.protocol.queue import Packet
+from protocol_sim.protocol.receiver import Receiver
 from protocol_sim.protocol.script import Record
 from protocol_sim.protocol.turn import Turn
 from protocol_sim.scenario.model.checks import SUM_TOLERANCE
+from protocol_sim.scenario.model.durations import Times
 
 _HIGHEST_RATE = 100
+
+
+class _NoFeedback(dict[int, float]):
+    def __missing__(self, user: int) -> float:
+        raise LookupError(f"user {user} has sent no feedback; the scheme needs `feedback = True`")
 
 
 class BaseStation(Node):
@@ -20,8 +29,9 @@ class BaseStation(Node):
 
     users: tuple[int, ...] = ()
     """The users who can be served in the coming frame; with feedback, the weakest first."""
-    feedback: Mapping[int, float] = {}
+    feedback: Mapping[int, float] = _NoFeedback()
     """By user, the latest report of its SNR, if the scheme has `feedback`."""
+    _receivers: Sequence[Receiver] = ()  # of the frame that closed last
 
     def install(self, controller: type["Controller"], record: Record) -> None:
         self._record = record
@@ -30,12 +40,37 @@ class BaseStation(Node):
     @property
     def rates(self) -> Mapping[int, float]:
         """By user, the scenario's target rate."""
-        return {user: self._turn.allocation.targets[user - 1] for user in self.users}
+        targets = self._turn.allocation.targets
+        return MappingProxyType({user: targets[user - 1] for user in self.users})
+
+    @property
+    def frame_number(self) -> int:
+        """The frame that it is allocating, or else taking part in."""
+        return self.frame.number if self._choice is None else self._turn.number
+
+    @property
+    def times(self) -> Times:
+        """How long a message, a tone, a copy and sensing take in that frame."""
+        return (self.frame if self._choice is None else self.world).lengths.times
 
     @property
     def slots(self) -> tuple[Slot, ...]:
         """The slots of the frame whose direct phase ended last."""
-        return self.frame.schedule.slots
+        return self.frame.schedule.slots if hasattr(self, "frame") else ()
+
+    @property
+    def acknowledged(self) -> Mapping[int, bool]:
+        """By user with a message in the frame that closed last, whether the user decoded it."""
+        return {each.number: each.delay_ns > 0 for each in self._receivers if each.expects_message}
+
+    def queue_length(self, user: int) -> int:
+        """How many packets wait to be sent to a user."""
+        return len(self._waiting(user))
+
+    def waited_ms(self, user: int) -> float:
+        """How long the user's oldest waiting packet has been queued; 0 if there is none."""
+        waiting = self._waiting(user)
+        return (self.world.now_ns - waiting[0].arrival_ns) / 1e6 if waiting else 0.0
 
     def serve(
         self,
@@ -52,6 +87,8 @@ class BaseStation(Node):
         """
         if self._choice is None:
             raise RuntimeError("serve: call this from the controller's allocate")
+        if not (order is None or isinstance(order, Iterable)):
+            raise TypeError(f"serve: order must be a list of users, such as [{order!r}]")
         served, lost = tuple(self.users if order is None else order), tuple(lost)
         if len(set(served + lost) & set(self.users)) < len(served + lost):
             raise ValueError(f"serve: {served + lost} must be different users among {self.users}")
@@ -60,6 +97,11 @@ class BaseStation(Node):
             raise ValueError(f"serve: power must be shares that sum to at most 1, got {shares}")
         if targets and not all(0 < rate <= _HIGHEST_RATE for rate in targets):
             raise ValueError(f"serve: rates must lie above 0 and up to 100, got {targets}")
+        if targets and self.scenario.traffic.chase and targets != tuple(map(self.rates.get, served)):
+            raise ValueError(
+                "serve: traffic.chase adds up attempts that have the same code, so the rates "
+                "must be the scenario's"
+            )
         self._choice = Choice(tuple(map(int, served)), shares, targets, tuple(map(int, lost)))
 
     def record(self, metric: str, value: float, user: int | None = None) -> None:
@@ -81,6 +123,18 @@ class BaseStation(Node):
         if self.messages:
             self.messages = []
         return choice
+
+    def close(self, frame: Frame) -> None:
+        """Take a frame's ideal acknowledgements."""
+        self._receivers = [frame.nodes[user].receiver for user in frame.downlink.addressed]
+
+    def _waiting(self, user: int) -> Sequence[Packet]:
+        if user not in self.users:
+            raise ValueError(f"user {user!r} is not among those who can be served, {self.users}")
+        queue = self._turn.queue(user)
+        if queue is None or self.scenario.traffic.model == "saturated":
+            raise ValueError('under traffic.model = "saturated", no packets wait in a queue')
+        return queue.waiting(self.world.now_ns)
 
     def _take_part(self, frame: Frame) -> Steps[None] | None:
         return self._controller.take_part() if frame.downlink.present else None

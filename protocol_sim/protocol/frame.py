@@ -125,6 +125,3 @@ class LiveSlot:
 
     def end(self) -> None:
         """Finish what is on the air."""
-
-    def hold(self, until: simpy.Event) -> None:
-        """A node is occupied until this event. Only an open slot waits for that."""

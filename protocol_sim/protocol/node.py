@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any
 
 import simpy
@@ -32,13 +33,14 @@ class Node(Member, ABC):
         super().__init__(world, medium, access, address)
         self.taking_part = False  # its code for this frame is still running
         self._sending: simpy.Event | None = None
+        self._pause: tuple[str, simpy.Event | None] | None = None  # see `_expect_yield`
 
     def run(self, number: int, arrival: simpy.Event) -> Steps[None]:
         """Take part in one frame after another. `arrival` is the end of the first direct phase."""
         while True:
             frame: Frame = yield arrival
             self.number, self.frame, self._arrival = number, frame, arrival
-            arrival = frame.next
+            arrival, self._pause = frame.next, None
             if steps := self._take_part(frame):
                 self.taking_part = True
                 yield from steps
@@ -69,6 +71,10 @@ class Node(Member, ABC):
         slot = self._slot_under_way()
         return slot.left_ns / 1e6 if isinstance(slot, OpenSlot) else 0.0
 
+    def message_ms(self, bits: int) -> float:
+        """How long a message of this size takes, with the gap that the radio leaves after it."""
+        return message_ns(self.scenario.timing, _checked_bits(bits))[1] / 1e6
+
     def until(self, slot: Slot) -> simpy.Event:
         """Yield this to wait for the start of a slot."""
         if slot.index <= self.frame.passed:
@@ -76,6 +82,8 @@ class Node(Member, ABC):
         live = self.frame.slots[slot.index]
         if live.awaited is None:
             live.awaited = simpy.Event(self.env)
+        if slot.kind == "open":
+            self._expect_yield("until")
         return live.awaited
 
     def send(
@@ -95,18 +103,21 @@ class Node(Member, ABC):
         """
         slot = self._free_to_send("send")
         frame, listeners, power = self.frame, self._listeners(to), checked_power(power)
-        size = frame.scenario.exchange.report_bits if bits is None else bits
-        if not (0 <= size < math.inf and size == int(size)):
-            raise ValueError(f"send: bits must be a whole number that is not negative, got {bits}")
-        air_ns, length_ns = message_ns(frame.scenario.timing, int(size))
+        size = frame.rules.report_bits if bits is None else _checked_bits(bits)
+        air_ns, length_ns = message_ns(frame.scenario.timing, size)
 
         def make(now_ns: int) -> Datagram:
             links = frame.turn.sidelinks()
             message = Datagram(self, now_ns, air_ns, payload, listeners, links, power)
-            message.bits, message.to = int(size), to
+            message.bits, message.to = size, to
             return message
 
         if contend:
+            if frame.scenario.exchange.access == "scheduled":
+                raise ValueError(
+                    'send: contend=True needs an exchange.access such as "aloha" or "csma"; '
+                    'under "scheduled", let each node wait for a time of its own'
+                )
             self._sending = slot.send_in_turn(self, make, length_ns)
             return self._sending
         return self._transmit("send", make(self.world.now_ns), length_ns)
@@ -127,7 +138,7 @@ class Node(Member, ABC):
         It gives None if the time or the slot runs out first. Listening without a timeout does
         not keep the slot from ending.
         """
-        slot, heard = self._open_slot("listen"), simpy.Event(self.env)
+        slot, heard = self._open_slot("listen"), _Listening(self.env)
         if self.unread:
             return heard.succeed(self.unread.popleft())
         self.stop_listening()
@@ -151,7 +162,19 @@ class Node(Member, ABC):
     def _free_to_send(self, verb: str) -> OpenSlot:
         if self._sending is not None and not self._sending.processed:
             raise RuntimeError(f"{verb}: the node is still sending; `yield` each transmission")
+        if self._pause and self._pause[1] is self._last_yielded():
+            raise RuntimeError(
+                f"{verb}: the {self._pause[0]}(...) before it has no `yield`, so no time has passed"
+            )
         return self._open_slot(verb)
+
+    def _expect_yield(self, verb: str) -> None:
+        """Note a pause. Its `yield` is missing if the node sends before it has yielded again."""
+        self._pause = verb, self._last_yielded()
+
+    def _last_yielded(self) -> simpy.Event | None:
+        process = self.env.active_process
+        return process.target if process else None
 
     def _open_slot(self, verb: str) -> OpenSlot:
         if isinstance(slot := self._slot_under_way(), OpenSlot):
@@ -169,14 +192,15 @@ class Node(Member, ABC):
         nodes = self.frame.nodes
         if to is None:
             return nodes.others(tuple(nodes), self.number)
-        if to not in nodes or to == self.number:
+        if not isinstance(to, Hashable) or to not in nodes or to == self.number:
             others = ", ".join(str(number) for number in nodes if number != self.number)
             raise ValueError(f"node {self.number} cannot send to {to!r}; the others are {others}")
         return [nodes[to]]
 
     def _spend(self, until: simpy.Event, activity: str) -> simpy.Event:
-        if slot := self._slot_under_way():
+        if isinstance(slot := self._slot_under_way(), OpenSlot):
             slot.hold(until)
+            self._expect_yield(activity)
         if slot and slot.frame.logs:
             frame, since_ns = slot.frame, self.world.now_ns
 
@@ -188,6 +212,17 @@ class Node(Member, ABC):
 
             until.callbacks.append(log)
         return until
+
+
+class _Listening(simpy.Event):
+    def __bool__(self) -> bool:
+        raise TypeError("listen gives an event, and `yield` turns that into the message")
+
+
+def _checked_bits(bits: int) -> int:
+    if not (0 <= bits < math.inf and bits == int(bits)):
+        raise ValueError(f"bits must be a whole number that is not negative, got {bits}")
+    return int(bits)
 
 
 def checked_power(power: float) -> float:

@@ -9,12 +9,12 @@ class Receiver:
     """What one user has decoded in one frame."""
 
     __slots__ = (
-        *("_frame", "_number", "_snr", "_chain", "_needed", "_stuck_on", "_copies", "_lone_copies"),
+        *("_frame", "number", "_snr", "_chain", "_needed", "_stuck_on", "_copies", "_lone_copies"),
         *("held", "delay_ns", "rescuer", "credit"),
     )
 
     def __init__(self, frame: Frame, number: int) -> None:
-        self._frame, self._number, self._snr = frame, number, frame.snr[number]
+        self._frame, self.number, self._snr = frame, number, frame.snr[number]
         self._chain, self._needed = frame.downlink.chains[number], frame.needed[number]
         self._stuck_on = self._chain[0][0] if self._chain else None  # the next signal to cancel
         self.held: set[int] = set()
@@ -33,7 +33,7 @@ class Receiver:
         downlink = self._frame.downlink
         if downlink.orthogonal:
             for layer in downlink.layers:
-                if layer[0] != self._number:
+                if layer[0] != self.number:
                     self._cancel((layer,))
         elif self._stuck_on is None:
             self._cancel(downlink.layers)
@@ -43,9 +43,9 @@ class Receiver:
         frame = self._frame
         for signal, power, noise in layers:
             sinr = snr * power / (snr * noise + 1)
-            if frame.logs and signal in frame.downlink.needs[self._number]:
-                frame.log(self._number, "receive", signal, peer=sender, sinr=sinr)
-            if signal in self.held or signal not in frame.downlink.needs[self._number]:
+            if frame.logs and signal in frame.downlink.needs[self.number]:
+                frame.log(self.number, "receive", signal, peer=sender, sinr=sinr)
+            if signal in self.held or signal not in frame.downlink.needs[self.number]:
                 continue
             combines = not frame.downlink.orthogonal
             if combines:
@@ -57,16 +57,16 @@ class Receiver:
 
     def usable_sinr(self) -> float:
         """What this frame gave towards its own signal: worth keeping for the next attempt."""
-        if self._stuck_on != self._number:
-            return self._lone_copies.get(self._number, 0.0)
+        if self._stuck_on != self.number:
+            return self._lone_copies.get(self.number, 0.0)
         _, power, noise = self._chain[-1]
         direct = self._snr * power / (self._snr * noise + 1)
-        return self._frame.rules.combine(direct, self._copies.get(self._number, 0.0))
+        return self._frame.rules.combine(direct, self._copies.get(self.number, 0.0))
 
     @property
     def expects_message(self) -> bool:
         packets = self._frame.packets
-        return self._number in (self._frame.downlink.addressed if packets is None else packets)
+        return self.number in (self._frame.downlink.addressed if packets is None else packets)
 
     def _cancel(self, layers: tuple[Layer, ...], helper: int = 0) -> int | None:
         """Decode these signals in turn. Returns the one that failed, if any did."""
@@ -78,14 +78,14 @@ class Receiver:
             if sinr < needed[signal]:
                 if signal in self._copies:
                     sinr = self._frame.rules.combine(sinr, self._copies[signal])
-                if signal == self._number:
+                if signal == self.number:
                     sinr += self.credit
                 if sinr < needed[signal]:
                     if logs:
-                        self._frame.log(self._number, "fail", signal, sinr=sinr)
+                        self._frame.log(self.number, "fail", signal, sinr=sinr)
                     return signal
             held.add(signal)
-            if logs or signal == self._number:
+            if logs or signal == self.number:
                 self._decoded(signal, sinr, helper)
         return None
 
@@ -97,25 +97,25 @@ class Receiver:
         )
         if frame.downlink.orthogonal:
             needed = self._needed_on_whole_band(signal)
-        elif signal == self._number:
+        elif signal == self.number:
             sinr += self.credit
         if sinr >= needed:
             self.held.add(signal)
             self._decoded(signal, sinr, sender)
         else:
-            frame.log(self._number, "fail", signal, sinr=sinr)
+            frame.log(self.number, "fail", signal, sinr=sinr)
 
     def _decoded(self, signal: int, sinr: float, helper: int) -> None:
         frame = self._frame
         if frame.logs:
-            frame.log(self._number, "decode", signal, sinr=sinr)
-        if signal == self._number:
+            frame.log(self.number, "decode", signal, sinr=sinr)
+        if signal == self.number:
             self.delay_ns, self.rescuer = frame.world.now_ns - frame.start_ns, helper
             if frame.logs and self.expects_message:
-                frame.log(self._number, "deliver")
+                frame.log(self.number, "deliver")
 
     def _needed_on_whole_band(self, signal: int) -> float:
         downlink = self._frame.downlink
         targets, _ = downlink.code
         drawn = self._frame.turn.thresholds(targets, (1.0,) * len(targets))
-        return (drawn[self._number] if drawn else needed_sinr(downlink.targets).tolist())[signal]
+        return (drawn[self.number] if drawn else needed_sinr(downlink.targets).tolist())[signal]

@@ -100,6 +100,6 @@ class _Sensing:
 
 def checked_ns(ms: float) -> int:
     """A length of time that protocol code gives."""
-    if not 0 <= ms < math.inf:
+    if not -5e-7 < ms < math.inf:  # a difference of equal times may come out just below 0
         raise ValueError(f"a time must be finite and not negative, got {ms}")
     return round(ms * 1e6)

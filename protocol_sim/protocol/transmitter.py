@@ -156,6 +156,7 @@ class Transmitter:
                 raise RuntimeError(
                     f"{who} still waits in frame {frame.number}, whose slots are over"
                 )
+        frame.nodes[0].close(frame)
         began_ns = frame.start_ns - frame.counts.feedback_ns
         if not self._separate:
             frame.counts.cycle_ns = self._world.now_ns - began_ns

@@ -1,6 +1,7 @@
 """A user: it decodes, relays, and uses the slots that its scheme has laid out."""
 
 from collections.abc import Mapping
+from numbers import Real
 
 import simpy
 
@@ -124,6 +125,8 @@ class UserNode(Node):
             raise ValueError("forward takes either signals or amplify=True")
         if amplify:
             self._check_amplify()
+        elif not all(isinstance(signal, Real) for signal in signals):
+            raise TypeError(f"forward takes signals one by one, as in forward(1, 2), got {signals}")
         elif missing := set(signals) - self.receiver.held:
             raise ValueError(f"forward: user {self.number} does not hold signal {missing.pop()!r}")
         if to == 0:
@@ -155,6 +158,8 @@ class UserNode(Node):
         frame = self.frame
         if value != value:
             raise ValueError(f"user {self.number} cannot report NaN")
+        if not (frame.schedule.rated or frame.schedule.has_reports or frame.rules.period > 1):
+            raise RuntimeError("report: this frame has no report slot; in an open slot, use send")
         for slot in frame.schedule.reports_of[self.number]:
             if slot.index >= frame.passed:
                 self.reports[self.number], live = value, frame.slots[slot.index]

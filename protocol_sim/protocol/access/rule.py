@@ -1,6 +1,7 @@
 """The interface of an access rule, built in or the user's own."""
 
 from abc import ABC, abstractmethod
+from types import GeneratorType
 from typing import ClassVar
 
 import numpy as np
@@ -35,3 +36,12 @@ class Access(ABC):
     @abstractmethod
     def wait_for_turn(self, slot_ms: float) -> Steps[bool]:
         """Wait until the station may send, and return True; or return False to give up."""
+
+
+def turn_of(access: Access, slot_ms: float) -> Steps[bool]:
+    """Follow a rule to its answer. One that never waits need not be a generator."""
+    steps = access.wait_for_turn(slot_ms)
+    answer: object = (yield from steps) if isinstance(steps, GeneratorType) else steps
+    if not isinstance(answer, (bool, np.bool_)):
+        raise TypeError(f"wait_for_turn must return True or False, not {answer!r}")
+    return bool(answer)

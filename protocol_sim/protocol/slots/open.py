@@ -35,6 +35,7 @@ class OpenSlot(SharedSlot):
             node.stop_listening()
 
     def hold(self, until: simpy.Event) -> None:
+        """A node is occupied until this event, so the slot stays open."""
         self._occupied += 1
         until.callbacks.append(self._release)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import simpy
 
 from protocol_sim.frame.plan import Slot
+from protocol_sim.protocol.access.rule import turn_of
 from protocol_sim.protocol.clock import Steps
 from protocol_sim.protocol.frame import Frame, LiveSlot
 from protocol_sim.protocol.member import Member
@@ -35,21 +36,20 @@ class SharedSlot(LiveSlot):
         self, node: Member, make: Callable[[int], Ours], length_ns: int, slot_ns: int
     ) -> None:
         """Let the node's access rule find it a turn, and then send what `make` gives."""
+        self._contenders[node] = Activity(node.env, self._contend(node, make, length_ns, slot_ns))
 
-        def steps() -> Steps[None]:
-            try:
-                has_turn = yield from node.access.wait_for_turn(slot_ns / 1e6)
-            except simpy.Interrupt:
-                return
-            if not isinstance(has_turn, bool):
-                raise TypeError(f"wait_for_turn must return True or False, not {has_turn!r}")
-            del self._contenders[node]
-            if has_turn and length_ns <= self.left_ns:
-                self.take_turn(make(node.world.now_ns), length_ns)
-            else:
-                self.give_up(node, "limit" if has_turn else "busy")
-
-        self._contenders[node] = Activity(node.env, steps())
+    def _contend(
+        self, node: Member, make: Callable[[int], Ours], length_ns: int, slot_ns: int
+    ) -> Steps[None]:
+        try:
+            has_turn = yield from turn_of(node.access, slot_ns / 1e6)
+        except simpy.Interrupt:
+            return
+        del self._contenders[node]
+        if has_turn and length_ns <= self.left_ns:
+            self.take_turn(make(node.world.now_ns), length_ns)
+        else:
+            self.give_up(node, "limit" if has_turn else "busy")
 
     def take_turn(self, transmission: Ours, length_ns: int) -> None:
         self.transmit(transmission, length_ns)
