@@ -29,6 +29,7 @@ class Packets:
     left_over: Array  # [K]: in the queue when the replication ended
     arrival_ns: Ints | None = None  # of the packet in this frame, on the clock of `start_ns`
     unseated: Array | None = None  # with groups, [2 + cause, K]: see above
+    passed_over: Bools | None = None  # a packet waited, but the BS chose not to serve its user
     history: Callable[[], Ints] | None = None  # the rows of the per-packet records, on demand
 
 
@@ -65,13 +66,13 @@ class Frames:
     copies: Array  # [sender, listener]: copies that arrived, weighted, in the whole block
     hearing: Array | None = None  # [3, sender, listener]: transmissions sent, sensed and heard
     copy_air_ns: int
-    signalling_air_ns: PerFrame = 0
+    signalling_air_ns: PerFrame = 0  # the air time beyond `relayed` times `copy_air_ns`
     power_mw: float
     energy_uj: Floats | None = None  # where it is not simply the air time at `power_mw`
     payload_bits: int
 
     direct_ns: int
-    phase_ns: int | None = None  # a phase's length, which sets the sidelink's width; None if unused
+    phase_ns: PerFrame | None = None  # a phase's length sets the sidelink's width; None if unused
     cycle_ns: PerFrame
     feedback_ns: PerFrame = 0
     exchange_ns: PerFrame = 0

@@ -38,7 +38,7 @@ def ratios(
     found |= {
         "outage": (_with_sum(outages), _with_sum(np.broadcast_to(carried, outages.shape))),
         "goodput": (goodput, time_ms),
-        "efficiency": (goodput, _held_ms(block, found)),
+        "efficiency": (goodput, _held_ms(block, pieces, found)),
         "missed_goodput": (missed, missed + goodput),
         "late_ms": (pieces.choices_by_user(block.stage, late_ms), messages),
         "direct_ms": (messages * (block.direct_ns / 1e6), messages),
@@ -54,7 +54,10 @@ def ratios(
         found["share"] = (by_user(block.band), present)
     if block.packets:
         found |= _of_packets(block.packets, pieces, messages, present, time_ms)
-        found["attempts"] = (carried, by_user(block.packets.fresh))
+        at_head = carried  # the frames in which a packet is first in its queue
+        if block.packets.passed_over is not None:
+            at_head = carried + by_user(block.packets.passed_over)
+        found["attempts"] = (at_head, by_user(block.packets.fresh))
     for name, (value, times) in block.recorded.items():
         found[f"recorded/{name}"] = (total(value), total(times))
     return found
@@ -115,10 +118,13 @@ def _of_frames(block: Frames, pieces: Pieces) -> Ratios:
     return found
 
 
-def _held_ms(block: Frames, found: Ratios) -> Floats:
+def _held_ms(block: Frames, pieces: Pieces, found: Ratios) -> Floats:
     """Time on either band, in units of the BS's bandwidth; NaN if the sidelink has no width."""
     held_ms = found["feedback_ms"][0] + found["frame_direct_ms"][0]
     sidelink_ms = found["exchange_ms"][0] + found["cooperation_ms"][0]
+    if isinstance(block.phase_ns, np.ndarray):
+        width = block.direct_ns / block.phase_ns
+        return held_ms + pieces.sum(width * (block.exchange_ns + block.cooperation_ns)) / 1e6
     if block.phase_ns:
         return held_ms + block.direct_ns / block.phase_ns * sidelink_ms
     return held_ms * np.nan if sidelink_ms.any() or block.relayed.any() else held_ms

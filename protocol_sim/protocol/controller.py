@@ -97,7 +97,11 @@ class BaseStation(Node):
             raise ValueError(f"serve: power must be shares that sum to at most 1, got {shares}")
         if targets and not all(0 < rate <= _HIGHEST_RATE for rate in targets):
             raise ValueError(f"serve: rates must lie above 0 and up to 100, got {targets}")
-        if targets and self.scenario.traffic.chase and targets != tuple(map(self.rates.get, served)):
+        if (
+            targets
+            and self.scenario.traffic.chase
+            and targets != tuple(map(self.rates.get, served))
+        ):
             raise ValueError(
                 "serve: traffic.chase adds up attempts that have the same code, so the rates "
                 "must be the scenario's"

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from protocol_sim.frame.drops import Drops
 from protocol_sim.frame.layout import Timeline
+from protocol_sim.frame.timetable import Timetable
 from protocol_sim.protocol.log import Log, LogEntry
 from protocol_sim.protocol.network import Network
 from protocol_sim.protocol.plugins import Protocol
@@ -13,6 +14,7 @@ from protocol_sim.protocol.script import Simulation, perform
 from protocol_sim.protocol.transmitter import Transmitter
 from protocol_sim.protocol.world import World
 from protocol_sim.radio.faults import blame
+from protocol_sim.scenario.model.settings import warmup_frames
 from protocol_sim.scenario.scenario import Scenario
 
 
@@ -35,6 +37,8 @@ def run_events(
     world = World(scenario, timeline, drops, protocol.models, log)
     recorder = Recorder(world, window_ns, sink)
     try:
+        if frames := warmup_frames(scenario):
+            world.warm_up_ns = frames * Timetable(scenario, protocol.outline).longest_cycle_ns
         network = Network(world, protocol, recorder.own_metrics.record)
         world.on_leave = network.leave
         if script := protocol.script:

@@ -79,6 +79,7 @@ class Frame:
         self.snr = turn.start()
         self.needed = turn.thresholds(*downlink.code) or downlink.needed  # [user][signal]
         self.packets: dict[int, Packet] | None = None  # with queues; a user with none gets padding
+        self.passed_over: tuple[int, ...] = ()  # with queues: not served, though a packet waited
         self.measured_ns: int | None = None  # when the CSI that its elections use was measured
         self.closed = simpy.Event(world.env)
         self.next = simpy.Event(world.env)  # the end of its users' next direct phase

@@ -52,8 +52,10 @@ class Node(Member, ABC):
 
     @property
     def now_ms(self) -> float:
-        """The simulated time, which stays 0 during a warm-up."""
-        return self.world.time_ns / 1e6
+        """The simulated time, which is negative during a warm-up and then starts at 0."""
+        world = self.world
+        origin_ns = world.warm_up_ns if world.origin_ns is None else world.origin_ns
+        return (world.now_ns - origin_ns) / 1e6
 
     @property
     def frame_number(self) -> int:

@@ -3,7 +3,7 @@
 import math
 from bisect import insort_left
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,6 +73,11 @@ class Queue:
             self._admit()
             self._next_ns += self._gap()
         self._pass_time(now)
+
+    def waiting(self, now: int) -> Sequence[Packet]:
+        """The packets that could be sent now, the oldest first."""
+        self.advance(now)
+        return self._waiting
 
     def send(self, now: int) -> Packet | None:
         """The packet for a frame that starts now; None means padding."""

@@ -131,6 +131,14 @@ class Transmitter:
                 queue = frame.turn.queue(user)
                 if queue is not None and (packet := queue.send(frame.start_ns)):
                     frame.packets[user] = packet
+            for user in frame.downlink.relays:
+                queue = frame.turn.queue(user)
+                if (
+                    user not in frame.packets
+                    and queue is not None
+                    and queue.waiting(frame.start_ns)
+                ):
+                    frame.passed_over += (user,)
         if self._world.log:
             frame.log(0, "direct", length_ns=frame.lengths.direct)
 

@@ -48,6 +48,7 @@ class World:
         self.users = range(1, scenario.users.placed + 1)
         self.grouped = scenario.groups is not None
         self.origin_ns: int | None = None  # when the warm-up ended
+        self.warm_up_ns = 0  # how long it takes if no slot ends early
         self.frame = 0
         self.on_begin: Callable[[], object] = lambda: None
         self.on_leave: Callable[[int], None] = lambda user: None
@@ -74,7 +75,7 @@ class World:
 
     @property
     def time_ns(self) -> int:
-        """The time that users see: 0 until the warm-up has ended."""
+        """The time that scripts see: 0 until the warm-up has ended."""
         return 0 if self.origin_ns is None else self.now_ns - self.origin_ns
 
     def begin(self) -> None:

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from outcomes_for_tests import STEADY, Outcome, timeline, within_error
 
@@ -181,9 +182,88 @@ def test_in_a_large_cell_only_the_members_wake_and_each_keeps_its_state():
     assert {run.value("turns", user) for user in range(1, 21)} == {2}
 
 
+def test_the_clock_runs_through_the_warm_up():
+    seen = []
+
+    def by_user(user):
+        yield user.wait(0.3 - 0.1 * 3)  # just below 0
+        yield user.listen() | user.wait(0.5)
+        if user.number == 1:
+            seen.append((user.frame_number, user.now_ms))
+            yield user.send("on time", bits=8)
+            seen.append((user.frame_number, user.now_ms - user.message_ms(8)))
+
+    changes = {"frames": 1, "traffic.retries": 1, "traffic.warmup_frames": 2}
+    Outcome(STEADY | changes, **protocol(by_user, open_ms=[1, 1]))
+    assert seen[::2] == [(-2, -2.5), (-1, -0.5), (0, 1.5)]
+    assert np.allclose(seen[1::2], seen[::2])
+
+
+QUEUED = {"users.target_rates": 0.1, "traffic.model": "periodic", "traffic.warmup_frames": 0}
+
+
+def test_the_bs_sees_its_queues_and_the_acknowledgements():
+    seen = []
+
+    def allocate(bs):
+        seen.append((bs.frame_number, bs.queue_length(1), bs.waited_ms(1), dict(bs.acknowledged)))
+        bs.serve([2], rates=[50 if bs.frame_number == 1 else 0.1])
+
+    Outcome(FEW | QUEUED | {"traffic.rate_hz": 1000}, **protocol(allocate=allocate))
+    frames, lengths, waited_ms, acknowledged = zip(*seen, strict=True)
+    assert frames == lengths == (0, 1, 2, 3)
+    assert np.diff(waited_ms[1:]) == pytest.approx([1, 1])
+    assert acknowledged == ({}, {}, {2: False}, {2: True})
+
+
+def test_the_load_counts_the_frames_in_which_a_packet_is_passed_over():
+    code = protocol(allocate=lambda bs: bs.serve([bs.frame_number % 2 + 1]))
+    run = Outcome(STEADY | QUEUED | {"frames": 200, "traffic.rate_hz": 800}, **code)
+    assert run.value("load") == pytest.approx(1.6, abs=0.04)  # but for the first and last frames
+
+
+def test_chase_combining_refuses_another_code():
+    code = protocol(allocate=lambda bs: bs.serve(rates=[1, 2]))
+    with pytest.raises(ps.UserCodeError, match="the same code"):
+        Outcome(FEW | {"traffic.retries": 1, "traffic.chase": True}, **code)
+
+
+def test_an_access_rule_need_not_wait():
+    class AtOnce(ps.Access):
+        name = "at-once"
+
+        @classmethod
+        def window_ms(cls, scenario, senders, air_ms, slot_ms):
+            return slot_ms
+
+        def wait_for_turn(self, slot_ms):
+            return np.int64(self.station.number) == 1
+
+    run = Outcome(FEW | {"exchange.access": "at-once"}, "bi", [AtOnce])
+    assert run.value("report_loss", "all") == 0.5
+
+
+def test_efficiency_and_air_time_follow_a_phase_that_changes_in_every_frame():
+    def script(sim):
+        for phase_ms in 0.5, 0.1, 0.2:
+            yield sim.next("close")
+            sim.set({"timing.cooperative_ms": phase_ms})
+
+    run, phases_ms = Outcome(FEW, "bi", script=script), np.array([0.25, 0.5, 0.1, 0.2])
+    held_ms = np.mean(1 + (0.1 + phases_ms) / phases_ms)
+    sent = run.value("goodput", "all") * run.value("cycle_ms", "all")
+    assert run.value("efficiency", "all") == pytest.approx(sent / held_ms)
+    assert run.value("airtime_ms", 2) == pytest.approx(0.05 + phases_ms.mean())
+
+
 def sends_twice(user):
     user.send(1)
     yield user.send(2)
+
+
+def forgets_to_yield(user):
+    user.wait(0.1)
+    yield user.send(1)
 
 
 def steps(step):
@@ -210,6 +290,15 @@ def steps(step):
         ({"allocate": lambda bs: bs.serve(rates=[1])}, "an entry for each"),
         ({"allocate": lambda bs: [0.5, 0.5]}, "must call bs.serve"),
         ({"by_bs": lambda bs: bs.serve([1])}, "from the controller's allocate"),
+        ({"by_user": forgets_to_yield}, r"the wait\(...\) before it has no `yield`"),
+        ({"by_user": lambda user: user.listen() or None}, "`yield` turns that into the message"),
+        ({"by_user": steps(lambda user: user.send(1, contend=True))}, "needs an exchange.access"),
+        ({"by_user": steps(lambda user: user.send(1, to=[0, 2]))}, r"cannot send to \[0, 2\]"),
+        ({"by_user": steps(lambda user: user.forward([1, 2]))}, "one by one"),
+        ({"by_user": lambda user: user.report(3)}, "no report slot"),
+        ({"allocate": lambda bs: bs.serve(1)}, "must be a list of users"),
+        ({"allocate": lambda bs: bs.feedback[1]}, "needs `feedback = True`"),
+        ({"allocate": lambda bs: bs.queue_length(1)}, "no packets wait"),
         ({"open_ms": [math.inf]}, "longest_ms must not be"),
     ],
 )

@@ -8,7 +8,8 @@ from protocol_sim.protocol.frame import Frame
 from protocol_sim.protocol.queue import history
 from protocol_sim.protocol.world import World
 
-_NO_PACKET = (0, 0, 0, 0)
+_NO_PACKET = (0, 0, 0, 0, 0)
+_PASSED_OVER = (0, 0, 0, 0, 1)
 _NO_QUEUE = (0,) * (2 + len(LOSS_CAUSES))
 
 
@@ -34,9 +35,9 @@ class Ledger:
                 delivered_ns = frame.start_ns + receiver.delay_ns if receiver.delay_ns else None
                 in_time = queue.acknowledge(packet, delivered_ns)
                 waited_ns = frame.start_ns - packet.arrival_ns
-                self._entries += True, in_time, packet.attempts == 1, waited_ns
+                self._entries += True, in_time, packet.attempts == 1, waited_ns, False
             else:
-                self._entries += _NO_PACKET
+                self._entries += _PASSED_OVER if number in frame.passed_over else _NO_PACKET
             self._entries += queue.take_ledger()
         if frame.number == -1:
             self._end_warm_up()
@@ -45,8 +46,8 @@ class Ledger:
         """For a block: which frames carried a packet, the account, and how long each had waited."""
         fields = len(_NO_PACKET + _NO_QUEUE)
         table = np.array(self._entries, np.int64).reshape(len(start_ns), -1, fields).T.copy()
-        carried, in_time, fresh, waited_ns, arrived, waiting_ns = table[:6]
-        self._entries, lost, unseated = [], table[6:], None
+        carried, in_time, fresh, waited_ns, passed_over, arrived, waiting_ns = table[:7]
+        self._entries, lost, unseated = [], table[7:], None
         growth = arrived - in_time - lost.sum(axis=0)
         if members is None:
             self._queued += growth.sum(axis=1)
@@ -65,6 +66,7 @@ class Ledger:
             left_over=self._queued * last,
             arrival_ns=start_ns - waited_ns,
             unseated=unseated,
+            passed_over=passed_over > 0 if passed_over.any() else None,
             history=history(self._world.queues.values(), self._world.origin_ns or 0, last),
         )
         return carried > 0, packets, waited_ns

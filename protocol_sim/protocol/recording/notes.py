@@ -18,9 +18,6 @@ from protocol_sim.radio.sinr import sinr
 _COUNTERS = [field.name for field in fields(Counts)]
 _OF_USER = ("direct_snr", "receiver.delay_ns", "receiver.rescuer", "relayed", "air_ns", "load_ns")
 _read_counters, _read_user = attrgetter(*_COUNTERS), attrgetter(*_OF_USER)
-_read_common = attrgetter(
-    "lengths.direct", "lengths.phase", "lengths.copy_air", "scenario.sidelink.combining"
-)
 _EMPTY_SEAT = (0,) * len(_OF_USER)
 
 
@@ -34,6 +31,7 @@ class Notes:
         self._starts: list[int] = []
         self._members: list[tuple[int, ...]] = []
         self._downlinks: list[Downlink] = []
+        self._phases_ns: list[int] = []
         self._schedules: set[Schedule] = set()
         self._counters: list[int] = []
         self._users: list[float] = []
@@ -48,6 +46,7 @@ class Notes:
         self._starts.append(frame.start_ns)
         self._members.append(frame.turn.members)
         self._downlinks.append(frame.downlink)
+        self._phases_ns.append(frame.lengths.phase)
         self._schedules.add(frame.schedule)
         self._counters += _read_counters(frame.counts)
         nodes, users = frame.nodes, self._users
@@ -72,6 +71,7 @@ class Notes:
         before, after = self._signal_sinr(snr, of_downlink)
         grouped, power_mw = world.grouped, scenario.sidelink.power_mw
         orthogonal, floor = self._downlinks[0].orthogonal, scenario.power.min_rate is not None
+        phase_ns = lengths.phase if len(set(self._phases_ns)) == 1 else np.array(self._phases_ns)
         frames = Frames(
             first=world.timeline.first + self._first,
             start_ns=np.array(self._starts) - (world.origin_ns or 0),
@@ -99,7 +99,7 @@ class Notes:
             energy_uj=None if (load_ns == air_ns).all() else load_ns / 1e6 * power_mw,
             payload_bits=scenario.timing.payload_bits,
             direct_ns=lengths.direct,
-            phase_ns=lengths.phase if any(each.slots for each in self._schedules) else None,
+            phase_ns=phase_ns if any(each.slots for each in self._schedules) else None,
             infeasible=of_downlink(lambda each: each.allocation.infeasible) if floor else None,
             best_min_rate=of_downlink(lambda downlink: downlink.allocation.best_min_rate),
             **counters,
@@ -136,6 +136,10 @@ class Notes:
         if by_frame:
             cells, shape = cells * self.count + in_frame, [*shape, self.count]
         return np.bincount(cells, weight, np.prod(shape)).reshape(shape)[1:, 1:].astype(float)
+
+
+def _read_common(frame: Frame) -> tuple[int, bool, str]:
+    return frame.lengths.direct, frame.lengths.phase > 0, frame.scenario.sidelink.combining
 
 
 class _Rows:
