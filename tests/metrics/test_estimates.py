@@ -122,3 +122,16 @@ def test_a_delay_that_was_always_relayed_allows_for_an_unseen_direct_delivery():
     value, low, high = Outcome(cell | {"frames": 300}, "uni").estimate("delay_ms")
     assert value == high == pytest.approx(1.25)
     assert low == pytest.approx(1.25 - 0.25 * 3.69 / 290, abs=2e-4)
+
+
+@pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
+def test_a_metric_of_ones_own_that_drifts_on_one_timeline_draws_no_warning():
+    class Draining(ps.RelayRule):
+        name = "draining"
+
+        def score(self):
+            self.user.record("charge", 0.9**self.user.frame_number)
+            return self.user.snr
+
+    changes = {"frames": 400, "schemes": ["bi"], "relay.rule": "draining"}
+    assert not ps.run(scenario(changes), plugins=[Draining], jobs=1).warnings

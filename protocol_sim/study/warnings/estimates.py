@@ -58,7 +58,9 @@ def _few_units(job: Job, estimator: Estimator, steady: list[int]) -> Iterator[st
         found["packet_loss"] = [row for row in everybody if thin("packet_loss", row)]
         found["delay_ms"] = [row for row in steady if skewed("late_ms", row)]
     names = [f"the {metric} of {_users(rows)}" for metric, rows in found.items() if rows]
-    own = {name for (_, name), key in estimator.recorded.items() if skewed(key, 0)}
+    # On one timeline users' own state may drift, as a battery drains, and that is no chance.
+    recorded = {} if layout.unit == "batch" else estimator.recorded
+    own = {name for (_, name), key in recorded.items() if skewed(key, 0)}
     for name in (*names, *sorted(own)):
         yield (
             f"a few {units} carry most of {name}, so the estimate tends to be too low and its "
