@@ -101,8 +101,9 @@ class Block:
             own = np.multiply(self.side_fading[links], self.mean_side[links], out=snr[1:])
             np.einsum("un,un->n", own, leads[1:], out=snr[0])
             own *= leads[0]
-            stays = np.subtract(1, leads[0], out=leads[0])
-            own += np.multiply(reach[-1], stays, out=leads[1:])
+            if len(flags) > 2:  # the last user alone reaches nobody
+                stays = np.subtract(1, leads[0], out=leads[0])
+                own += np.multiply(reach[-1], stays, out=leads[1:])
             reach.append(snr)
         return reach[::-1]
 

@@ -50,10 +50,11 @@ def asks(scenario: Scenario, scheme: str) -> bool:
 def cycles_predictable(scenario: Scenario, scheme: str) -> bool:
     """Whether packets decide who asks for help, in frames that are otherwise known beforehand."""
     traffic, shared = scenario.traffic, scenario.sidelink.band == "shared"
+    if not asks(scenario, scheme) or traffic.model == "saturated":
+        return False
     walks = moves(scenario) or any(event.move and event.move.speed_mps for event in scenario.events)
     still = scenario.channel.per_frame and sidelink_channel(scenario).per_frame and not walks
-    plain = shared and still and not traffic.chase
-    return asks(scenario, scheme) and traffic.model != "saturated" and plain
+    return shared and still and not traffic.chase
 
 
 def requests_predictable(scenario: Scenario) -> bool:

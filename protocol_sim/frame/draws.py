@@ -16,6 +16,7 @@ Ends = tuple[int, int]
 Fill = Callable[[np.random.Generator, Floats], object]
 
 _SKIPPED_AT_ONCE = 8192
+_ANY_SEED = np.random.SeedSequence(0)  # for generators whose state is set afterwards
 
 
 class FrameDraws:
@@ -60,12 +61,12 @@ class FrameDraws:
         """Warm-up frames have negative numbers, and lie at the end of pages of their own."""
         where = (self._origin + max(page, 0) * CHUNK_FRAMES, max(-page, 0))
         addresses = [(self._seed, self._purpose, *where, *ends) for ends in self._links]
-        self._generators = [stream(*address) for address in addresses]
-        self._page, self._position = page, 0
         if page < 0:
-            for generator, fill, at in zip(self._generators, self._fills, addresses, strict=True):
-                generator.bit_generator.state = _state_after(at, fill, position)
-            self._position = position
+            links = zip(addresses, self._fills, strict=True)
+            self._generators = [_stream_after(address, fill, position) for address, fill in links]
+        else:
+            self._generators = [stream(*address) for address in addresses]
+        self._page, self._position = page, position if page < 0 else 0
 
 
 def _skip(generator: np.random.Generator, fill: Fill, draws: int) -> None:
@@ -74,9 +75,18 @@ def _skip(generator: np.random.Generator, fill: Fill, draws: int) -> None:
         fill(generator, row[:left])
 
 
+def _stream_after(address: tuple[Any, ...], fill: Fill, draws: int) -> np.random.Generator:
+    generator = np.random.Generator(np.random.SFC64(_ANY_SEED))
+    generator.bit_generator.state = _state_after(address, fill, draws)
+    return generator
+
+
 @lru_cache(maxsize=20_000)
 def _state_after(address: tuple[Any, ...], fill: Fill, draws: int) -> Mapping[str, Any]:
-    """The way to a warm-up is long, and the same for every scheme and sweep point."""
+    """The way to a warm-up is long, and the same for every scheme and sweep point.
+
+    There is no short cut, since a draw takes a varying number of the generator's words.
+    """
     generator = stream(*address)
     _skip(generator, fill, draws)
     return generator.bit_generator.state

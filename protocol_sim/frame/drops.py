@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from protocol_sim.arrays import Floats, Ints, stacked
 from protocol_sim.frame.layout import Layout
 from protocol_sim.radio.geometry import MeanSnr, Placement, direct_snr, mean_snr, place, side_snr
 from protocol_sim.radio.streams import Purpose
+from protocol_sim.scenario.model.propagation import has_drops, moves
 from protocol_sim.scenario.model.settings import target_rates
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.theory.power import allocate
@@ -87,9 +89,9 @@ class Drops:
             return self._drop, None
         return self._drop, self._layout.drop_of(first + np.arange(count)) - low
 
-    def _settle(self, scenario: Scenario, placement: Placement, first_drop: int) -> Drop:
-        """The mean SNRs and the allocation for these drops."""
-        mean = mean_snr(scenario, placement)
+    def _settle(self, placement: Placement, mean: MeanSnr, first_drop: int) -> Drop:
+        """These drops with their allocation."""
+        scenario = self.scenario
         if scenario.power.objective is None:
             table = self.solve(scenario, mean)
         else:
@@ -122,11 +124,18 @@ class Drops:
 
     def _draw(self, first: int, count: int) -> Drop:
         scenario = self.scenario
-        if self._bias is None:
-            return self._settle(scenario, place(scenario, first, count), first)
-        given, weight = self._bias(first, count)
-        drop = self._settle(scenario, place(scenario, first, count, given), first)
-        return replace(drop, weight=weight)
+        if not (self._bias or has_drops(scenario) or moves(scenario)):
+            return self._settle(*_fixed_cell(scenario), first)
+        given, weight = self._bias(first, count) if self._bias else (None, None)
+        placement = place(scenario, first, count, given)
+        return replace(self._settle(placement, mean_snr(scenario, placement), first), weight=weight)
+
+
+@lru_cache(maxsize=1)
+def _fixed_cell(scenario: Scenario) -> tuple[Placement, MeanSnr]:
+    """The only drop of a cell in which nothing is random. Every chunk of a run asks for it."""
+    placement = place(scenario)
+    return placement, mean_snr(scenario, placement)
 
 
 def unstacked(table: Floats) -> tuple[Floats, Floats, Floats, Floats]:
