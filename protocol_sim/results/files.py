@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""The files of a result folder, which appear whole or not at all while a run holds its lock."""
 
 import contextlib
 import os

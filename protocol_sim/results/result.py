@@ -14,8 +14,8 @@ from protocol_sim.results.display.latex import to_latex
 from protocol_sim.results.display.notebook import result_html
 from protocol_sim.results.display.selection import select
 from protocol_sim.results.display.text import to_table
+from protocol_sim.results.exports import write_whole
 from protocol_sim.results.matlab import mat_file
-from protocol_sim.results.whole_files import write_whole
 from protocol_sim.scenario.writing import to_toml
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from protocol_sim.results.whole_files import write_whole
+from protocol_sim.results.exports import write_whole
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.views.looks import scheme_look

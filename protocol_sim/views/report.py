@@ -14,9 +14,9 @@ from protocol_sim.results.display.comparison import compare, describe, headlines
 from protocol_sim.results.display.notebook import tables_html
 from protocol_sim.results.display.selection import select
 from protocol_sim.results.display.wording import engine_notes, metric_label, spread
+from protocol_sim.results.exports import write_whole
 from protocol_sim.results.result import Result
 from protocol_sim.results.tables import to_csv
-from protocol_sim.results.whole_files import write_whole
 from protocol_sim.scenario.writing import to_toml
 from protocol_sim.views.canvas import NARROW_INCHES, render
 from protocol_sim.views.headline_plots import drawn_metrics, needs_distribution, timed_metrics

@@ -13,8 +13,8 @@ import networkx as nx
 import pandas as pd
 import pyarrow as pa
 
+from protocol_sim.results.exports import drafted
 from protocol_sim.results.tables import to_csv
-from protocol_sim.results.whole_files import drafted
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.study.tracing import Trace
 from protocol_sim.views.canvas import FORMATS, render

@@ -46,7 +46,7 @@ def how_to_cite(result: Contents) -> str:
 def citation(result: Contents) -> str:
     """The command with all that it needs, and what to name in a paper."""
     lines = [
-        "To reproduce this result, run this command in the result's folder:",
+        "To reproduce this result, run this command in the folder that --out saves it to:",
         f"    {command(result)}",
     ]
     if names := own_code(result):
