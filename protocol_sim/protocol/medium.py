@@ -58,10 +58,11 @@ class Transmission(Generic[R]):
 
     def receptions(self) -> list[tuple[R, float]]:
         """Who gets it, and at what SINR."""
-        found = []
+        found, sender = [], self.sender.number
         for listener in self.listeners:
-            sinr = self.sinr_at(listener) if self.overlaps else self.snr_at(listener)
-            if sinr is not None:
+            if not self.overlaps:
+                found.append((listener, self.links.snr(sender, listener.number, self.power)))
+            elif (sinr := self.sinr_at(listener)) is not None:
                 found.append((listener, sinr))
         return found
 

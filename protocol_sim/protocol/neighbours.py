@@ -2,7 +2,7 @@
 
 import math
 
-from protocol_sim.protocol.access.rule import Access, turn_of
+from protocol_sim.protocol.access.rule import Access, checked_turn, turn_of
 from protocol_sim.protocol.clock import Steps
 from protocol_sim.protocol.medium import Medium, Radio, Transmission
 from protocol_sim.protocol.station import Station
@@ -29,7 +29,7 @@ class Neighbour(Station):
         while True:
             due_ns += traffic.exponential(1e9 / settings.rate_hz)
             yield self.env.timeout(max(math.ceil(due_ns) - world.now_ns, 0))
-            if (yield from turn_of(access, settings.packet_ms)):
+            if checked_turn((yield from turn_of(access, settings.packet_ms))):
                 packet = Transmission[Radio](self, world.now_ns, air_ns, None, (), links)
                 if world.log:
                     world.log(world.now_ns, world.frame, None, "foreign", length_ns=air_ns)

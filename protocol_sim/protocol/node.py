@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import simpy
@@ -204,16 +205,13 @@ class Node(Member, ABC):
             slot.hold(until)
             self._expect_yield(activity)
         if slot and slot.frame.logs:
-            frame, since_ns = slot.frame, self.world.now_ns
-
-            def log(_: simpy.Event) -> None:
-                if (length_ns := self.world.now_ns - since_ns) and slot is self._slot_under_way():
-                    frame.log(
-                        self.number, "backoff", None, since_ns, length_ns=length_ns, note=activity
-                    )
-
-            until.callbacks.append(log)
+            until.callbacks.append(partial(self._log_pause, slot, self.world.now_ns, activity))
         return until
+
+    def _log_pause(self, slot: LiveSlot, since_ns: int, activity: str, _: simpy.Event) -> None:
+        if (length_ns := self.world.now_ns - since_ns) and slot is self._slot_under_way():
+            frame = slot.frame
+            frame.log(self.number, "backoff", None, since_ns, length_ns=length_ns, note=activity)
 
 
 class _Listening(simpy.Event):

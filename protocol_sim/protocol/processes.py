@@ -12,19 +12,18 @@ class Activity(simpy.Process):
     """A process whose faults come out of the simulation whole, for `fault_behind`."""
 
     def __init__(self, env: simpy.Environment, steps: Steps[Any]) -> None:
-        self.steps = _carrying_faults(steps)
-        super().__init__(env, self.steps)
+        super().__init__(env, steps)
+        self.steps = steps
+        self.callbacks.append(_carry_fault)
 
 
 class _CarrierError(Exception):
     """SimPy raises a copy of a process's exception, and not every exception can be copied."""
 
 
-def _carrying_faults(steps: Steps[Any]) -> Steps[Any]:
-    try:
-        return (yield from steps)
-    except Exception as error:
-        raise _CarrierError(error) from None
+def _carry_fault(process: simpy.Event) -> None:
+    if not process.ok and isinstance(process.value, Exception):
+        raise _CarrierError(process.value)
 
 
 def fault_behind(error: Exception, env: simpy.Environment) -> Exception:
@@ -34,8 +33,8 @@ def fault_behind(error: Exception, env: simpy.Environment) -> Exception:
         hint = "`yield from` it" if yielded[1].startswith("<generator") else "yield a SimPy event"
         try:
             process.steps.throw(TypeError(f"cannot wait for {yielded[1]}: {hint}"))
-        except _CarrierError as carrier:
-            error = carrier
+        except Exception as fault:
+            return fault
     while type(error.__cause__) is type(error):
         error = error.__cause__
     return error.args[0] if isinstance(error, _CarrierError) else error

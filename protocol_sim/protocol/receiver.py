@@ -42,10 +42,12 @@ class Receiver:
         """Use a copy. On a divided band it has another code, so it cannot add to the original."""
         frame = self._frame
         for signal, power, noise in layers:
+            if signal not in frame.downlink.needs[self.number]:
+                continue
             sinr = snr * power / (snr * noise + 1)
-            if frame.logs and signal in frame.downlink.needs[self.number]:
+            if frame.logs:
                 frame.log(self.number, "receive", signal, peer=sender, sinr=sinr)
-            if signal in self.held or signal not in frame.downlink.needs[self.number]:
+            if signal in self.held:
                 continue
             combines = not frame.downlink.orthogonal
             if combines:

@@ -61,31 +61,33 @@ class Station(Radio):
 class _Sensing:
     """One spell of sensing, which ends when the time is up or the medium turns busy."""
 
+    __slots__ = ("_began_ns", "_length_ns", "_sensed", "_station", "over")
+
     def __init__(self, station: Station, length_ns: int) -> None:
         env, self._station, self._sensed = station.env, station, Sensed()
         self._began_ns, self._length_ns = env.now, length_ns
         if not length_ns:
             self.over: simpy.Event = simpy.Timeout(env, 0, self._sensed)
-            self.over.callbacks.append(lambda _: self._look())
-            return
-        self._look()
-        if self._sensed.busy:
+            self.over.callbacks.append(lambda _: self._look(env.now))
+        elif self._look(self._began_ns):
             self.over = simpy.Timeout(env, 0, self._sensed)
         else:
             self.over = simpy.Event(env)
             station.medium.sensing[self._turns_busy] = station
             simpy.Timeout(env, length_ns).callbacks.append(self._time_up)
 
-    def _look(self) -> None:
+    def _look(self, now_ns: float) -> bool:
+        """Note what is on the air. Returns whether the medium is busy."""
         station, sensed = self._station, self._sensed
-        busy_ns = station.medium.busy_ns(station, int(station.env.now))
+        busy_ns = station.medium.busy_ns(station, int(now_ns))
         if busy_ns is not None:
             sensed.busy, sensed.busy_ms = True, busy_ns / 1e6
+        return sensed.busy
 
     def _turns_busy(self) -> None:
-        idle_ns = self._station.env.now - self._began_ns
-        if idle_ns < self._length_ns:
-            self._look()
+        now_ns = self._station.env.now
+        if (idle_ns := now_ns - self._began_ns) < self._length_ns:
+            self._look(now_ns)
             self._end(idle_ns)
 
     def _time_up(self, _: simpy.Event) -> None:

@@ -22,11 +22,13 @@ class Ours(Transmission[Member]):
         sender = self.sender
         sender.frame.log(sender.number, event, signal, self.start_ns, length_ns=self.air_ns, **more)
 
-    def chart(self, listener: Member, heard: bool) -> None:
+    def chart(self, listeners: Sequence[Member], heard: Sequence[Member]) -> None:
         """Note it for the graph of who hears whom."""
-        medium = listener.medium
-        sensed = medium.senses(listener, self) if medium.sense or self.links.blocked else True
-        self.sender.frame.hearing += self.sender.number, listener.number, sensed, heard
+        sender, medium = self.sender, self.sender.medium
+        rows, all_sense = sender.frame.hearing, not (medium.sense or self.links.blocked)
+        for each in listeners:
+            sensed = all_sense or medium.senses(each, self)
+            rows += sender.number, each.number, sensed, each in heard
 
 
 class Tone(Ours):
@@ -49,19 +51,17 @@ class Signalling(Ours):
 
     __slots__ = ()
 
-    def hearers(self, charted: bool) -> Sequence[Member]:
+    def hearers(self) -> Sequence[Member]:
         """The listeners who get it."""
         frame = self.sender.frame
         in_danger = self.overlaps or self.links.blocked or not frame.rules.lossless
-        if not (in_danger or charted or frame.logs):
+        if not (in_danger or frame.logs):
             return self.listeners
         heard = []
         for listener in self.listeners:
             cause = self._cause_of_miss(listener) if in_danger else ""
             if not cause:
                 heard.append(listener)
-            if charted:
-                self.chart(listener, not cause)
             if frame.logs:
                 event = "miss" if cause else "hear"
                 frame.log(listener.number, event, peer=self.sender.number, note=cause)
@@ -95,7 +95,9 @@ class Report(Signalling):
         self.charge(frame.rules.report_bits)
         if frame.logs:
             self.log("report", sinr=sender.direct_snr, note=f"{value:g}")
-        heard = self.hearers(not frame.schedule.reserved or sender.medium.sense is not None)
+        heard = self.hearers()
+        if not frame.schedule.reserved or sender.medium.sense is not None:
+            self.chart(self.listeners, heard)
         sender.reports.setdefault(number, value)  # even if it refused an earlier slot
         for listener in heard:
             listener.reports[number] = value
@@ -126,7 +128,9 @@ class Datagram(Signalling):
         self.charge(self.bits)
         if frame.logs:
             self.log("message", peer=self.to, note=str(self.payload)[:40])
-        for listener in self.hearers(charted=True):
+        heard = self.hearers()
+        self.chart(self.listeners, heard)
+        for listener in heard:
             sinr = self.sinr_at(listener) or 0.0
             listener.post(Message(self.payload, sender.number, sinr, frame.number))
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from types import GeneratorType
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -39,9 +39,18 @@ class Access(ABC):
 
 
 def turn_of(access: Access, slot_ms: float) -> Steps[bool]:
-    """Follow a rule to its answer. One that never waits need not be a generator."""
-    steps = access.wait_for_turn(slot_ms)
-    answer: object = (yield from steps) if isinstance(steps, GeneratorType) else steps
+    """A rule's way to its answer. One that never waits need not be a generator."""
+    steps: Any = access.wait_for_turn(slot_ms)
+    return steps if isinstance(steps, GeneratorType) else _at_once(steps)
+
+
+def checked_turn(answer: object) -> bool:
+    """What a rule has returned."""
     if not isinstance(answer, (bool, np.bool_)):
         raise TypeError(f"wait_for_turn must return True or False, not {answer!r}")
     return bool(answer)
+
+
+def _at_once(answer: bool) -> Steps[bool]:
+    yield from ()
+    return answer

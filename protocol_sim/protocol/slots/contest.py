@@ -47,9 +47,9 @@ class Contest(LiveSlot):
         claim.charge(bits=1)
         claim.log("claim", self.slot.signal)
         if user.medium.sense is not None:
-            for other in frame.nodes.others(frame.schedule.users, user.number):
-                if other.active:
-                    claim.chart(other, user.medium.senses(other, claim))
+            others = frame.nodes.others(frame.schedule.users, user.number)
+            present = [other for other in others if other.active]
+            claim.chart(present, [other for other in present if user.medium.senses(other, claim)])
         return True
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import simpy
 
 from protocol_sim.frame.plan import Slot
-from protocol_sim.protocol.access.rule import turn_of
+from protocol_sim.protocol.access.rule import checked_turn, turn_of
 from protocol_sim.protocol.clock import Steps
 from protocol_sim.protocol.frame import Frame, LiveSlot
 from protocol_sim.protocol.member import Member
@@ -42,7 +42,7 @@ class SharedSlot(LiveSlot):
         self, node: Member, make: Callable[[int], Ours], length_ns: int, slot_ns: int
     ) -> Steps[None]:
         try:
-            has_turn = yield from turn_of(node.access, slot_ns / 1e6)
+            has_turn = checked_turn((yield from turn_of(node.access, slot_ns / 1e6)))
         except simpy.Interrupt:
             return
         del self._contenders[node]
