@@ -69,20 +69,20 @@ class _Sensing:
         if not length_ns:
             self.over: simpy.Event = simpy.Timeout(env, 0, self._sensed)
             self.over.callbacks.append(lambda _: self._look(env.now))
-        elif self._look(self._began_ns):
+            return
+        self._look(self._began_ns)
+        if self._sensed.busy:
             self.over = simpy.Timeout(env, 0, self._sensed)
         else:
             self.over = simpy.Event(env)
             station.medium.sensing[self._turns_busy] = station
             simpy.Timeout(env, length_ns).callbacks.append(self._time_up)
 
-    def _look(self, now_ns: float) -> bool:
-        """Note what is on the air. Returns whether the medium is busy."""
+    def _look(self, now_ns: float) -> None:
         station, sensed = self._station, self._sensed
         busy_ns = station.medium.busy_ns(station, int(now_ns))
         if busy_ns is not None:
             sensed.busy, sensed.busy_ms = True, busy_ns / 1e6
-        return sensed.busy
 
     def _turns_busy(self) -> None:
         now_ns = self._station.env.now

@@ -228,7 +228,7 @@ def test_chase_combining_refuses_another_code():
         Outcome(FEW | {"traffic.retries": 1, "traffic.chase": True}, **code)
 
 
-def test_an_access_rule_need_not_wait():
+def test_an_access_rule_may_answer_as_numpy_does_but_must_yield():
     class AtOnce(ps.Access):
         name = "at-once"
 
@@ -237,10 +237,14 @@ def test_an_access_rule_need_not_wait():
             return slot_ms
 
         def wait_for_turn(self, slot_ms):
+            yield self.station.wait(0)
             return np.int64(self.station.number) == 1
 
     run = Outcome(FEW | {"exchange.access": "at-once"}, "bi", [AtOnce])
     assert run.value("report_loss", "all") == 0.5
+    AtOnce.wait_for_turn = lambda self, slot_ms: True
+    with pytest.raises(ps.UserCodeError, match="wait_for_turn has no `yield`"):
+        Outcome(FEW | {"exchange.access": "at-once"}, "bi", [AtOnce])
 
 
 def test_efficiency_and_air_time_follow_a_phase_that_changes_in_every_frame():

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from types import GeneratorType
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -39,9 +39,14 @@ class Access(ABC):
 
 
 def turn_of(access: Access, slot_ms: float) -> Steps[bool]:
-    """A rule's way to its answer. One that never waits need not be a generator."""
-    steps: Any = access.wait_for_turn(slot_ms)
-    return steps if isinstance(steps, GeneratorType) else _at_once(steps)
+    """A rule's way to its answer."""
+    steps = access.wait_for_turn(slot_ms)
+    if not isinstance(steps, GeneratorType):
+        raise TypeError(
+            f"{type(access).__name__}.wait_for_turn has no `yield`; to send at once, "
+            "`yield self.station.wait(0)` and then return True"
+        )
+    return steps
 
 
 def checked_turn(answer: object) -> bool:
@@ -49,8 +54,3 @@ def checked_turn(answer: object) -> bool:
     if not isinstance(answer, (bool, np.bool_)):
         raise TypeError(f"wait_for_turn must return True or False, not {answer!r}")
     return bool(answer)
-
-
-def _at_once(answer: bool) -> Steps[bool]:
-    yield from ()
-    return answer
