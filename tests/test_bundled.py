@@ -67,7 +67,7 @@ def test_stadium_on_demand_help_is_cheap_until_the_crowd_grows():
 
 
 def test_iot_cooperation_wins_only_if_the_deadline_leaves_time():
-    result = run("iot-deadlines", {"frames": 2500, "sweep.traffic.deadline_ms": [2, 8]})
+    result = run("iot-deadlines", {"sweep.traffic.deadline_ms": [2, 8]})
     low, high = (
         table(result, "packet_loss", "all", "traffic.deadline_ms", column)
         for column in ("ci_low", "ci_high")

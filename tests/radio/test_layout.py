@@ -62,7 +62,6 @@ def summary_of(changes):
         ({"users.ring": {"count": 2, "drops": 50}}, 800),
         ({"replications": 50}, 800),
         ({"replications": 100}, 1600),
-        ({"replications": 10, "duration_ms": 60}, 320),
         ({"frames": 5000, "feedback.period": 3}, 4992),
     ],
 )
@@ -72,6 +71,15 @@ def test_timelines_hold_whole_report_periods(changes, frames):
     assert rows["value"]["overhead", "all"] == pytest.approx(0.1 / (16 * 1.25 + 0.1))
     assert result.tables["runs"]["frames_used"].tolist() == [frames]
     assert any("whole report period" in text for text in result.warnings) == (frames == 1600)
+
+
+@pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
+def test_a_duration_goes_before_whole_report_periods():
+    """60 ms hold 47 frames of 1.25 ms, and the exchanges of frames 0, 16 and 32."""
+    keys = {"schemes": ["bi"], "exchange.period": 16, "replications": 10, "duration_ms": 60}
+    result, rows = summary_of(keys)
+    assert result.tables["runs"]["frames_used"].tolist() == [470]
+    assert rows["value"]["overhead", "all"] == pytest.approx(0.3 / (47 * 1.25 + 0.3))
 
 
 @pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")

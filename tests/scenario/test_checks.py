@@ -71,7 +71,7 @@ FAULTS = [
     ({"feedback.range_db": [5, 5]}, "low below high"),
     ({"schemes": []}, "at least one scheme"),
     ({"schemes": ["bi", "BI"]}, "names a scheme twice"),
-    ({"channel.doppler_hz": 5}, 'only with channel.model = "jakes" or "double-ring", but the'),
+    ({"channel.doppler_hz": 5}, 'only with channel.model = "jakes", but the model is "block"'),
     ({"channel.model": "jakes"}, "needs either channel.doppler_hz"),
     ({"channel.model": "jakes", "channel.speed_mps": 3}, "but has speed_mps"),
     ({**JAKES, "channel.carrier_hz": 2e9}, "but has doppler_hz and carrier_hz"),

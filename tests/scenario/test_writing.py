@@ -8,7 +8,7 @@ from scenarios_for_tests import scenario
 
 from protocol_sim.scenario.events import apply_set
 from protocol_sim.scenario.model.durations import durations
-from protocol_sim.scenario.model.settings import given_split, queue_warmup, sidelink_snr_db
+from protocol_sim.scenario.model.settings import given_split, queue_warmup, seats, sidelink_snr_db
 from protocol_sim.scenario.reading import bundled, load
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import points
@@ -31,7 +31,7 @@ def behaviour(grid):
         state = point.scenario
         for event in [None, *state.events]:
             state = apply_set(state, event.set) if event and event.set else state
-            even = None if state.power.objective else (1 / state.users.count,) * state.users.count
+            even = None if state.power.objective else (1 / seats(state),) * seats(state)
             yield point.values, state.model_dump(exclude=DERIVED), durations(state)
             yield given_split(state), state.oma.power or even, state.oma.share or even
             yield sidelink_snr_db(state), queue_warmup(state)

@@ -13,10 +13,9 @@ JAKES = {"channel.model": "jakes", "channel.doppler_hz": 100}
 @pytest.mark.parametrize(
     ("changes", "feature"),
     [
-        ({"events": [{"at_ms": 1, "leave": 1}]}, "timed events"),
-        ({"traffic.retries": 2}, "queues and retries"),
-        ({"window_ms": 10}, "time windows"),
-        (JAKES | {"exchange.method": "on-demand"}, "on-demand exchange on a time-varying channel"),
+        ({"exchange.access": "aloha"}, "aloha"),
+        ({"sidelink.capture_db": 3}, "capture"),
+        ({"relay.dedicated": [2]}, "dedicated"),
     ],
 )
 def test_a_feature_that_needs_the_event_engine_is_named(changes, feature):
@@ -28,7 +27,20 @@ def test_a_feature_that_needs_the_event_engine_is_named(changes, feature):
 
 
 def test_auto_decides_for_each_scheme():
-    assert plan_job(scenario(JAKES | {"exchange.method": "on-demand"}), "uni").engine == "batch"
+    assert plan_job(scenario({"exchange.access": "aloha"}), "uni").engine == "batch"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"events": [{"at_ms": 1, "leave": 1}]},
+        {"traffic.retries": 2},
+        {"window_ms": 10},
+        JAKES | {"exchange.method": "on-demand"},
+    ],
+)
+def test_auto_takes_the_batch_engine_for_queues_events_and_windows(changes):
+    assert plan_job(scenario(changes), "bi").engine == "batch"
 
 
 def test_a_misspelt_name_gets_a_suggestion():

@@ -12,13 +12,15 @@ from threadpoolctl import threadpool_limits
 from protocol_sim import ScenarioError, run
 from protocol_sim.radio.geometry import mean_snr, place
 from protocol_sim.radio.sinr import interference
-from protocol_sim.scenario.model.settings import SCHEMES
 from protocol_sim.theory import power
 from protocol_sim.theory.exact import exact_values
-from protocol_sim.theory.links import RANKED, Links
+from protocol_sim.theory.links import Links
 from protocol_sim.theory.power import allocate
 from protocol_sim.theory.rates import RayleighRate, has_formula, oma_rates
 from protocol_sim.theory.sampled import RankedRates, SampledRate, fading_gains
+
+RANKED = ("csit-noma", "csit-coop")
+SCHEMES = ("bi", "uni", "noma", "oma", *RANKED)  # those that an objective applies to
 
 THREE = {"users.positions_m": [[48, 0], [30, 20], [10, -15]]}
 FAIR = {"power.objective": "max-min"}
