@@ -58,6 +58,7 @@ class Moments:
             xx, yy = x * x, y * y
             factors += [(xx, x), (xx, y), (yy, x), (yy, y)]
         products = (np.einsum("ij,ij->i", a, b) for a, b in factors)
-        sums = np.array([*units.sum(axis=2), *products, np.logical_or(x, y).sum(axis=1)])
+        with_data = (units != 0).any(axis=0).sum(axis=1, dtype=np.int32)
+        sums = np.array([*units.sum(axis=2), *products, with_data])
         sums[:, : self.sums.shape[1]] += self.sums
         return sums
