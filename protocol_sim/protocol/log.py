@@ -49,8 +49,13 @@ class Log:
         note: str = "",
     ) -> None:
         if frame >= 0:
-            decibels = math.nan if sinr is None else float(to_db(sinr))
+            decibels = math.nan if sinr is None else _decibels(sinr)
             times = (time_ns - self.origin_ns) / 1e6, length_ns / 1e6
             entry = LogEntry(*times, frame, node, event, signal, peer, decibels, note)
             for listener in self.listeners:
                 listener(entry)
+
+
+def _decibels(ratio: float) -> float:
+    """`to_db`, which for one ordinary number would cost more than the rest of its entry."""
+    return 10 * math.log10(ratio) if 0 < ratio < 1e50 else float(to_db(ratio))
