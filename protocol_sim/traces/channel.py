@@ -72,7 +72,9 @@ def _joined(links: list[tuple[str, Samples]]) -> Trace:
 
     Files that overlap in time share their clock. Otherwise each counts from its first stamp.
     """
-    spacings = [int(np.median(np.diff(samples.times_ns))) for _, samples in links]
+    clocks = {id(samples.times_ns): samples.times_ns for _, samples in links}  # often shared
+    usual = {key: int(np.median(np.diff(times_ns))) for key, times_ns in clocks.items()}
+    spacings = [usual[id(samples.times_ns)] for _, samples in links]
     starts: dict[str, int] = {}
     ends: dict[str, int] = {}
     for (file, samples), spacing in zip(links, spacings, strict=True):

@@ -105,6 +105,25 @@ def _counted(filled: Bools, lines: Ints, *, lone_column: bool) -> Bools:
     return used
 
 
+def _below(text: str, lines: int) -> str:
+    """The text after its first lines, between two line breaks. A large file is slow to copy."""
+    start = -1
+    for _ in range(lines):
+        if (start := text.find("\n", start + 1)) < 0:
+            return "\n\n"
+    body = text[start:] if lines else "\n" + text
+    return body if len(body) > 1 and body.endswith("\n") else body + "\n"
+
+
+def _line_breaks(data: bytes) -> Ints:
+    """Found piece by piece, so that the flags stay in the cache."""
+    codes, size = np.frombuffer(data, np.uint8), 2**18
+    starts = range(0, len(codes), size)
+    return np.concatenate(
+        [at + np.flatnonzero(codes[at : at + size] == ord("\n")) for at in starts]
+    )
+
+
 class _Rows:
     """The lines below the header, with comments made empty."""
 
@@ -114,7 +133,7 @@ class _Rows:
         self._header, self._places, self._numeric_first = header, places, numeric_first
         named = (place for place, name in enumerate(header.names) if name.strip())
         self._least = 1 + max([*places, *named])
-        body = "".join(["\n", *text.split("\n", header.skip)[header.skip :], "\n"])
+        body = _below(text, header.skip)
         if marks := [at for at in map(body.find, "#%") if at > 0]:
             start = body.rindex("\n", 0, min(marks))
             body = body[:start] + _MAYBE_COMMENT.sub(self._uncommented, body[start:])
@@ -123,7 +142,7 @@ class _Rows:
                 body = body.replace("  ", " ")
             body = body.replace("\n ", "\n").replace(" \n", "\n")
         self._data = body.encode()
-        breaks = np.flatnonzero(np.frombuffer(self._data, np.uint8) == ord("\n"))
+        breaks = _line_breaks(self._data)
         lengths = np.diff(breaks) - 1
         check_line(header.skip + 1 + int(lengths.argmax()), lengths.max())
         filled = np.flatnonzero(lengths)

@@ -80,8 +80,11 @@ class _Log:
         if found not in self._clocks:
             self._clocks[found] = self._clock(found)
         rows, times_ns, last = self._clocks[found]
-        parts = self._without_missing([self._values[column][rows] for column in _parts(source)])
-        power = _held(self._power(parts, rows, source), name)[last]
+        chosen = slice(None) if found is None else rows  # a long column is slow to copy
+        parts = self._without_missing([self._values[column][chosen] for column in _parts(source)])
+        power = _held(self._power(parts, rows, source), name)
+        if len(times_ns) < len(power):
+            power = power[last]
         doubts = (*self._doubts, *self._strays(parts, name))
         return Samples(name, self._origin_ns, times_ns, power, doubts)
 
@@ -134,8 +137,10 @@ class _Log:
             raise ScenarioError(f'column {source!r} is complex, so the unit must be "complex"')
         else:
             power = parts[0].real.astype(np.float64)
-            if unit != "power":
-                power = power * np.abs(power) if unit == "amplitude" else 10 ** (power / 10)
+            if unit == "amplitude":
+                power *= np.abs(power)
+            elif unit != "power":
+                np.power(10, np.divide(power, 10, out=power), out=power)
         if (row := first((power < 0) | (power > _MAX_POWER))) is not None:
             what = "amplitude" if unit == "amplitude" else "power"
             cause = "negative" if power[row] < 0 else "above 300 dB"
