@@ -197,7 +197,7 @@ class _Rows:
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(self._data),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+                pyarrow.csv.ReadOptions(column_names=names),
                 pyarrow.csv.ParseOptions(delimiter=delimiter),
                 pyarrow.csv.ConvertOptions(
                     column_types={
