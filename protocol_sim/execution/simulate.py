@@ -18,7 +18,9 @@ from protocol_sim.metrics.records import records as frame_records
 from protocol_sim.metrics.tally import Tally
 from protocol_sim.protocol.engine import run_events
 from protocol_sim.protocol.log import LogEntry
+from protocol_sim.protocol.plugins import BUILT_IN
 from protocol_sim.scenario.model.sections.power import Power
+from protocol_sim.scenario.model.settings import SCHEMES
 from protocol_sim.theory.ceilings import count_uncarried
 
 State = dict[str, Array]
@@ -89,13 +91,14 @@ class _Engine:
 
     def __init__(self, job: Job) -> None:
         scenario, orthogonal = job.scenario, job.protocol.scheme.orthogonal
-        if job.scheme == "csit-power" and scenario.power.objective:  # it sets its own in each frame
+        name = job.scheme
+        if name in SCHEMES and job.protocol.scheme not in BUILT_IN:
+            name += " (your own)"  # so that it gets none of the built-in one's powers
+        if name == "csit-power" and scenario.power.objective:  # it sets its own in each frame
             scenario = scenario.model_copy(update={"power": Power()})
         bias = drop_bias(scenario, job.scheme)
         self._job, self._scenario = job, scenario
-        self._drops = drops_for(
-            scenario, job.scheme, orthogonal, job.layout, job.protocol.grouping, bias
-        )
+        self._drops = drops_for(scenario, name, orthogonal, job.layout, job.protocol.grouping, bias)
         self._actions: list[tuple[int, str]] = []
 
     def run(

@@ -60,6 +60,8 @@ BUILT_IN: tuple[Any, ...] = (
     *RECEIVERS.values(),
     *RULES.values(),
 )
+# A program for release 1.0.0 may have a scheme of its own under one of these names.
+_MAY_BE_REPLACED = (CsitPower, Rescue, RescueOma)
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Plugins:
     def __post_init__(self) -> None:
         if self.script is not None and not callable(self.script):
             raise ScenarioError(f"script must be a function of the simulation, got {self.script!r}")
-        taken = {(_kind(cls), cls.name): cls for cls in BUILT_IN}
+        taken = {(_kind(cls), cls.name): cls for cls in BUILT_IN if cls not in _MAY_BE_REPLACED}
         for cls in self.classes:
             if isinstance(cls, type) and issubclass(cls, Controller):
                 raise ScenarioError(

@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import protocol_sim as ps
+
 HERE = Path(__file__).parent
 PROGRAM = runpy.run_path(str(HERE / "program_1_0_0.py"))
 RELEASED = pd.read_csv(HERE / "summary-1.0.0.csv", dtype={"user": str})
@@ -18,3 +20,15 @@ def test_seeded_numbers_repeat(case):
     now = PROGRAM["summary"](case).set_index(key)["value"]
     assert len(then) > 10
     assert now[then.index].to_dict() == pytest.approx(then.to_dict(), rel=1e-9, nan_ok=True)
+
+
+@pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
+@pytest.mark.parametrize("name", ["rescue", "rescue-oma", "csit-power"])
+def test_a_scheme_of_the_users_keeps_a_name_that_is_now_built_in(name):
+    own = type("Own", (ps.Scheme,), {"name": name})  # which does as noma does
+    cell = PROGRAM["CELL"].replace({"schemes": [name, "noma"]})
+    rows = ps.run(cell, jobs=1, plugins=[own]).summary.set_index(["scheme", "user", "metric"])
+    assert rows.loc[name, "theory"].isna().all()
+    assert rows.loc[name, "value"].to_dict() == pytest.approx(
+        rows.loc["noma", "value"].to_dict(), nan_ok=True
+    )
