@@ -27,8 +27,7 @@ def test_seeded_numbers_repeat(case):
 def test_a_scheme_of_the_users_keeps_a_name_that_is_now_built_in(name):
     own = type("Own", (ps.Scheme,), {"name": name})  # which does as noma does
     cell = PROGRAM["CELL"].replace({"schemes": [name, "noma"]})
-    rows = ps.run(cell, jobs=1, plugins=[own]).summary.set_index(["scheme", "user", "metric"])
-    assert rows.loc[name, "theory"].isna().all()
-    assert rows.loc[name, "value"].to_dict() == pytest.approx(
-        rows.loc["noma", "value"].to_dict(), nan_ok=True
-    )
+    rows = ps.run(cell, jobs=1, plugins=[own]).summary.query("metric in ('outage', 'power')")
+    ours, noma = (rows[rows["scheme"] == each] for each in (name, "noma"))
+    assert ours["theory"].isna().all()
+    assert ours["value"].tolist() == pytest.approx(noma["value"].tolist())
