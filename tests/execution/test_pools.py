@@ -31,16 +31,16 @@ LONG = {"schemes": ["bi"], "frames": 16 * CHUNK_FRAMES + 5, "sweep": {"cell.snr_
 
 # No `__main__` guard, on purpose.
 DRIVER = """
-import multiprocessing, sys, time
+import multiprocessing, signal, sys
 from protocol_sim.execution import progress as course
 from protocol_sim.execution import dispatch, local
 from protocol_sim.study import run
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell has it ignored
 multiprocessing.set_start_method("spawn")
 course._SAVE_SECONDS, dispatch._TASK_CHUNKS, local._SECONDS_PER_WORKER = 0, 2, 1e-9
 def report(done, total):
     print(done / total, flush=True)
-    time.sleep(0.04)  # so that the run is still going when a busy machine signals it
 try:
     run.run("study.toml", out="out", jobs=2, records=len(sys.argv) > 1, progress=report)
 except KeyboardInterrupt:
