@@ -1,4 +1,4 @@
-"""One scheme at one sweep point: choosing its engine, and simulating a chunk of it."""
+"""One scheme at one sweep point: its engine, its code and how its frames divide."""
 
 from dataclasses import dataclass, replace
 

@@ -41,7 +41,7 @@ class _IncompleteScenarioError(IncompleteRunError, ScenarioError):
 class Assembler:
     """Keeps each job's tables, warnings or error, and lets go of its tally."""
 
-    def __init__(self, points: Sequence[Mapping[str, Any]], entries: Sequence[Entry] = ()) -> None:
+    def __init__(self, points: Sequence[Mapping[str, Any]]) -> None:
         self._spans: dict[int, list[tuple[Entry, Span]]] = defaultdict(list)  # by point
         self.frames: dict[int, int] = {}
         self.failures: list[tuple[Entry, BaseException]] = []
@@ -113,7 +113,7 @@ class Assembler:
         found = rows_of(job, tally)
         exact = known_values(job) if progress.theory is None else progress.theory
         summary = found.tables["summary"]
-        rows = list(zip(summary["user"], summary["metric"], strict=True))
+        rows = zip(summary["user"], summary["metric"], strict=True)
         tables: dict[str, Any] = {
             **found.tables,
             "summary": {**summary, "theory": [float(exact.get(row, math.nan)) for row in rows]},

@@ -27,8 +27,6 @@ from protocol_sim.theory.rates import RayleighRate, SignalRate, has_formula
 from protocol_sim.theory.sampled import SampledRate, fading_gains
 from protocol_sim.theory.scope import KNOWN_FADING
 
-_SAME_FOR_ALL = ("rician_k", "nakagami_m")  # in the sample that stands for the fading
-
 
 @dataclass(frozen=True)
 class Allocation:
@@ -72,9 +70,10 @@ def _check(links: Links) -> None:
             "give power.split instead"
         )
     for table, fading in (("channel", links.direct_fading), ("sidelink", links.side_fading)):
-        unmodelled = [key for key in _SAME_FOR_ALL if isinstance(getattr(fading, key, 0), tuple)]
-        if fading and (unmodelled or fading.impairment):
-            what = f"{unmodelled[0]} link by link" if unmodelled else "impairment"
+        if fading and (fading.per_link or fading.impairment):
+            what = (
+                f"{next(iter(fading.per_link))} link by link" if fading.per_link else "impairment"
+            )
             raise ScenarioError(
                 f"power.objective is not modelled with {table}.{what}; give power.split instead"
             )

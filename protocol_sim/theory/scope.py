@@ -41,9 +41,8 @@ def other_model(scenario: Scenario, scheme: str) -> str | None:
     if scheme == "bi" and scenario.exchange.access != "scheduled":
         return f'exchange.access = "{scenario.exchange.access}"'
     for table, fading in families.items():
-        for key in "rician_k", "nakagami_m":
-            if fading and not fading.rayleigh and isinstance(getattr(fading, key), tuple):
-                return f"{table}.{key} link by link"
+        if fading and fading.per_link and not fading.rayleigh:
+            return f"{table}.{next(iter(fading.per_link))} link by link"
     return None
 
 

@@ -8,7 +8,8 @@ from scenarios_for_tests import scenario
 
 from protocol_sim.scenario.events import apply_set
 from protocol_sim.scenario.model.durations import durations
-from protocol_sim.scenario.model.settings import given_split, queue_warmup, seats, sidelink_snr_db
+from protocol_sim.scenario.model.propagation import transmit_snr_db
+from protocol_sim.scenario.model.settings import given_split, queue_warmup, seats
 from protocol_sim.scenario.reading import bundled, load
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.sweep import points
@@ -34,7 +35,7 @@ def behaviour(grid):
             even = None if state.power.objective else (1 / seats(state),) * seats(state)
             yield point.values, state.model_dump(exclude=DERIVED), durations(state)
             yield given_split(state), state.oma.power or even, state.oma.share or even
-            yield sidelink_snr_db(state), queue_warmup(state)
+            yield transmit_snr_db(state, "sidelink"), queue_warmup(state)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +89,8 @@ def test_derived_defaults_are_spelt_out():
 
 
 def test_the_sidelinks_still_follow_a_scripts_change_to_the_cell():
-    assert sidelink_snr_db(apply_set(resolved(scenario(), scripted=True), {"cell.snr_db": 3})) == 3
+    changed = apply_set(resolved(scenario(), scripted=True), {"cell.snr_db": 3})
+    assert transmit_snr_db(changed, "sidelink") == 3
 
 
 @given(st.text(), st.floats(allow_nan=False))

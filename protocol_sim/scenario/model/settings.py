@@ -130,12 +130,6 @@ def warmup_frames(scenario: Settings) -> int:
     return queue_warmup(scenario) if has_queues(scenario) else 0
 
 
-def sidelink_snr_db(scenario: Settings) -> float:
-    """The sidelinks' mean SNR at the reference distance."""
-    given = scenario.sidelink.snr_db
-    return scenario.cell.reference_snr_db if given is None else given
-
-
 def perfect_sidelinks(scenario: Settings) -> bool:
     """Whether the paper's "users are close" limit applies."""
     return scenario.sidelink.snr_db == math.inf
