@@ -30,6 +30,16 @@ def both(first: Mask, second: Mask) -> Any:
     return first if second is True or first is False else first & second
 
 
+def anywhere(mask: Mask) -> bool:
+    """`np.any`, at a fraction of its cost on a short array."""
+    return mask if isinstance(mask, bool) else bool(np.count_nonzero(mask))
+
+
+def everywhere(mask: Mask) -> bool:
+    """The same for `np.all`."""
+    return mask if isinstance(mask, bool) else np.count_nonzero(mask) == mask.size
+
+
 def is_zero(value: Number) -> bool:
     """Whether this is one zero for all frames."""
     return not isinstance(value, np.ndarray) and value == 0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Bools, Floats, Ints
+from protocol_sim.arrays import Array, Bools, Floats, Ints, anywhere
 from protocol_sim.batch.links.event_schedule import EventSchedule
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.record import LOSS_CAUSES
@@ -39,36 +39,35 @@ class Ledger(NamedTuple):
 
 
 class Queues:
-    """Queue `t * users + u` is that of user u + 1 in timeline t. Methods take lists of those."""
+    """Queue `t * users + u` is that of user u + 1 in timeline t. Methods take arrays of those.
+
+    Queue `nobody` stays empty, and stands in wherever there is nothing to do.
+    """
 
     def __init__(
         self, scenario: Scenario, timelines: Sequence[Timeline], schedule: EventSchedule, logs: bool
     ) -> None:
-        self.users, self._schedule, self._model = (
-            scenario.users.count,
-            schedule,
-            scenario.traffic.model,
-        )
-        count, users = len(timelines) * self.users, range(1, self.users + 1)
+        self.users, self._model = scenario.users.count, scenario.traffic.model
+        self.nobody, self._schedule = len(timelines) * self.users, schedule
+        count, users = self.nobody + 1, range(1, self.users + 1)
         addresses = [(timeline.number, user) for timeline in timelines for user in users]
         if self._model != "saturated":
             self._rngs = [stream(scenario.seed, Purpose.ARRIVALS, *each) for each in addresses]
         self._draws, self._used = np.empty((count, _AHEAD)), np.full(count, _AHEAD)
-        self._ring = np.zeros((count, 8), PACKET)
-        self._head, self.waiting, self._flying, self._stranded = np.zeros((4, count), np.int64)
-        self.now_ns, self._area, self._arrived, self._numbered = np.zeros((4, count), np.int64)
-        self._lost = np.zeros((len(LOSS_CAUSES), count), np.int64)
         self._gap_ns, self._next_ns = np.full((2, count), np.inf)
-        self._buffer, self._retries, self._deadline_ns, self._patience_ns = np.zeros(
-            (4, count), int
-        )
+        self._ring = np.zeros((8, count), PACKET)
+        self._head, self.waiting, self._stranded, self.now_ns = np.zeros((4, count), np.int64)
+        self._length, self._arrived = np.zeros((2, count), np.int64)  # those in flight included
+        self._area = np.zeros(count, np.int64)  # the times of leaving, less those of entering
+        self._lost = np.zeros((len(LOSS_CAUSES), count), np.int32)
+        limits = np.zeros((4, count), np.int64)
+        self._buffer, self._retries, self._deadline_ns, self._patience_ns = limits
         self._epochs, self._expires = np.zeros(len(timelines), np.int64), False
         self.log: list[Array] | None = [] if logs else None  # rows: the queue, the entry, `Entry`
-        self._entries = np.zeros(count, np.int64)  # how often each ledger has been taken
-        self._taken = np.zeros((3, count), np.int64)  # by then: the length, the packets, the time
-        everything = np.arange(count)
-        self._configure(everything, 0, self.now_ns.copy(), arrived=True)
-        self._configure(everything, 0, self.now_ns.copy())
+        # How often each ledger has been taken; and by then the length, the arrivals and the time.
+        self._entries, self._held, self._counted, self._taken_ns = np.zeros((4, count), np.int64)
+        for arrived in (True, False):
+            self._configure(np.arange(self.nobody), 0, np.zeros(self.nobody, np.int64), arrived)
 
     def follow_events(self, which: Bools, now_ns: Ints, origin_ns: Ints) -> None:
         """Carry out the timed actions that are due by then in these timelines."""
@@ -89,57 +88,56 @@ class Queues:
 
     def advance(self, queues: Ints, now_ns: Ints) -> None:
         """Take in the arrivals up to then, and drop what can no longer meet its deadline."""
-        some, until_ns = queues, now_ns
-        while len(due := np.flatnonzero(self._next_ns[some] <= until_ns)):
-            some, until_ns = some[due], until_ns[due]
-            self._pass_time(some, np.ceil(self._next_ns[some]).astype(np.int64))
-            self._admit(some)
-            gap_ns = self._gap_ns[some]
-            self._next_ns[some] += (
-                gap_ns if self._model == "periodic" else gap_ns * self._draw(some)
-            )
+        some, until_ns, next_ns = queues, now_ns, self._next_ns[queues]
+        while len(due := (next_ns <= until_ns).nonzero()[0]):
+            some, until_ns, next_ns = some[due], until_ns[due], next_ns[due]
+            self._pass_time(some, arrival_ns := np.ceil(next_ns).astype(np.int64))
+            self._admit(some, arrival_ns)
+            next_ns += self._gap_ns[some] * (self._model == "periodic" or self._draw(some))
+            self._next_ns[some] = next_ns
         self._pass_time(queues, now_ns)
 
     def send(self, queues: Ints) -> tuple[Bools, Array]:
         """Which of these queues have a packet for a frame that starts now, and those packets."""
         if self._model == "saturated":
-            empty = (self.waiting[queues] == 0) & (self._flying[queues] < self._buffer[queues])
-            self._admit(queues[empty])
-        sending = queues[has := self.waiting[queues] > 0]
-        packets = self._pop(sending)
+            empty = (self.waiting[queues] == 0) & (self._length[queues] < self._buffer[queues])
+            self._admit(queues[empty], self.now_ns[queues[empty]])
+        packets = self._pop(queues[has := self.waiting[queues] > 0])
         packets["attempts"] += 1
-        self._flying[sending] += 1
         return has, packets
 
     def acknowledge(self, queues: Ints, packets: Array, sent_ns: Ints, decoded_ns: Ints) -> Bools:
         """Close these attempts; `decoded_ns` is 0 for a failure. Returns which were in time."""
-        stranded, decoded = self._stranded[queues] > 0, decoded_ns > 0
-        self._stranded[queues] -= stranded
-        self._flying[queues] -= 1
-        in_time = decoded & (decoded_ns - packets["arrival_ns"] <= self._deadline_ns[queues])
-        failure = np.where(packets["attempts"] > self._retries[queues], RETRIES, FAILED)
-        fate = np.where(in_time, DELIVERED, DEADLINE)
-        fate = np.where(decoded, fate, np.where(stranded, DEPARTURE, failure))
-        end_ns = np.where(decoded, decoded_ns, self.now_ns[queues])
-        self._note(queues, packets, fate, end_ns, sent_ns)
-        self._put_back(queues[again := fate == FAILED], packets[again])
-        return np.asarray(in_time)
+        decoded, now_ns = decoded_ns > 0, self.now_ns[queues]
+        in_time: Bools = decoded & (decoded_ns - packets["arrival_ns"] <= self._deadline_ns[queues])
+        fate = np.where(packets["attempts"] > self._retries[queues], RETRIES, FAILED)
+        if anywhere(stranded := self._stranded[queues] > 0):
+            self._stranded[queues] -= stranded
+            fate[stranded] = DEPARTURE
+        fate[decoded], fate[in_time] = DEADLINE, DELIVERED
+        self._note(queues, packets, fate, np.where(decoded, decoded_ns, now_ns), sent_ns)
+        self._resize(queues, (again := fate == FAILED) - 1, now_ns)
+        self._put_back(queues[again], packets.compress(again))
+        return in_time
 
     def abandon(self, queues: Ints, packets: Array) -> None:
         """These packets were sent in a frame that does not count, and so stay in their queues."""
         self._note(queues, packets, QUEUED, self.now_ns[queues])
 
     def take_ledger(self, queues: Ints) -> Ledger:
-        ledger = Ledger(self._arrived[queues], self._area[queues], self._lost[:, queues])
-        self._arrived[queues] = self._area[queues] = self._lost[:, queues] = 0
-        self._entries[queues] += 1
-        length = self.waiting[queues] + self._flying[queues]
-        self._taken[:, queues] = length, self._numbered[queues], self.now_ns[queues]
+        length, arrived, now_ns = self._length[queues], self._arrived[queues], self.now_ns[queues]
+        open_ns, lost = length * now_ns, self._lost.take(queues, axis=1)
+        ledger = Ledger(arrived - self._counted[queues], self._area[queues] + open_ns, lost)
+        self._area[queues], self._held[queues], self._counted[queues] = -open_ns, length, arrived
+        self._lost[:, queues[np.logical_or.reduce(lost)]] = 0
+        if self.log is not None:
+            self._entries[queues] += 1
+            self._taken_ns[queues] = now_ns
         return ledger
 
     def lengths(self, queues: Ints) -> Floats:
         """The packets in these queues when their ledgers were last taken."""
-        return np.asarray(self._taken[0, queues], float)
+        return self._held[queues].astype(float)
 
     def forget(self, queues: Ints) -> None:
         """Drop what the log has of these queues."""
@@ -158,8 +156,8 @@ class Queues:
         queue, entry, number = table[:3]
         counted, over = entry < self._entries[queue], np.isin(queue, ended)
         self.log = [table[:, ~(counted | over)]]
-        left = table[:, ~counted & over & (number <= self._taken[1, queue])]
-        left[3], left[4], left[6], left[7] = 0, QUEUED, 0, self._taken[2, left[0]]
+        left = table[:, ~counted & over & (number <= self._counted[queue])]
+        left[3], left[4], left[6], left[7] = 0, QUEUED, 0, self._taken_ns[left[0]]
         rows = np.concatenate([table[:, counted], left], axis=1)
         return np.vstack([rows[0] // self.users, rows[0] % self.users + 1, rows[2:]])
 
@@ -184,70 +182,75 @@ class Queues:
             self._next_ns[queues[changed]] = now_ns[changed] + waits * gap_ns[changed]
             self._gap_ns[queues] = gap_ns
         away, now_ns = queues[~present], now_ns[~present]
-        self._stranded[away] = self._flying[away]
+        self._stranded[away] = self._length[away] - self.waiting[away]
         while len(left := np.flatnonzero(self.waiting[away])):
             away, now_ns = away[left], now_ns[left]
             self._note(away, self._pop(away), DEPARTURE, now_ns)
+            self._resize(away, -1, self.now_ns[away])
 
     def _draw(self, queues: Ints) -> Floats:
-        for queue in queues[self._used[queues] == _AHEAD].tolist():
-            rng, self._used[queue] = self._rngs[queue], 0
-            (rng.random if self._model == "periodic" else rng.standard_exponential)(
-                out=self._draws[queue]
-            )
-        self._used[queues] += 1
-        return np.asarray(self._draws[queues, self._used[queues] - 1])
+        used = self._used[queues]
+        for place in (used == _AHEAD).nonzero()[0].tolist():
+            rng, used[place] = self._rngs[queues[place]], 0
+            draw = rng.random if self._model == "periodic" else rng.standard_exponential
+            draw(out=self._draws[queues[place]])
+        self._used[queues] = used + 1
+        return self._draws.take(queues * _AHEAD + used)
 
-    def _admit(self, queues: Ints) -> None:
-        self._arrived[queues] += 1
-        self._numbered[queues] += 1
+    def _admit(self, queues: Ints, now_ns: Ints) -> None:
         packets = np.zeros(len(queues), PACKET)
-        packets["number"], packets["arrival_ns"] = self._numbered[queues], self.now_ns[queues]
-        if (full := self.waiting[queues] + self._flying[queues] >= self._buffer[queues]).any():
-            self._note(queues[full], packets[full], BUFFER, packets["arrival_ns"][full])
-            queues, packets = queues[~full], packets[~full]
-        self._make_room(queues)
-        self._ring[queues, (self._head[queues] + self.waiting[queues]) % self._ring.shape[1]] = (
-            packets
-        )
-        self.waiting[queues] += 1
+        packets["number"] = self._arrived[queues] = self._arrived[queues] + 1
+        packets["arrival_ns"] = now_ns
+        if anywhere(full := self._length[queues] >= self._buffer[queues]):
+            self._note(queues[full], packets[full], BUFFER, now_ns[full])
+            queues, packets, now_ns = queues[~full], packets[~full], now_ns[~full]
+        self._resize(queues, 1, now_ns)
+        ahead = self._make_room(queues)
+        self._ring.put(self._cells(queues, self._head[queues] + ahead), packets)
+
+    def _resize(self, queues: Ints, change: int | Ints, now_ns: Ints) -> None:
+        self._length[queues] += change
+        self._area[queues] -= change * now_ns
 
     def _pass_time(self, queues: Ints, now_ns: Ints) -> None:
         some, until_ns = queues, now_ns
         while self._expires:
-            expiry_ns = self._ring["arrival_ns"][some, self._head[some]] + self._patience_ns[some]
+            expiry_ns = self._ring["arrival_ns"][self._head[some], some] + self._patience_ns[some]
             if not len(late := np.flatnonzero((self.waiting[some] > 0) & (expiry_ns < until_ns))):
                 break
             some, until_ns = some[late], until_ns[late]
             end_ns = np.maximum(expiry_ns[late], self.now_ns[some])
             self._note(some, self._pop(some), DEADLINE, end_ns)
-            self._area[some] += end_ns - self.now_ns[some]
-        length = self.waiting[queues] + self._flying[queues]
-        self._area[queues] += length * (now_ns - self.now_ns[queues])
+            self._resize(some, -1, end_ns)
         self.now_ns[queues] = now_ns
 
     def _pop(self, queues: Ints) -> Array:
-        packets: Array = self._ring[queues, head := self._head[queues]]
-        self._head[queues] = (head + 1) % self._ring.shape[1]
-        self.waiting[queues] -= 1
-        return packets
+        head = self._head[queues]
+        self.waiting[queues] = left = self.waiting[queues] - 1
+        self._head[queues] = (head + 1 & len(self._ring) - 1) * (left > 0)  # few rows stay in use
+        return self._ring.take(self._cells(queues, head))
 
     def _put_back(self, queues: Ints, packets: Array) -> None:
         """To the head; on a separate band, an older failure may still wait there."""
-        self._make_room(queues)
-        first = self._ring[queues, second := self._head[queues]]
-        self._head[queues] = head = (second - 1) % self._ring.shape[1]
-        self._ring[queues, head] = packets
-        if (
-            older := (self.waiting[queues] > 0) & (first["arrival_ns"] < packets["arrival_ns"])
-        ).any():
-            self._ring[queues[older], head[older]] = first[older]
-            self._ring[queues[older], second[older]] = packets[older]
-        self.waiting[queues] += 1
+        others, head = self._make_room(queues) > 0, self._head[queues]
+        first, second = self._cells(queues, head - 1), self._cells(queues, head)
+        self._head[queues], rivals = head - 1 & len(self._ring) - 1, self._ring.take(second)
+        self._ring.put(first, packets)
+        if anywhere(older := others & (rivals["arrival_ns"] < packets["arrival_ns"])):
+            self._ring.put(first[older], rivals[older])
+            self._ring.put(second[older], packets[older])
 
-    def _make_room(self, queues: Ints) -> None:
-        if self.waiting[queues].max(initial=0) == self._ring.shape[1]:
-            self._ring = np.concatenate([self._ring, self._ring], axis=1)
+    def _make_room(self, queues: Ints) -> Ints:
+        """Count one more waiting packet in each. Returns how many waited before."""
+        waiting = self.waiting[queues]
+        if anywhere(waiting == len(self._ring)):
+            self._ring = np.concatenate([self._ring, self._ring])
+        self.waiting[queues] = waiting + 1
+        return waiting
+
+    def _cells(self, queues: Ints, rows: Ints) -> Ints:
+        """Places in the ring, whose length is a power of two."""
+        return (rows & len(self._ring) - 1) * self._ring.shape[1] + queues
 
     def _note(
         self,
@@ -257,9 +260,9 @@ class Queues:
         end_ns: Ints,
         sent_ns: Ints | None = None,
     ) -> None:
-        fate = np.broadcast_to(fate, len(queues)) if isinstance(fate, int) else fate
-        lost = fate < len(LOSS_CAUSES)
-        self._lost[fate[lost], queues[lost]] += 1
+        fate = np.full(len(queues), fate) if isinstance(fate, int) else fate
+        if anywhere(lost := fate < len(LOSS_CAUSES)):
+            self._lost[fate[lost], queues[lost]] += 1
         if self.log is not None:
             attempt, sent = (0, 0) if sent_ns is None else (packets["attempts"], sent_ns)
             what = packets["number"], attempt, fate, packets["arrival_ns"], sent, end_ns

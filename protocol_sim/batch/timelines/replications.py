@@ -12,8 +12,9 @@ import numpy as np
 from protocol_sim.arrays import Array, Ints
 from protocol_sim.batch import columns
 from protocol_sim.batch.setup import Setup, Sink
-from protocol_sim.batch.timelines.lockstep import Lockstep, Step
+from protocol_sim.batch.timelines.lockstep import Lockstep
 from protocol_sim.batch.timelines.start_up import StartUp
+from protocol_sim.batch.timelines.step import Step
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.record import Record
 from protocol_sim.frame.traffic import NEVER, history_table
@@ -72,7 +73,11 @@ def _hand_on(
     setup: Setup, lockstep: Lockstep, steps: list[Step], sinks: Sequence[Sink], going_on: Array
 ) -> None:
     """Turn the steps into blocks by timeline and window. Those not `going_on` have ended."""
-    lanes, queues, window_ns = len(sinks), lockstep.queues, setup.window_ns
+    lanes, queues, window_ns = (
+        len(sinks),
+        lockstep.queues and lockstep.queues.queues,
+        setup.window_ns,
+    )
     table = columns.joined([step.outcome.record for step in steps], partial(_by_timeline, lanes))
     counts = np.sum([step.counted for step in steps], axis=0)
     history = None
@@ -104,13 +109,13 @@ def _hand_on(
 
 def _add_totals(record: Record, lockstep: Lockstep, lane: int, first: bool, last: bool) -> None:
     """What the queues held at the ends of a timeline; and the delays as `Record` has them."""
-    packets, queues, delays_ns = record.packets, lockstep.queues, record.stage
+    packets, queues, delays_ns = record.packets, lockstep.queues.queues, record.stage
     assert packets
     assert queues
     record.packets = packets = columns.mapped(packets, lambda values: values)
-    packets.carried_in = lockstep.carried_in[lane] * first
+    packets.carried_in = lockstep.queues.carried_in[lane] * first
     packets.left_over = queues.lengths(queues.of(np.array([lane]))) * last
-    if last and (ledger := lockstep.unseated.get(lane)):
+    if last and (ledger := lockstep.queues.unseated.get(lane)):
         packets.unseated = np.vstack(ledger)
     if packets.passed_over is not None and not packets.passed_over.any():
         packets.passed_over = None

@@ -1,0 +1,134 @@
+"""Puts packets into the frames of timelines side by side, and enters how they fared."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from protocol_sim.arrays import Bools, Floats, Ints, anywhere
+from protocol_sim.batch.links.event_schedule import EventSchedule
+from protocol_sim.batch.queues.side_by_side import PACKET, Ledger, Queues
+from protocol_sim.batch.slots.memory import Past
+from protocol_sim.batch.timelines.step import Step
+from protocol_sim.decoding.combining import across_attempts
+from protocol_sim.frame.layout import Timeline
+from protocol_sim.frame.record import LOSS_CAUSES, Packets
+from protocol_sim.scenario.scenario import Scenario
+
+_NONE = np.zeros(1, np.int64)
+
+
+class _Load:
+    """The packets of one step. Arrays are [seats, timelines]."""
+
+    def __init__(self, step: Step, queues: Ints, passed_over: Bools) -> None:
+        self.step, self.queues, self.passed_over = step, queues, passed_over
+        self.carried, self.packets = np.zeros(queues.shape, bool), np.zeros(queues.shape, PACKET)
+        self.open = step.counted  # the timelines whose queues still wait for it to close
+
+
+class Dispatcher:
+    """On a separate band, a frame may close only after the next one has started."""
+
+    def __init__(
+        self, scenario: Scenario, timelines: Sequence[Timeline], schedule: EventSchedule, logs: bool
+    ) -> None:
+        self.queues, self._scenario = Queues(scenario, timelines, schedule, logs), scenario
+        self.carried_in = np.zeros((len(timelines), scenario.users.count))
+        self.unseated: dict[int, Ledger] = {}  # with groups: each ended timeline's last entries
+        self._before_first = np.arange(len(timelines)) * scenario.users.count - 1
+        self._running = np.ones(len(timelines), bool)
+        self._unclosed: _Load | None = None
+
+    def begin(self, step: Step, past: Past, origin_ns: Ints) -> Past:
+        """Bring the queues up to the start of the step's frames, and offer them to the scheme."""
+        queues, block, self._origin_ns = self.queues, step.block, origin_ns
+        if earlier := self._unclosed:
+            self._close(earlier, (earlier.step.close_ns <= block.start_ns) | ~step.counted)
+        seated = np.where(block.members > 0, self._before_first + block.members, queues.nobody)
+        lengths = queues.waiting[self._advance(seated, step.counted, block.start_ns)]
+        self._load = load = _Load(step, seated, (lengths > 0) & block.present)
+
+        def send(served: Bools) -> tuple[Bools, Floats | None]:
+            cells = (served & step.counted).ravel().nonzero()[0]
+            has, packets = queues.send(seated.take(cells))
+            load.carried.put(cells, has)
+            load.packets.put(cells[has], packets)
+            load.passed_over.put(cells, False)
+            return load.carried, load.packets["kept"] if across_attempts(block.scenario) else None
+
+        return past._replace(load=send, queue_lengths=lambda: lengths)
+
+    def finish(self, step: Step, running: Bools, now_ns: Ints) -> None:
+        """The step has been served, and only the timelines `running` go on from `now_ns`."""
+        if earlier := self._unclosed:
+            self._close(earlier, earlier.open)
+        load, separate = self._load, self._scenario.sidelink.band == "separate"
+        load.open, self._unclosed = step.counted, load if separate else None
+        self._open_ledger(load)
+        if anywhere(overran := load.carried > step.counted):
+            self.queues.abandon(load.queues[overran], load.packets[overran])
+        self._close(load, ~running if separate else load.open)
+        if self._scenario.groups:
+            for lane in np.flatnonzero(self._running > running).tolist():
+                self.unseated[lane] = self._take_all(np.array([lane]), now_ns)
+        self._running = running
+
+    def _advance(self, seated: Ints, which: Bools, now_ns: Ints) -> Ints:
+        """Take the seated users' queues in these timelines on to then, and return them."""
+        self.queues.follow_events(which, now_ns, self._origin_ns)
+        seated = np.where(which, seated, self.queues.nobody)
+        self.queues.advance(seated.ravel(), now_ns[None].repeat(len(seated), axis=0).ravel())
+        return seated
+
+    def _open_ledger(self, load: _Load) -> None:
+        """Make the record one of packets. Its `stage` holds the delays themselves from here on."""
+        record, carried = load.step.outcome.record, load.carried
+        record.carried, record.delivered = carried, record.delivered & carried
+        record.rescuer = record.rescuer * carried
+        record.stage, record.stage_ns = record.stage_ns.take(record.stage) * carried, _NONE
+        record.packets = Packets(
+            in_time=np.zeros(carried.shape, bool),
+            arrived=np.zeros(carried.shape, np.int32),
+            lost=np.zeros((len(LOSS_CAUSES), *carried.shape), np.int32),
+            waiting_ns=np.zeros(carried.shape, np.int64),
+            fresh=load.packets["attempts"] == 1,
+            carried_in=_NONE,
+            left_over=_NONE,
+            arrival_ns=load.packets["arrival_ns"] - self._origin_ns,
+            passed_over=load.passed_over,
+        )
+
+    def _close(self, load: _Load, which: Bools) -> None:
+        """Tell the queues of these timelines how their packets fared, and fill in the ledger."""
+        if not anywhere(which := which & load.open):
+            return
+        queues, step, load.open = self.queues, load.step, load.open > which
+        record, gains, block = step.outcome.record, step.outcome.gains, step.block
+        assert record.packets
+        seated = self._advance(load.queues, which, step.close_ns)
+
+        sent = (load.carried & which).ravel().nonzero()[0]
+        packets, sent_ns = load.packets.take(sent), block.start_ns.take(sent, mode="wrap")
+        if gains is not None and (combine := across_attempts(block.scenario)):
+            packets["kept"] = combine(packets["kept"], gains[0].take(sent))
+        delay_ns = record.stage.take(sent)
+        decoded_ns = (sent_ns + delay_ns) * (delay_ns > 0)
+        in_time = queues.acknowledge(seated.take(sent), packets, sent_ns, decoded_ns)
+        record.packets.in_time.put(sent, in_time)
+        record.stage.put(sent, (decoded_ns - packets["arrival_ns"]) * in_time)
+
+        ledger = queues.take_ledger(seated)
+        record.packets.arrived += ledger.arrived
+        record.packets.waiting_ns += ledger.waiting_ns
+        record.packets.lost += ledger.lost
+        if step.frame == -1:
+            lanes = np.flatnonzero(which)
+            self._take_all(lanes, step.close_ns)
+            self.carried_in[lanes] = queues.lengths(queues.of(lanes)).reshape(len(lanes), -1)
+            queues.forget(queues.of(lanes))
+
+    def _take_all(self, lanes: Ints, now_ns: Ints) -> Ledger:
+        """The ledgers of all the users, seated or not, up to now."""
+        queues, every = self.queues, self.queues.of(lanes)
+        queues.advance(every, np.maximum(now_ns[lanes].repeat(queues.users), queues.now_ns[every]))
+        return queues.take_ledger(every)
