@@ -1,6 +1,7 @@
 """Names for the array types in signatures, and small operations on such arrays."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,11 @@ def everywhere(mask: Mask) -> bool:
     return mask if isinstance(mask, bool) else np.count_nonzero(mask) == mask.size
 
 
+def extremes(values: Array) -> tuple[Any, Any]:
+    """The least and the greatest entry; NaN if there is one. This is quicker than `min`."""
+    return values.item(values.argmin()), values.item(values.argmax())
+
+
 def is_zero(value: Number) -> bool:
     """Whether this is one zero for all frames."""
     return not isinstance(value, np.ndarray) and value == 0
@@ -47,7 +53,7 @@ def is_zero(value: Number) -> bool:
 
 def rows_of(rows: Sequence[int]) -> Rows:
     """An index for these rows: a slice where that is possible, since it copies nothing."""
-    if rows and list(rows) == list(range(rows[0], rows[-1] + 1)):
+    if rows and tuple(rows) == tuple(range(rows[0], rows[-1] + 1)):
         return slice(rows[0], rows[-1] + 1)
     return np.array(rows, np.int64)
 
@@ -64,9 +70,15 @@ def pick(table: Array, rows: Array) -> Array:
         return table.take(rows[:, 0], axis=0)
     if table.shape[1] == 1:
         return table.take(rows)
-    places = np.multiply(rows, table.shape[1], dtype=np.int64)
-    places += np.arange(table.shape[1])
-    return table.take(places)
+    cells = np.multiply(rows, table.shape[1], dtype=np.int64)
+    cells += frame_numbers(table.shape[1])
+    return table.take(cells, mode="wrap")  # which is the quickest
+
+
+@lru_cache(maxsize=1)
+def frame_numbers(count: int) -> Ints:
+    """0 to `count - 1`, in an array that its users share."""
+    return np.arange(count)
 
 
 def either(first: Mask, second: Mask) -> Any:

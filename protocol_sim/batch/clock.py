@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from protocol_sim.arrays import Ints, Lengths
+from protocol_sim.arrays import Ints, Lengths, is_zero
 
 
 def hold_back_ns(certain_ns: Lengths, direct_ns: Lengths, next_feedback_ns: Lengths) -> Lengths:
@@ -68,7 +68,7 @@ class Clock:
     @cached_property
     def starts_ns(self) -> Ints:
         """[n + 1]: when each direct phase starts, the next block's first one included."""
-        return self.edges_ns + self.feedback_ns if np.any(self.feedback_ns) else self.edges_ns
+        return self.edges_ns if is_zero(self.feedback_ns) else self.edges_ns + self.feedback_ns
 
     @property
     def start_ns(self) -> Ints:

@@ -1,7 +1,8 @@
 """Cutting and joining records along their frames."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -43,7 +44,7 @@ def cut(record: Record, start: int, stop: int) -> Record:
 def joined(records: Sequence[Record], join: Join) -> Record:
     """One record from several. `join` gets the values of each field that differs among them."""
     direct_ns, offset, alike = min(record.direct_ns for record in records), 0, []
-    same_stages = all(np.array_equal(each.stage_ns, records[0].stage_ns) for each in records)
+    same_stages = len({record.stage_ns.tobytes() for record in records}) == 1
     with_energy = any(record.energy_uj is not None for record in records)
     for record in records:
         changes: dict[str, Any] = {}
@@ -64,15 +65,15 @@ def joined(records: Sequence[Record], join: Join) -> Record:
 
 def joined_values(values: list[Any], join: Join) -> Any:
     """One number if it is the same in all, or else what `join` makes of them."""
-    if any(isinstance(value, np.ndarray) or value != values[0] for value in values):
+    if np.ndarray in map(type, values) or values.count(values[0]) < len(values):
         return join([True if value is None else value for value in values])  # None: everybody
     return values[0]
 
 
 def _joined(tables: Sequence[Table], join: Join) -> Table:
     found: dict[str, Any] = {}
-    for name in (field.name for field in fields(tables[0])):
-        values = [getattr(table, name) for table in tables]
+    for name in vars(tables[0]):
+        values = list(map(attrgetter(name), tables))
         if isinstance(values[0], Packets):
             found[name] = _joined(values, join)
         elif isinstance(values[0], dict):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from protocol_sim.arrays import Floats, Mask, both
+from protocol_sim.arrays import Floats, Mask, both, everywhere
 from protocol_sim.batch.interface.actions import Actions
 from protocol_sim.batch.interface.frames import Frames, medium_of
 from protocol_sim.batch.interface.scheme import CARRIES_STATE, ArrayScheme
@@ -84,7 +84,7 @@ class Runner:
     def _kinds(self, block: Block) -> list[tuple[Mask, list[int]]]:
         """With memory there is one call, in which those who are away neither send nor hear."""
         present, seats = block.present, np.arange(1, block.size + 1)
-        if self.scheme.memory or present.all():
+        if self.scheme.memory or everywhere(present):
             return [(True, seats.tolist())]
         codes = (present * (1 << seats[:, None])).sum(axis=0)
         kinds, firsts = np.unique(codes, return_index=True)

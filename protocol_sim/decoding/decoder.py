@@ -18,13 +18,14 @@ class Layer:
     """One signal of one slot, at some listeners. Its SINR is `level / (floor + others)`."""
 
     __slots__ = (
-        *("signal", "sent", "_level", "_floor", "_others"),
+        *("signal", "sent", "_level", "_floor", "_others", "_sinr"),
         *("nodes", "rows", "share", "following", "reached", "size", "enough"),
     )
 
     def __init__(self, signal: int, sent: Mask, level: Any, floor: Any, others: Any) -> None:
         self.signal, self.sent = signal, sent
         self._level, self._floor, self._others = level, floor, others
+        self._sinr: Floats | None = None
         self.nodes: Nodes = ()  # the listeners
         self.rows: Rows = slice(0)
         self.share: Number = 1.0
@@ -34,22 +35,17 @@ class Layer:
         self.enough: Bools | None = None  # where the SINR would decode on its own
 
     @property
-    def usable(self) -> Any:
-        return both(self.reached, self.sent)
-
-    @property
     def sinr(self) -> Floats:
         """[listeners, n]"""
-        return self.sinr_at(slice(None))
+        if self._sinr is None:
+            self._sinr = _ratio(self._level, self._floor, self._others)
+        return self._sinr
 
     def sinr_at(self, rows: Rows) -> Floats:
         """The same for some of the listeners."""
-        level, floor, others = (_of(x, rows) for x in (self._level, self._floor, self._others))
-        if is_zero(others):
-            return level if isinstance(floor, float) and floor == 1 else level / floor  # type: ignore[no-any-return]
-        total = floor + others
-        sinr: Floats = np.divide(level, total, out=total if np.ndim(total) == 2 else None)
-        return sinr
+        if self._sinr is not None:
+            return self._sinr[rows]
+        return _ratio(_of(self._level, rows), _of(self._floor, rows), _of(self._others, rows))
 
     def meets(self, needed: Number) -> Bools:
         """Where the SINR is at least `needed`. That seldom takes the SINR itself."""
@@ -73,13 +69,13 @@ class Decoder:
         self.layers: list[list[Layer]] = [[] for _ in held]  # by signal
 
     def receive(
-        self, layers: Sequence[Layer], nodes: Nodes, listening: Mask, share: Number
+        self, layers: Sequence[Layer], nodes: Nodes, rows: Rows, listening: Mask, share: Number
     ) -> None:
         """Take in a slot, whose `layers` are cancelled in order, and decode all that can be."""
         if not layers:
             return
         for layer in layers:
-            layer.nodes, layer.rows, layer.share = nodes, rows_of(nodes), share
+            layer.nodes, layer.rows, layer.share = nodes, rows, share
             self.layers[layer.signal].append(layer)
         for layer, following in pairwise(layers):
             layer.following = following
@@ -88,7 +84,9 @@ class Decoder:
         while waiting:
             layer = waiting.pop(0)
             self._decode(layer)
-            waiting += filter(None, map(self._pass, self.layers[layer.signal]))
+            for each in self.layers[layer.signal]:
+                if each.following and (gaining := self._pass(each, each.following)):
+                    waiting.append(gaining)
 
     def sinr(self, signal: int, nodes: Nodes, share: Number | None = None) -> Floats:
         """[nodes, n]: the combined usable SINR, on one `share` or else on the best."""
@@ -132,7 +130,7 @@ class Decoder:
         first = _same(layer.share, self.layers[signal][0].share)
         if layer.enough is None:
             layer.enough = layer.meets(self._needed(signal, layer.share, rows, first))
-        held[rows] |= both(layer.enough, layer.usable)
+        held[rows] |= both(layer.enough, both(layer.reached, layer.sent))
         if self._combining.adds and len(self.layers[signal]) > 1:
             across = self._combining.across_shares
             total = self.sinr(
@@ -141,10 +139,9 @@ class Decoder:
             needed = self._needed(signal, share, rows, first or across)
             held[rows] |= total >= np.maximum(needed, _LEAST)
 
-    def _pass(self, layer: Layer) -> Layer | None:
+    def _pass(self, layer: Layer, following: Layer) -> Layer | None:
         """Cancel a layer wherever that is possible. Returns the next one, if it gains by that."""
-        following = layer.following
-        if following is None or layer.reached is False:
+        if layer.reached is False:
             return None
         out_of_the_way = self.held[layer.signal][layer.rows]
         if layer.sent is not True:
@@ -198,6 +195,13 @@ class Decoder:
 
 _FEW = 64  # one entry in so many is quicker to follow on its own
 _LEAST = np.finfo(float).tiny  # however much was kept, it takes a reception to decode
+
+
+def _ratio(level: Any, floor: Any, others: Any) -> Floats:
+    if is_zero(others):
+        return level if isinstance(floor, float) and floor == 1 else level / floor  # type: ignore[no-any-return]
+    total = floor + others
+    return np.divide(level, total, out=total if getattr(total, "ndim", 0) == 2 else None)  # type: ignore[no-any-return]
 
 
 def _of(values: Any, rows: Rows) -> Any:

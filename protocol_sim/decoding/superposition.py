@@ -1,6 +1,7 @@
 """The SINRs of superposed signals at listeners who cancel them one after the other."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,11 +40,7 @@ def layers(
     noise: Number,
     residual: float,
 ) -> list[Layer]:
-    """The signals in the order in which they are cancelled, each with its SINR.
-
-    Against a signal stand the noise, the signals that come later or are not in the order, and
-    `residual` of the earlier ones.
-    """
+    """The signals in the order in which they are cancelled, each with its SINR."""
     if len(arrivals) == 1 and len(sent) > 1:  # dividing through by the SNR halves the arithmetic
         ((snr, powers, forwarded),) = arrivals
         levels, floor = dict(powers), (1 + noise) / snr
@@ -55,17 +52,25 @@ def layers(
         return _strongest_first(levels, floor, sent, residual)
 
     order = [signal for signal in order if signal in levels]
-    against = [sum(level for signal, level in levels.items() if signal not in order)]
-    for signal in order[:0:-1]:
-        against.append(against[-1] + levels[signal])
-    found: list[Layer] = []
-    earlier: Any = 0.0
-    for signal, later in zip(order, reversed(against), strict=False):
-        others = later + residual * earlier if residual else later
-        found.append(Layer(signal, sent[signal], levels[signal], floor, others))
-        if residual:
-            earlier = earlier + levels[signal]
-    return found
+    rest = sum([level for signal, level in levels.items() if signal not in order])
+    others = uncancelled([levels[signal] for signal in order], residual, rest)
+    return [
+        Layer(signal, sent[signal], levels[signal], floor, against)
+        for signal, against in zip(order, others, strict=True)
+    ]
+
+
+def uncancelled(levels: Sequence[Any], residual: float, rest: Any = 0.0) -> list[Any]:
+    """The power against each signal, when they are cancelled in this order.
+
+    It is that of the later ones, `residual` of the earlier ones, and the `rest` that is never
+    cancelled. Both engines go by this rule: the levels can be numbers or arrays.
+    """
+    later = list(accumulate(levels[:0:-1], initial=rest))[::-1][: len(levels)]
+    if not residual:
+        return later
+    earlier = accumulate(levels[:-1], initial=0.0)
+    return [after + residual * before for after, before in zip(later, earlier, strict=False)]
 
 
 def _strongest_first(

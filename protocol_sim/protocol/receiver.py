@@ -4,6 +4,7 @@ from protocol_sim.decoding.combining import on_share
 from protocol_sim.protocol.cell.downlink import Layer
 from protocol_sim.protocol.cell.frame import Frame
 from protocol_sim.radio.sinr import needed_sinr
+from protocol_sim.radio.sinr import sinr as sinr_of
 
 
 class Receiver:
@@ -45,7 +46,7 @@ class Receiver:
         for signal, power, noise in layers:
             if signal not in frame.downlink.needs[self.number]:
                 continue
-            sinr = snr * power / (snr * noise + 1)
+            sinr = sinr_of(snr, power, noise)
             if "receive" in frame.logs:
                 frame.log(self.number, "receive", signal, peer=sender, sinr=sinr)
             if signal in self.held:
@@ -64,7 +65,7 @@ class Receiver:
         if self._stuck_on != self.number:
             return self._lone_copies.get(self.number, 0.0)
         _, power, noise = self._chain[-1]
-        direct = self._snr * power / (self._snr * noise + 1)
+        direct = sinr_of(self._snr, power, noise)
         return float(self._frame.rules.combine(direct, self._copies.get(self.number, 0.0)))
 
     @property
@@ -78,7 +79,7 @@ class Receiver:
         for signal, power, noise in layers:
             if signal in held:
                 continue
-            sinr = snr * power / (snr * noise + 1)
+            sinr = sinr_of(snr, power, noise)
             if sinr < needed[signal]:
                 if signal in self._copies:
                     sinr = self._frame.rules.combine(sinr, self._copies[signal])

@@ -9,8 +9,11 @@ from protocol_sim.radio.streams import Purpose
 
 Keys = np.uint64 | Array
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
-_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+# As arrays, these cost less in each operation than plain numbers do.
+_STEP, _FIRST, _SECOND, _30, _27, _31 = (
+    np.array(number, np.uint64)
+    for number in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31)
+)
 
 
 def noise_key(seed: int, purpose: Purpose, *address: int) -> np.uint64:
@@ -43,9 +46,9 @@ def complex_normal(keys: Keys, index: Ints) -> Array:
 def random_bits(keys: Keys, index: Ints) -> Array:
     """The SplitMix64 generator, seeded with `keys`, after `index` steps."""
     bits: Array = index.view(np.uint64) * _STEP + keys
-    bits ^= bits >> 30
-    bits *= _MIXERS[0]
-    bits ^= bits >> 27
-    bits *= _MIXERS[1]
-    bits ^= bits >> 31
+    bits ^= bits >> _30
+    bits *= _FIRST
+    bits ^= bits >> _27
+    bits *= _SECOND
+    bits ^= bits >> _31
     return bits

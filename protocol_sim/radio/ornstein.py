@@ -6,13 +6,14 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Ints
+from protocol_sim.arrays import Array, Ints, extremes
 from protocol_sim.radio.noise import complex_normal, random_bits
 
 _BATCH = 4096  # readings at once, so that [levels, readings] stays in the cache
 _AHEAD = 64  # grid points beyond those asked for, which the next readings may need
 _CURVED = 4  # levels; the tents below them are straight to 2e-4
 _POOL_BITS = 14
+_SERIES = tuple(np.array(1 / math.factorial(n), np.float32) for n in (3, 5, 7))
 
 
 class OrnsteinUhlenbeck:
@@ -27,37 +28,36 @@ class OrnsteinUhlenbeck:
     def __init__(self, keys: Array, tau: float, steady: bool = False) -> None:
         """`steady` says that time moves on little by little, so that a grid is used many times."""
         self._steady = steady
-        self._keys, self._shape = keys, _shape(tau)
+        self._keys, self._odd_keys, self._shape = keys, keys | 1, _shape(tau)
         self._first, self._grid = 0, np.empty((0, len(keys)), np.complex64)
 
     def at(self, which: Ints, ticks: Ints) -> Array:
         """[rows, n]: the processes `which`, [rows, n] or [rows, 1], at the times [n]."""
         if not (len(which) and len(ticks)):
             return np.empty((len(which), len(ticks)), np.complex64)
-        shape, keys = self._shape, self._keys[which] | 1
+        shape, keys = self._shape, self._odd_keys[which]
         left, right = self._grid_points(which, ticks >> shape.grid_shift)
-        from_left, from_right = shape.bridge(ticks)
-        values: Array = left * from_left + right * from_right
-        step = max(_BATCH // len(which), 1)
-        for start in range(0, len(ticks), step):
-            part = slice(start, start + step)
-            own = keys[:, part] if keys.shape[1] > 1 else keys
-            values[:, part] += _summed(*shape.tents(ticks[part]), own)
-        return values
+        step, each = max(_BATCH // len(which), 1), keys.shape[1] > 1
+        if len(ticks) <= step:
+            return _between(left, right, *shape.at(ticks), keys)
+        for part in (np.s_[..., start : start + step] for start in range(0, len(ticks), step)):
+            own = keys[part] if each else keys
+            left[part] = _between(left[part], right[part], *shape.at(ticks[part]), own)
+        return left
 
     def once(self, tick: int) -> np.complex64:
         """The first process at one time. All processes share the work on a recent time."""
-        (from_left, from_right), tents = _instant(self._shape, tick)
         cell = tick >> self._shape.grid_shift
         self._cover(cell, cell + 1)
-        grid, row = self._grid, cell - self._first
-        value: np.complex64 = grid[row, 0] * from_left + grid[row + 1, 0] * from_right
-        return value + _summed(*tents, self._keys[0] | 1)[0, 0]  # type: ignore[no-any-return]
+        grid, row, (weights, hashes) = self._grid, cell - self._first, _instant(self._shape, tick)
+        value = grid[row, 0] * weights[0, 0, 0] + grid[row + 1, 0] * weights[1, 0, 0]
+        return value + _summed(hashes, weights[2:], self._odd_keys[0])[0, 0]  # type: ignore[no-any-return]
 
     def _grid_points(self, which: Ints, cells: Ints) -> tuple[Array, Array]:
         """The values at both ends of each cell."""
         taps, count = len(self._shape.filter), len(self._keys)
-        low, high = int(cells.min()), int(cells.max()) + 1
+        low, last = extremes(cells)
+        high = last + 1
         reused = self._steady and high - low < _AHEAD
         if not reused and (high - low) * count > taps * len(which) * len(cells):  # each on its own
             around = cells + np.arange(1 - taps, 2)[:, None, None]
@@ -83,11 +83,18 @@ class OrnsteinUhlenbeck:
         return filtered
 
 
+def _between(left: Array, right: Array, weights: Array, hashes: Array, odd_keys: Array) -> Array:
+    """The values between two grid points, from what `_Shape.at` gives."""
+    values: Array = left * weights[0] + right * weights[1]
+    values += _summed(hashes, weights[2:], odd_keys)
+    return values
+
+
 def _summed(hashes: Array, heights: Array, odd_keys: Array) -> Array:
     """What the levels add. All processes share a tent's hash, and each scrambles it anew."""
     picks = hashes * odd_keys
     picks >>= 64 - _POOL_BITS
-    terms = _pool().take(picks.view(np.int64))
+    terms = _pool().take(picks.view(np.int64), mode="wrap")
     terms *= heights
     # As pairs of reals the levels are added in order, for one time just as for many.
     total: Array = np.add.reduce(terms.view(np.float32)).view(np.complex64)
@@ -96,46 +103,38 @@ def _summed(hashes: Array, heights: Array, odd_keys: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Shape:
-    """What follows from `tau`. The last four have a row for each level."""
+    """What follows from `tau`."""
 
     per_tick: np.float32  # 1 / tau
     grid_shift: int  # log2 of the grid's spacing
-    grid_weight: np.float32
     filter: Array  # the oldest tap first
-    shift: Ints  # log2 of a tent's width
-    width: Ints
-    weight: Array
+    width: Ints  # a row for each of the two grid points, and then for each level's tent
+    weight: Array  # likewise
+    shift: Ints  # by level: log2 of the width
     salt: Array
 
-    def bridge(self, ticks: Ints) -> Array:
-        """[2, n]: the weights of the grid points before and after each time."""
-        width = 1 << self.grid_shift
-        inside = ticks & (width - 1)
-        x = np.array([width - inside, inside], np.float32) * self.per_tick
-        weights: Array = _sinh(x) * self.grid_weight
-        return weights
-
-    def tents(self, ticks: Ints) -> tuple[Array, Array]:
-        """[levels, 1, n]: the hash of the tent over each time, and its height there."""
-        inside = ticks & (self.width - 1)
-        x = np.minimum(inside, self.width - inside, out=inside).astype(np.float32)
+    def at(self, ticks: Ints) -> tuple[Array, Array]:
+        """[2 + levels, 1, n]: the weights of the grid points before and after each time, and the
+        heights of the tents over it. Then [levels, 1, n]: the hashes of those tents."""
+        behind = ticks & self.width - 1
+        x, ahead = behind.astype(np.float32), (self.width - behind).astype(np.float32)
+        x[0] = ahead[0]
+        np.minimum(x[2:], ahead[2:], out=x[2:])
         x *= self.per_tick
-        x[:_CURVED] = _sinh(x[:_CURVED])
+        _to_sinh(x[: 2 + _CURVED])
         x *= self.weight
-        return random_bits(self.salt, ticks >> self.shift)[:, None], x.astype(np.complex64)[:, None]
+        return x.astype(np.complex64)[:, None], random_bits(self.salt, ticks >> self.shift)[:, None]
 
 
-def _sinh(x: Array) -> Array:
-    """For x up to 1, by its series, which is quicker than `np.sinh`."""
+def _to_sinh(x: Array) -> None:
+    """In place for x up to 1, by its series, which is quicker than `np.sinh`."""
     xx = x * x
-    sinh: Array = x + x * xx * (1 / 6 + xx * (1 / 120 + xx * (1 / 5040)))
-    return sinh
+    x += x * xx * (_SERIES[0] + xx * (_SERIES[1] + xx * _SERIES[2]))
 
 
 @lru_cache(maxsize=8)
-def _instant(shape: _Shape, tick: int) -> tuple[Array, tuple[Array, Array]]:
-    ticks = np.array([tick])
-    return shape.bridge(ticks)[:, 0], shape.tents(ticks)
+def _instant(shape: _Shape, tick: int) -> tuple[Array, Array]:
+    return shape.at(np.array([tick]))
 
 
 @lru_cache(maxsize=64)
@@ -149,14 +148,14 @@ def _shape(tau: float) -> _Shape:
     taps = np.exp(-spacing * np.arange(math.ceil(8 / spacing)))[::-1]
     shift = np.arange(top, finest, -1)[:, None]
     half = 2.0 ** (shift - 1) / tau
+    weight = np.sqrt(np.tanh(half)) / np.sinh(half)
     return _Shape(
         per_tick=np.float32(1 / tau),
         grid_shift=top,
-        grid_weight=np.float32(1 / math.sinh(spacing)),
         filter=(taps / np.linalg.norm(taps)).astype(np.float32),
+        width=1 << np.vstack([top, top, shift]),
+        weight=np.vstack([np.full((2, 1), 1 / math.sinh(spacing)), weight]).astype(np.float32),
         shift=shift,
-        width=1 << shift,
-        weight=(np.sqrt(np.tanh(half)) / np.sinh(half)).astype(np.float32),
         salt=random_bits(np.uint64(0), shift + 1),
     )
 

@@ -55,7 +55,7 @@ def needed_sinr(rate: Floats) -> Floats:
 
 
 def interference(split: Floats, residual: float) -> Floats:
-    """For each signal along axis 0: the power after it plus `residual` times that before it."""
+    """For the formulas: the power after each signal on axis 0, and `residual` of that before it."""
     total = np.zeros_like(split)
     total[:-1] += np.cumsum(split[:0:-1], axis=0)[::-1]
     total[1:] += residual * np.cumsum(split[:-1], axis=0)

@@ -17,6 +17,7 @@ from protocol_sim.arrays import (
     Lengths,
     Mask,
     Rows,
+    anywhere,
     both,
     count_true,
     pick,
@@ -26,9 +27,8 @@ from protocol_sim.batch.interface.arguments import Split
 from protocol_sim.batch.interface.frames import Frames, medium_of
 from protocol_sim.batch.interface.send import Send
 from protocol_sim.batch.links.disruptions import Disruptions
-from protocol_sim.batch.slots.transmission import Transmission
-from protocol_sim.decoding.combining import COMBINING
-from protocol_sim.radio.sinr import interference
+from protocol_sim.batch.slots.transmission import Order, Transmission
+from protocol_sim.schemes.rate import WorstSinrs
 
 
 def seats_of(nodes: Sequence[int]) -> Rows:
@@ -78,24 +78,7 @@ class Relaying:
         self.accounts.foreseen = self.accounts.counts["rated"] = True
         powers = frames.powers if powers is None else powers
         frames.slot(frames.times.direct_ms, Send(0, powers))
-
-        self._nodes = sorted(self.everybody)
-        layers = (layer for hearing in medium.slots[0].hearings for layer in hearing.layers)
-        self._direct = {layer.signal + 1: layer for layer in layers}
-        # By signal, [nodes, n]: the SINRs if everybody cancelled, and every elected relay sent.
-        self._helped: dict[int, Floats] = {}
-        least, users = np.zeros((self.block.size, frames.count)), frames.users
-        if users:  # of those who must decode a signal, the weakest does worst
-            split = np.array(np.broadcast_arrays(*(np.atleast_1d(powers[user]) for user in users)))
-            against = interference(split, frames.scenario.receiver.sic_residual)
-            weakest = self.block.snr[users[-1] - 1].copy()
-            with np.errstate(divide="ignore", over="ignore"):
-                for place, signal in reversed(list(enumerate(users))):
-                    np.minimum(weakest, self.block.snr[signal - 1], out=weakest)
-                    total = np.divide(1, weakest, out=least[signal - 1])
-                    total += against[place]
-                    np.divide(split[place], total, out=total)
-        medium.sinrs = least, least
+        self._worst = WorstSinrs(frames, powers)
 
     def users_of(self, signal: int) -> list[int]:
         """Those who take part in a signal's phase: who must decode it, and the relays."""
@@ -107,6 +90,8 @@ class Relaying:
 
     def disruptions(self, within_ns: Lengths) -> Disruptions | None:
         """What timed events do from now for so long, if anything."""
+        if not self.block.eventful:
+            return None
         return self.medium.disruptions(self.accounts.now_ns + within_ns)
 
     def holders(self, signal: int) -> Bools:
@@ -131,7 +116,7 @@ class Relaying:
             holds = both(holds, self.frames.holds(relay, signal))
         start_ns = self.accounts.now_ns
         sent, sinrs = self._send(powers, users, relay, holds, where, strongest)
-        self.accounts.count(silent_phases=both(where, np.logical_not(sent)))
+        self.accounts.count(silent_phases=sent is not True and both(where, np.logical_not(sent)))
         self._rate(sinrs, users, relay, both(where, self._able(relay, start_ns)))
 
     def contested_phase(
@@ -152,13 +137,13 @@ class Relaying:
         if clear is None or clear.all():
             self.accounts.relays(sends, collided)
             favourite = _only(elected, unique := count_true(elected) == 1, users[0])
-            if (unique & (favourite != relay)).any():
+            if anywhere(unique & ((favourite != relay) | np.logical_not(where))):
                 sinrs = {signal: self.medium.snr(favourite, rows, start_ns)}
             self._rate(sinrs, users, favourite, unique)
             return
 
         # A sender does not interfere over a blocked link, so some may get one of several copies.
-        order = dict.fromkeys(users, (signal - 1,))
+        order: dict[int, Order] = dict.fromkeys(users, (signal - 1,))
         single, counts = (((x[:, None] & clear).sum(axis=0) == 1) & ~x for x in (sends, elected))
         for user in users:
             if (colliding := sends[user - 1] & collided).any():
@@ -207,37 +192,12 @@ class Relaying:
         counts: Mask,
         more: bool = False,
     ) -> None:
-        """Add a copy that counts for `rate`. It cannot carry more than its relay received."""
-        assert self.medium.sinrs
-        before, after = self.medium.sinrs
-        after = before.copy() if after is before else after
+        """Add a copy that counts for `rate`. With `more`, its signal has further ones."""
         if disruptions := self.disruptions(0):
             counts = both(counts, disruptions.here(self.accounts.now_ns)[seats_of(users)])
-        rows, combine = self._rows(users), COMBINING[self.block.scenario.sidelink.combining].arrays
-        for signal, copy in sinrs.items():
-            last = list(users) == self.users_of(signal) and len(sinrs) == 1 and not more
-            if last and not self.frames.relays:  # its only phase, for just those who must decode it
-                known = self._direct[signal].sinr_at(rows)
-            else:
-                if signal not in self._helped:
-                    self._helped[signal] = np.array(self._direct[signal].sinr)
-                known = self._helped[signal][rows]
-            with np.errstate(over="ignore"):
-                helped = combine(known, copy if counts is True else copy * counts)
-            if signal in self._helped:
-                everybody, served = self._helped[signal], self.frames.users
-                if self.frames.relays:
-                    first_hop = pick(
-                        everybody, np.searchsorted(self._nodes, np.reshape(relay, (1, -1)))
-                    )
-                    np.maximum(known, np.minimum(helped, first_hop, out=helped), out=helped)
-                everybody[rows] = helped
-                helped = everybody[self._rows(served[served.index(signal) :])]
-            helped.min(axis=0, out=after[signal - 1])
-        self.medium.sinrs = before, after
-
-    def _rows(self, users: Sequence[int]) -> Rows:
-        return rows_of([self._nodes.index(user) for user in users])
+        signal, *others = sinrs
+        only_phase = not (more or others) and list(users) == self.users_of(signal)
+        self._worst.add(sinrs, users, relay, counts, only_phase)
 
 
 def _only(flags: Bools, alone: Bools, otherwise: int) -> Array:

@@ -95,7 +95,7 @@ def _turn(frames: Frames, owner: int, asks: Bools, audible: Bools, holders: Bool
     answers_ns = [lengths.request_slot + n * lengths.sensing for n in range(len(others) + 1)]
     began = heard = audible
     needed = medium.thresholds.ideal(owner - 1)
-    able = holders[rows] & (medium.snr(owner, rows, start_ns) >= needed)
+    able = holders[rows] & (medium.snr(owner, rows, start_ns, where=audible) >= needed)
     if disruptions := medium.disruptions(start_ns + answers_ns[-1]):
         began = began & disruptions.here(start_ns)[owner - 1]
         asks = asks & disruptions.here(start_ns + lengths.request_slot)[owner - 1]

@@ -5,11 +5,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Lengths, Mask, Number
+from protocol_sim.arrays import Array, Lengths, Mask, Number, everywhere, extremes
 from protocol_sim.batch.interface.send import Send
 from protocol_sim.batch.slots.transmission import Node, Order, Transmission
 from protocol_sim.decoding.superposition import STRONGEST
 from protocol_sim.scenario.model.fields import LONGEST_MS
+
+_MAPPINGS = dict, Mapping  # the first is far quicker to test for
 
 
 class BySignal(dict[int, Any]):
@@ -43,14 +45,14 @@ class Arguments:
         self._antennas = range(1, antennas + 1)
 
     def number(self, name: str, value: Any, least: float = 0, most: float = 1e300) -> Number:
+        if type(value) in (float, int) and least <= value <= most:
+            return float(value)
         values: Any = value
         if type(value) not in (float, int):
             values = self._shaped(name, value, "biuf", "numbers")
         by_frame = isinstance(values, np.ndarray) and values.ndim > 0
         unsigned = by_frame and values.dtype.kind in "bu" and most > LONGEST_MS
-        low, high = (
-            (0, 0) if unsigned else (values.min(), values.max()) if by_frame else (values, values)
-        )
+        low, high = (0, 0) if unsigned else extremes(values) if by_frame else (values, values)
         if not least <= low <= high <= most:
             bad = high if least <= low else low
             cause = "NaN" if np.isnan(bad) else "infinite" if np.isinf(bad) else f"{bad:g}"
@@ -110,50 +112,55 @@ class Arguments:
             found.jams = found.noise > 0
         if send.amplify is not False:
             found.amplify = self.number("the power to amplify with", send.amplify)
-        elif not isinstance(send.powers, Mapping | None):
+        elif not (send.powers is None or isinstance(send.powers, _MAPPINGS)):
             raise TypeError(f"Send takes {{signal: power, ...}}, not {send.powers!r:.60}")
         for signal, given in (send.powers or {}).items():
-            row = self.one(self.signal(signal), "a signal") - 1
+            row = self._row(signal, "a signal")
             found.powers[row] = power = self.number(f"the power of signal {signal}", given)
-            always = isinstance(send.powers, Split) or (
-                power if isinstance(power, float) else power.all()
-            )
+            always = isinstance(send.powers, Split) or everywhere(power > 0)
             found.sent[row] = True if always else power > 0
         return found
 
     def orders(self, order: Any) -> Order | dict[int, Order] | None:
-        if not isinstance(order, Mapping):
+        if order is None or not isinstance(order, _MAPPINGS):
             return None if order is None else self._order(order)
         checked: dict[int, Order] = {}  # most listeners share one list
-        for own in order.values():
+        found: dict[Any, Order] = {}
+        for node, own in order.items():
             if id(own) not in checked:
                 checked[id(own)] = self._order(own)
-        return {self.node(n, "listener"): checked[id(own)] for n, own in order.items()}  # type: ignore[misc]
+            found[self._member("listener", node, self._nodes)] = checked[id(own)]
+        return found
 
     def noise(self, noise: Any) -> dict[int, Number]:
-        if not isinstance(noise, Mapping | None):
+        if noise is None:
+            return {}
+        if not isinstance(noise, Mapping):
             raise TypeError(f"noise takes {{listener: power, ...}}, not {noise!r:.60}")
         return {
             self.one(self.node(node, "listener"), "a listener"): self.number("noise", power)
-            for node, power in (noise or {}).items()
+            for node, power in noise.items()
         }
 
     def _order(self, order: Any) -> Order:
         if isinstance(order, str) and order == STRONGEST:
             return order
-        if isinstance(order, str) or not isinstance(order, Iterable):
+        if isinstance(order, str) or not isinstance(order, (tuple, Iterable)):
             raise ValueError(f'an order is a list of signals or "{STRONGEST}", not {order!r:.60}')
-        rows = tuple(self.one(self.signal(signal), "a signal in an order") - 1 for signal in order)
+        rows = tuple([self._row(signal, "a signal in an order") for signal in order])
         if len(set(rows)) < len(rows):
             raise ValueError(f"the order {list(order)} names a signal twice")
         return rows
+
+    def _row(self, signal: Any, name: str) -> int:
+        return self.one(self._member("signal", signal, self._signals), name) - 1
 
     def _member(self, name: str, value: Any, known: Collection[int]) -> Node:
         if type(value) is int and value in known:
             return value
         values = self._shaped(name, value, "iu", "whole numbers")
-        low, high = int(values.min()), int(values.max())
-        if not all(number in known for number in range(low, min(high, low + len(known)) + 1)):
+        low, high = extremes(values)
+        if not all(map(known.__contains__, range(low, min(high, low + len(known)) + 1))):
             for number in np.unique(values).tolist():
                 if number not in known:
                     listed = ", ".join(map(str, known)) or "none"

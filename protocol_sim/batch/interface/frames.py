@@ -15,6 +15,7 @@ from protocol_sim.arrays import (
     Number,
     both,
     either,
+    everywhere,
     is_zero,
     pick,
 )
@@ -58,6 +59,7 @@ class Frames:
         self.times, self.scenario = block.lengths.times, block.scenario
         self._medium, self._block, self._memory, self._reports = medium, block, memory, reports
         self._signalled_last = False
+        self._attempts_add = bool(medium.past.load) and self.scenario.traffic.combines
         self._attempts: dict[int, tuple[Number, Mask]] = {}  # by signal: its first share, and where
         self._check = Arguments(
             self.count, users, (0, *users, *relays), self.scenario.cell.antennas
@@ -168,7 +170,7 @@ class Frames:
             medium.served = np.broadcast_to(medium.served, shape).copy()
             medium.served[row] &= where
         if rate is not None:
-            if medium.past.load and self.scenario.traffic.combines:
+            if self._attempts_add:
                 raise ValueError(
                     "serve: traffic.chase and traffic.incremental add up a packet's attempts, so "
                     "its rate cannot change from one to the next"
@@ -216,7 +218,7 @@ class Frames:
         share, self._signalled_last = check.positive("share", share), False
         with np.errstate(divide="ignore", over="ignore"):
             medium.transmit(length_ns, transmissions, *given, share, alongside)
-        if medium.past.load and self.scenario.traffic.combines:
+        if self._attempts_add:
             self._check_attempts(transmissions, share)
 
     def signalling(self, ms: Any, bits: Any = 0, where: Any = True, by: Any = None) -> None:
@@ -274,7 +276,9 @@ class Frames:
                 usual = isinstance(share, float) or np.all(share == self.shares[signal + 1])
                 self._attempts[signal] = share if usual else self.shares[signal + 1], False
             first, before = self._attempts[signal]
-            differs = before is not True and both(sent, first != share)
+            if before is True:
+                continue
+            differs = both(sent, first != share)
             if differs is not False and np.any(differs & np.logical_not(before)):
                 raise ValueError(
                     "traffic.chase and traffic.incremental add up a packet's attempts, so the "
@@ -308,7 +312,7 @@ class Frames:
     def _shared(self, shares: Floats) -> Floats:
         """Those who have a message divide what the others leave."""
         taking = self._block.with_messages
-        if taking.all():
+        if everywhere(taking):
             return shares
         return np.where(taking.all(axis=0), shares, rescaled(shares * taking))
 

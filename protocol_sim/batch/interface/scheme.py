@@ -34,7 +34,9 @@ class ArrayScheme(Declaration, ABC):
     def __new__(cls, *arguments: object, **keywords: object) -> Self:
         """Give the instance its own copy of the class's containers, which all runs would share."""
         self = super().__new__(cls)
-        declared = {name: value for each in cls.__mro__[::-1] for name, value in vars(each).items()}
+        declared: dict[str, object] = {}
+        for each in reversed(cls.__mro__[:-1]):
+            declared |= vars(each)
         for name, value in declared.items():
             if isinstance(value, _CONTAINERS) and not name.startswith("__"):
                 vars(self)[name] = deepcopy(value)

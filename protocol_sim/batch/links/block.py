@@ -1,13 +1,23 @@
 """The links of a block of frames, by seat and at any time within a frame."""
 
 import copy
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 from operator import attrgetter
 from typing import Self
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Floats, Ints, Lengths, Rows, is_zero, pick
+from protocol_sim.arrays import (
+    Array,
+    Floats,
+    Ints,
+    Lengths,
+    Mask,
+    Rows,
+    frame_numbers,
+    is_zero,
+    pick,
+)
 from protocol_sim.batch.links.channels import Channels, Epochs
 from protocol_sim.batch.links.draws import Source
 from protocol_sim.radio.bs_link import Fades, bs_snr
@@ -28,7 +38,7 @@ class Block:
         """The frames begin with any feedback, and start with their first slots."""
         self.channels, self.begin_ns, self.start_ns = channels, begin_ns, start_ns
         self.schedule, self.origin_ns = channels.schedule, channels.origin_ns
-        self.count = len(start_ns)
+        self.count, self.eventful = len(start_ns), len(self.schedule.epochs) > 1
         self.epochs = self.epochs_at(0)
         epoch = self.schedule.earliest(self.epochs)
         self.scenario, self.lengths = epoch.scenario, epoch.lengths
@@ -68,7 +78,7 @@ class Block:
         return np.arange(1, self.size + 1)[:, None] if self._rows is None else self._rows + 1
 
     def epochs_at(self, offset_ns: Lengths) -> Epochs:
-        if len(self.schedule.epochs) == 1:
+        if not self.eventful:
             return 0
         return self.schedule.numbers(self.start_ns + offset_ns, self.origin_ns)
 
@@ -103,31 +113,29 @@ class Block:
             return self.snr
         return self._seated(bs_snr(scenario, fades, mean.direct, mean.inr))
 
-    def between(self, sender: int | Array, listeners: Rows, offset_ns: Lengths) -> Floats:
+    def between(
+        self, sender: int | Array, listeners: Rows, offset_ns: Lengths, where: Mask = True
+    ) -> Floats:
         """[listeners, n]: the sidelinks' SNRs, which are 0 from a seat to itself.
 
-        `sender` is a seat, or one for each frame.
+        `sender` is a seat, or one for each frame. Only the frames `where` need be right.
         """
         mean, side = self._mean_at(offset_ns), self.links.side
         if side.per_frame or self._perfect:
             table = self._side_table(mean)
-            if isinstance(sender, int) and self._rows is None:
-                return table.take(self._links_between(sender, listeners)[:, 0], axis=0)
             return self._gathered(table, sender, listeners)
 
         links, times_ns = self._links_between(sender, listeners), self.start_ns + offset_ns
         if not len(mean.side):
             return np.zeros((len(links), self.count))
-        read, idle = partial(self.channels.fading, attrgetter("side")), links == len(mean.side)
-        if not (selves := np.count_nonzero(idle)):
-            fading = read(links, times_ns, True)
-        elif selves == links.shape[1] and len(links) > 1:
+        idle, family = links == len(mean.side), attrgetter("side")
+        if np.count_nonzero(idle) == links.shape[1] and len(links) > 1:
             # Reading is dear, so the last listener takes the sender's own, idle row.
-            fading = np.empty((len(links), self.count))
-            fading[:-1] = some = read(np.where(idle[:-1], links[-1], links[:-1]), times_ns, True)
-            np.add.reduce(some * idle[:-1], axis=0, out=fading[-1])
+            others = np.where(idle[:-1], links[-1], links[:-1])
+            fading = self.channels.fading(family, others, times_ns, True, where)
+            fading = np.concatenate([fading, np.add.reduce(fading * idle[:-1], keepdims=True)])
         else:
-            fading = read(links * ~idle, times_ns, True)
+            fading = self.channels.fading(family, links * ~idle, times_ns, True, where)
         return acting_snr(self.scenario.sidelink, pick(_with_zeros(mean.side), links), fading)
 
     def mean_snr(self, a: int, b: int, offset_ns: Lengths) -> Floats:
@@ -137,9 +145,9 @@ class Block:
             return pick(_with_zeros(mean.side), self._links_between(a - 1, slice(b - 1, b)))[0]  # type: ignore[no-any-return]
         return self._seated(mean.direct)[a + b - 1] * (self._uplink_gain if a else 1)  # type: ignore[no-any-return]
 
-    def _links_between(self, sender: int | Array, listeners: Rows, scale: int = 1) -> Ints:
+    def _links_between(self, sender: int | Array, listeners: Rows) -> Ints:
         """[listeners, n or 1]: the sidelinks' numbers; one past the last from a seat to itself."""
-        table, rows = pair_index(len(self.mean.direct)) * scale, self._rows
+        table, rows = pair_index(len(self.mean.direct)), self._rows
         if rows is None:
             return table[listeners].take([sender] if isinstance(sender, int) else sender, axis=1)
         own = rows[sender] if isinstance(sender, int) else pick(rows, sender[None])
@@ -147,19 +155,17 @@ class Block:
 
     def _gathered(self, table: Floats, sender: int | Array, listeners: Rows) -> Floats:
         """Each frame's entries of the table. With many listeners, it reuses the last answer."""
+        if isinstance(sender, int) or self._rows is not None:
+            return pick(table, self._links_between(sender, listeners))
         rows = range(self.size)[listeners] if isinstance(listeners, slice) else range(0)
-        if len(rows) < _MANY or isinstance(sender, int) or self._rows is not None:
-            cells = self._links_between(sender, listeners, scale=self.count)
-            cells += _columns(self.count)
-            return table.take(cells)
-        snr, moved = np.empty((len(rows), self.count)), _columns(self.count)
-        if self._last and self._last[0] is table:
-            _, sent, heard, known = self._last
-            if heard.stop == rows.stop and heard.start <= rows.start:
-                snr[:], moved = known[-len(rows) :], np.flatnonzero(sender != sent)
-        snr[:, moved] = table.take(
-            self._links_between(sender[moved], listeners, self.count) + moved
-        )
+        firsts, last = pair_index(self.size)[listeners] * self.count, self._last
+        if len(rows) >= _MANY and last and last[0] is table and last[2][-len(rows) :] == rows:
+            snr, moved = last[3][-len(rows) :].copy(), np.flatnonzero(sender != last[1])
+            snr[:, moved] = table.take(firsts.take(sender[moved], axis=1) + moved, mode="wrap")
+        else:
+            cells = firsts.take(sender, axis=1)
+            cells += frame_numbers(self.count)
+            snr = table.take(cells, mode="wrap")
         self._last = table, sender, rows, snr
         return snr
 
@@ -191,7 +197,7 @@ class Block:
         return values if self._rows is None else pick(values, self._rows)
 
     def _mean_at(self, offset_ns: Lengths) -> MeanSnr:
-        if len(self.schedule.epochs) == 1 or is_zero(offset_ns):
+        if not self.eventful or is_zero(offset_ns):
             return self.mean
         epochs = self.epochs_at(offset_ns)
         if np.array_equal(epochs, self.epochs) and not self.schedule.walks(epochs):
@@ -220,11 +226,6 @@ class Block:
         powers, own = list(map(power, range(len(bs.families)))), len(bs.own)
         activity = self.draws(attrgetter("bs.activity")) if bs.others else np.empty((0, self.count))
         return bs.table(powers[:own], powers[own:], activity)
-
-
-@lru_cache(maxsize=1)
-def _columns(count: int) -> Ints:
-    return np.arange(count)
 
 
 def _with_zeros(table: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from protocol_sim.arrays import Bools, Floats, Ints, Lengths
+from protocol_sim.arrays import Bools, Floats, Ints, Lengths, Mask
 from protocol_sim.batch.links.cell import Cell
 from protocol_sim.batch.links.draws import Draws, Family
 from protocol_sim.frame.draws import Ends
@@ -52,6 +52,8 @@ class Channels:
         ]
         self.schedule, self._drops, self._moves = self.cells[0].schedule, drops, links[0].motion
         self._firsts = np.array([timeline.first for timeline in timelines])
+        self._size = seats(scenario) if scenario.groups else scenario.users.placed
+        self._seats = np.arange(1, seats(scenario) + 1)[:, None]
         self._formed: list[Drop] = []
         self._tables: dict[range, Drop] = {}
 
@@ -118,8 +120,7 @@ class Channels:
     def present(self, epochs: Epochs) -> Bools:
         """[seats, n or 1]: the seats whose users are in the cell."""
         members = self.drop(epochs).members
-        if members is None:
-            members = np.arange(1, seats(self.scenario) + 1)[:, None]
+        members = self._seats if members is None else members
         if len(self.schedule.epochs) == 1:
             return members > 0
         return np.asarray(self.schedule.joined[epochs, members] <= epochs)
@@ -131,14 +132,25 @@ class Channels:
             present[relay - 1] = False
         return present
 
-    def fading(self, family: Family, which: Ints, times_ns: Ints, sidelinks: bool) -> Floats:
-        """[rows, n]: the power of links that vary in time, by their numbers among the seats."""
-        size = seats(self.scenario) if self.scenario.groups else self.scenario.users.placed
-        each = size * (size - 1) // 2 if sidelinks else size
+    def fading(
+        self, family: Family, which: Ints, times_ns: Ints, sidelinks: bool, where: Mask = True
+    ) -> Floats:
+        """[rows, n]: the power of links that vary in time, by their numbers among the seats.
+
+        Reading is dear, so it is done only in the frames `where`, and the others get 0.
+        """
+        each = self._size * (self._size - 1) // 2 if sidelinks else self._size
         group: Lengths = 0 if self._turns is None or not self.scenario.groups else self._turns
         if len(self.timelines) > 1:
             group = group + self._link_offsets
-        return self.draws.by_time(family, self._ends[sidelinks], which + group * each, times_ns)
+        which, ends = which + group * each, self._ends[sidelinks]
+        if isinstance(where, bool):
+            return self.draws.by_time(family, ends, which, times_ns)
+        power = np.zeros((len(which), len(times_ns)))
+        if len(some := where.nonzero()[0]):
+            which = which.take(some, axis=1) if which.shape[1] > 1 else which
+            power[:, some] = self.draws.by_time(family, ends, which, times_ns[some])
+        return power
 
     @cached_property
     def _ends(self) -> tuple[list[list[Ends]], list[list[Ends]]]:

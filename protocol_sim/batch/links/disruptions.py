@@ -20,8 +20,6 @@ class Disruptions:
     @classmethod
     def of(cls, block: Block, until_ns: Lengths) -> Self | None:
         """None if nothing disrupts the frames up to this offset."""
-        if len(block.schedule.epochs) == 1:
-            return None
         if isinstance(last := block.epochs_at(until_ns), int) and np.all(last == block.epochs):
             now = block.schedule.epochs[last].circumstances
             if not (now and (now.blocked or now.refusing)):

@@ -35,7 +35,7 @@ class Ledger(NamedTuple):
 
     arrived: Ints
     waiting_ns: Ints
-    lost: Ints  # [cause, queues]
+    lost: Array  # [cause, queues]
 
 
 class Queues:
@@ -195,7 +195,8 @@ class Queues:
             draw = rng.random if self._model == "periodic" else rng.standard_exponential
             draw(out=self._draws[queues[place]])
         self._used[queues] = used + 1
-        return self._draws.take(queues * _AHEAD + used)
+        draws: Floats = self._draws.take(queues * _AHEAD + used)
+        return draws
 
     def _admit(self, queues: Ints, now_ns: Ints) -> None:
         packets = np.zeros(len(queues), PACKET)

@@ -14,6 +14,7 @@ from protocol_sim.arrays import (
     Number,
     Rows,
     both,
+    extremes,
     is_zero,
 )
 from protocol_sim.batch.links.block import Block
@@ -49,14 +50,13 @@ class Accounts:
 
     def count(self, **amounts: Any) -> None:
         """Add to fields of `Record`."""
+        counts = self.counts
         for name, amount in amounts.items():
-            known = self.counts.get(name)
-            if isinstance(amount, np.ndarray) and amount.dtype == bool:
-                amount = amount.view(np.uint8)
-            if known is None or is_zero(known):
-                self.counts[name] = amount if isinstance(amount, np.ndarray) else amount + 0
-            elif not is_zero(amount):
-                self.counts[name] = known + amount
+            if not isinstance(amount, np.ndarray):
+                counts[name] = counts.get(name, 0) + amount if amount else counts.get(name, 0)
+                continue
+            amount = amount.view(np.uint8) if amount.dtype == bool else amount
+            counts[name] = counts[name] + amount if name in counts else amount
 
     def signalling(self, length_ns: Lengths, where: Mask) -> None:
         """Time that counts as overhead."""
@@ -86,16 +86,18 @@ class Accounts:
         else:
             self.relayed[who] += where
 
-    def arrivals(self, sender: int | Bools, listeners: Rows, arrived: Bools) -> None:
+    def arrivals(
+        self, node: int | Array, sender: int | Bools, listeners: Rows, arrived: Bools
+    ) -> None:
         """Count the copies that reached users, for the topology."""
         if self.copies is None:
             self.copies = np.zeros((len(self.relayed), *self.relayed.shape), self.relayed.dtype)
         if isinstance(sender, int):
             self.copies[sender][listeners] += arrived.view(np.uint8)
             return
-        if len(sending := np.flatnonzero(sender.view(np.uint8).max(axis=1))):
-            seats = slice(sending[0], sending[-1] + 1)
-            self.copies[seats, listeners] += (arrived & sender[seats, None]).view(np.uint8)
+        low, high = extremes(np.asarray(node))
+        seats = slice(max(low - 1, 0), high)
+        self.copies[seats, listeners] += (arrived & sender[seats, None]).view(np.uint8)
 
     def deliveries(self, delivered: Bools, relay: int | Array) -> None:
         """Note which messages have arrived now that a slot is over, and who relayed in it."""
@@ -111,17 +113,15 @@ class Accounts:
     def delays(self) -> tuple[Array, Ints]:
         """`stage` and `stage_ns`, as in `Record`."""
         stage, ends_ns = self._stage * self.delivered.view(np.uint8), self._ends_ns
-        varying = [isinstance(end_ns, np.ndarray) for end_ns in ends_ns]
-        fixed = varying.index(True) if any(varying) else len(varying)
-        stage_ns = np.maximum(np.array(ends_ns[:fixed]), np.arange(fixed) > 0)
-        cells = np.flatnonzero(stage >= fixed) if any(varying) else ()
-        if len(cells):
+        fixed = sum(not isinstance(end_ns, np.ndarray) for end_ns in ends_ns)
+        stage_ns = np.array([0, *(max(end_ns, 1) for end_ns in ends_ns[1:fixed])])
+        if fixed < len(ends_ns) and len(cells := (stage >= fixed).ravel().nonzero()[0]):
             table = np.array(ends_ns[fixed:])  # once the frames differ, they do so for good
             each_ns = table[stage.take(cells) - fixed, cells % stage.shape[1]]
             delays_ns, places = np.maximum(each_ns, 1), np.arange(len(cells))
             if len(cells) > _FEW_DELAYS:
                 delays_ns, places = np.unique(delays_ns, return_inverse=True)
-            stage_ns = np.append(stage_ns, delays_ns)
+            stage_ns = np.concatenate([stage_ns, delays_ns])
             stage = stage.astype(np.int64) if len(stage_ns) > _BYTE else stage
             stage.put(cells, places + fixed)
         return stage, stage_ns
@@ -135,9 +135,11 @@ class Accounts:
         return spent_ns
 
     def _charged(self, total: Any, who: Any, amount: Any) -> Floats:
-        total = total if isinstance(total, np.ndarray) else np.zeros(self.relayed.shape)
+        """[seats, n], or [seats, 1] as long as all frames are alike."""
         if isinstance(who, np.ndarray) and who.ndim == 2:
-            total += who * amount
-        else:
-            total[who] += amount
+            return np.add(total, who * amount, dtype=float)  # type: ignore[no-any-return]
+        shape = len(self.relayed), amount.shape[-1] if isinstance(amount, np.ndarray) else 1
+        if not isinstance(total, np.ndarray) or total.shape[1] < shape[1]:
+            total = np.full(shape, total, float)
+        total[who] += amount
         return total  # type: ignore[no-any-return]

@@ -12,7 +12,7 @@ from protocol_sim.arrays import (
 )
 from protocol_sim.batch.links.block import Block
 from protocol_sim.batch.slots.accounts import Accounts
-from protocol_sim.batch.slots.transmission import Node, Slot, Transmission, node_flags
+from protocol_sim.batch.slots.transmission import Node, Slot, Transmission
 
 
 def charge(accounts: Accounts, block: Block, uplink: bool, slot: Slot) -> Node:
@@ -40,7 +40,7 @@ def _charge(
         relays = reduce(either, (mask if np.any(mask) else False for mask in others), False)
     if len(slot.transmissions) > 1 and not isinstance(node, int):
         relays = both(relays, node > 0)
-    who = node - 1 if isinstance(node, int) else node_flags(node, block.size)[:-1]
+    who = node - 1 if each.flags is None else each.flags[:-1]
     usual = isinstance(slot.length_ns, int) and slot.length_ns == lengths.phase
     air_ns = lengths.copy_air if usual else slot.length_ns
     power, copy = sum(each.powers.values()) + each.noise, relays
@@ -59,7 +59,7 @@ def _charge(
         for rows, listening, arrivals, _, _ in slot.hearings:
             if not (isinstance(rows, slice) and rows.start == block.size):
                 arrived = both(arrivals[len(earlier)].snr > 0, both(listening, copy))
-                accounts.arrivals(who, rows, arrived)
+                accounts.arrivals(node, who, rows, arrived)
     return relays
 
 

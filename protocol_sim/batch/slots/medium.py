@@ -1,7 +1,7 @@
 """Carries out a slot: who really sends what, what each listener receives, and what follows."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from protocol_sim.arrays import (
     Rows,
     both,
     either,
+    everywhere,
     is_zero,
     pick,
     rows_of,
@@ -34,8 +35,11 @@ from protocol_sim.batch.slots.transmission import (
     node_flags,
 )
 from protocol_sim.decoding.combining import COMBINING
-from protocol_sim.decoding.decoder import Decoder
+from protocol_sim.decoding.decoder import Decoder, Nodes
 from protocol_sim.decoding.superposition import Arrival, layers
+
+_Listeners = tuple[Order, list[int], Nodes, Rows]
+"""Their order of cancelling, their numbers, their rows, and those rows as an index."""
 
 
 class Medium:
@@ -54,7 +58,7 @@ class Medium:
         self.signalled: list[tuple[Lengths, Lengths, Mask, Node | None]] = []
         self.reads_packets = self.orthogonal = False
         self.sinrs: tuple[Floats, Floats] | None = None  # for `Record`, if the scheme gives them
-        self._away = len(nodes) == block.size and not block.present.all()  # only with memory
+        self._away = len(nodes) == block.size and not everywhere(block.present)  # only with memory
 
     @cached_property
     def thresholds(self) -> Thresholds:
@@ -65,7 +69,7 @@ class Medium:
         """It is made at the first slot, once the BS knows whom it serves."""
         size = self.block.size
         held = np.zeros((size, size + 1, self.block.count), bool)
-        held[np.arange(size), np.arange(size) if self.uplink else size] = self.served
+        (_diagonal(held) if self.uplink else held[:, size])[:] = self.served
         combining = COMBINING[self.block.scenario.sidelink.combining]
         return Decoder(held, combining, self.thresholds.needed)
 
@@ -89,28 +93,34 @@ class Medium:
         return lacking & disruptions.here(self.accounts.now_ns) if disruptions else lacking
 
     def disruptions(self, until_ns: Lengths) -> Disruptions | None:
-        return Disruptions.of(self.block, until_ns)
+        return Disruptions.of(self.block, until_ns) if self.block.eventful else None
 
-    def holds(self, node: Node, signal: int) -> Bools:
-        """[n]"""
+    def holds(self, node: Node, signal: int, flags: Bools | None = None) -> Bools:
+        """[n]. `flags` are the node's, if they are at hand."""
         held = self.decoder.held[signal]
         if isinstance(node, int):
             return held[node - 1].copy()  # type: ignore[no-any-return]
-        return np.logical_or.reduce(held & node_flags(node, self.block.size))  # type: ignore[no-any-return]
+        flags = node_flags(node, self.block.size) if flags is None else flags
+        return np.logical_or.reduce(held & flags)  # type: ignore[no-any-return]
 
     def snr(
-        self, sender: Node, rows: Rows, offset_ns: Lengths, antenna: Node | None = None
+        self,
+        sender: Node,
+        rows: Rows,
+        offset_ns: Lengths,
+        antenna: Node | None = None,
+        where: Mask = True,
     ) -> Floats:
-        """[rows, n]: the SNRs from a node at some seats, or at the BS alone."""
+        """[rows, n]: the SNRs from a node at some seats or at the BS, in the frames `where`."""
         block = self.block
         if isinstance(rows, slice) and rows.start == block.size:
             snr = self._over_bs_links(block.to_bs, offset_ns, antenna)
             snr = np.concatenate([np.zeros((1, block.count)), snr])
             return pick(snr, np.reshape(sender, (1, -1)))
         if isinstance(sender, int) and sender:
-            return block.between(sender - 1, rows, offset_ns)
+            return block.between(sender - 1, rows, offset_ns, where)
         if not isinstance(sender, int) and np.count_nonzero(sender) == len(sender):
-            return block.between(sender - np.uint8(1), rows, offset_ns)
+            return block.between(sender - np.uint8(1), rows, offset_ns, where)
         from_bs = self._over_bs_links(block.from_bs, offset_ns, antenna)[rows]
         if isinstance(sender, int):
             return from_bs
@@ -121,7 +131,7 @@ class Medium:
         length_ns: Lengths,
         transmissions: list[Transmission],
         where: Mask,
-        order: Order | Mapping[int, Order] | None,
+        order: Order | dict[int, Order] | None,
         noise: Mapping[int, Number],
         share: Number,
         alongside: bool,
@@ -143,28 +153,25 @@ class Medium:
                 )
             for signal, mask in each.sent.items():
                 sent[signal] = either(sent.get(signal, False), mask)
-        slot.transmissions = transmissions
+        slot.transmissions, residual = transmissions, self.block.scenario.receiver.sic_residual
+        _mute(transmissions)
 
-        for (own_order, _), nodes in self._listeners(transmissions, order, noise, sent).items():
-            rows = rows_of(heard := tuple((node - 1) % (self.block.size + 1) for node in nodes))
+        for own_order, nodes, heard, rows in self._listeners(transmissions, order, noise, sent):
             listening = where if able is None or not nodes[0] else both(where, able[rows])
-            if len(transmissions) > 1 and not isinstance(order, Mapping):
+            if len(transmissions) > 1 and not isinstance(order, dict):
                 for each in transmissions:
                     sends = np.equal(each.node, np.array(nodes)[:, None]) & each.on_air
                     listening = both(listening, ~sends)
             if transmissions[0].reaches is not None:
                 listening = both(listening, transmissions[0].reaches[rows])
             arrivals = [
-                Arrival(self.snr(x.node, rows, slot.start_ns, x.antenna), x.powers, x.noise)
+                Arrival(self.snr(x.node, rows, slot.start_ns, x.antenna, where), x.powers, x.noise)
                 for x in transmissions
             ]
-            own_noise, residual = (
-                noise.get(nodes[0], 0.0),
-                self.block.scenario.receiver.sic_residual,
-            )
+            own_noise = noise.get(nodes[0], 0.0)
             found = layers(arrivals, sent, own_order, own_noise, residual)
             slot.hearings.append(Hearing(rows, listening, arrivals, own_noise, found))
-            self.decoder.receive(found, heard, listening, share)
+            self.decoder.receive(found, heard, rows, listening, share)
 
         accounts.deliveries(self._delivered(), charge(accounts, self.block, self.uplink, slot))
         self.slots.append(slot)
@@ -202,23 +209,26 @@ class Medium:
     ) -> None:
         """Leave out what the node lacks, and all if it has left or refuses to relay."""
         node, where = each.node, both(where, each.where)
-        where = both(where, self._of_node(able, node))
+        each.flags = None if isinstance(node, int) else node_flags(node, self.block.size)
+        if able is not None:
+            where = both(where, self._of_node(able, node))
         if each.jams is not False:
             each.jams = both(each.jams, where)
         if each.amplify is not None:
             amplify(each, self.slots, self.block.size)
         for signal, meant in each.sent.items():
             if each.amplify is None:
-                holds = self.holds(node, signal)
-                meant = both(meant, True if holds.all() else holds)
+                holds = self.holds(node, signal, each.flags)
+                meant = meant if everywhere(holds) else both(meant, holds)
             if willing is not None:
                 own = np.equal(node, signal + 1) & self.uplink
                 meant = both(meant, self._of_node(willing, node) | own)
             each.sent[signal] = both(meant, where)
+        each.on_air = reduce(either, each.sent.values(), each.jams)
 
-    def _of_node(self, by_seat: Bools | None, node: Node) -> Mask:
+    def _of_node(self, by_seat: Bools, node: Node) -> Mask:
         """A node's entry in each frame. For the BS it is true."""
-        if by_seat is None or (isinstance(node, int) and not node):
+        if isinstance(node, int) and not node:
             return True
         with_bs = np.concatenate([np.ones((1, by_seat.shape[1]), bool), by_seat])
         return np.broadcast_to(pick(with_bs, np.reshape(node, (1, -1)))[0], self.block.count)
@@ -226,34 +236,22 @@ class Medium:
     def _listeners(
         self,
         transmissions: list[Transmission],
-        order: Order | Mapping[int, Order] | None,
+        order: Order | dict[int, Order] | None,
         noise: Mapping[int, Number],
         sent: Mapping[int, Mask],
-    ) -> dict[tuple[Order, int | None], list[int]]:
-        """The listeners, in sets that have the same order and noise. The BS is a set of its own."""
-        alone = len(transmissions) == 1
-        for each in transmissions:  # a power interferes only where it is on the air
-            for signal, mask in each.sent.items():
-                if mask is not True and not (
-                    alone and (mask is each.on_air or np.array_equal(mask, each.on_air))
-                ):
-                    each.powers[signal] = each.powers[signal] * mask
-            if not (alone or is_zero(each.noise)):
-                each.noise = each.noise * each.on_air
-        if not isinstance(order, Mapping):
-            sure = (x for x in transmissions if alone or x.on_air is True)
+    ) -> list[_Listeners]:
+        if not transmissions:
+            return []
+        if not isinstance(order, dict):
+            sure = (x for x in transmissions if len(transmissions) == 1 or x.on_air is True)
             busy = [x.node for x in sure if isinstance(x.node, int)]
             nodes = (n for n in [0] * self.uplink + self._nodes if n not in busy)
             order = dict.fromkeys(nodes, tuple(sent) if order is None else order)
-        found: dict[tuple[Order, int | None], list[int]] = {}
-        for node in sorted(order) if transmissions else ():
-            apart = node if not node or node in noise else None
-            found.setdefault((order[node], apart), []).append(node)
-        return found
+        return _in_sets(tuple(order.items()), tuple(noise), self.block.size)
 
     def _delivered(self) -> Bools:
         held = self.decoder.held
-        return held[:, -1].copy() if self.uplink else np.einsum("ssn->sn", held[:, :-1]).copy()
+        return (held[:, -1] if self.uplink else _diagonal(held)).copy()
 
     def _over_bs_links(
         self,
@@ -267,3 +265,33 @@ class Medium:
         for other in range(2, int(antenna.max()) + 1):
             snr = np.where(antenna == other, read(offset_ns, other), snr)
         return snr
+
+
+def _mute(transmissions: list[Transmission]) -> None:
+    """A power interferes only where it is on the air."""
+    alone = len(transmissions) == 1
+    for each in transmissions:
+        for signal, mask in each.sent.items():
+            if not (
+                mask is True or (alone and (mask is each.on_air or everywhere(mask == each.on_air)))
+            ):
+                each.powers[signal] = each.powers[signal] * mask
+        if not (alone or is_zero(each.noise)):
+            each.noise = each.noise * each.on_air
+
+
+@lru_cache(maxsize=4096)
+def _in_sets(orders: tuple[tuple[int, Order], ...], noisy: Nodes, seats: int) -> list[_Listeners]:
+    """The listeners, in sets that have the same order and noise. The BS is a set of its own."""
+    sets: dict[tuple[Order, int | None], list[int]] = {}
+    for node, order in sorted(orders):
+        sets.setdefault((order, node if not node or node in noisy else None), []).append(node)
+    return [
+        (order, nodes, heard := tuple((node - 1) % (seats + 1) for node in nodes), rows_of(heard))
+        for (order, _), nodes in sets.items()
+    ]
+
+
+def _diagonal(held: Bools) -> Bools:
+    """[seats, n]: a view of each signal at its own user."""
+    return held.reshape(-1, held.shape[2])[:: len(held) + 2]

@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Bools, Floats, Lengths, Mask, both, is_zero
+from protocol_sim.arrays import (
+    Array,
+    Bools,
+    Floats,
+    Lengths,
+    Mask,
+    anywhere,
+    both,
+    everywhere,
+    is_zero,
+)
 from protocol_sim.batch import columns
 from protocol_sim.batch.slots.feedback import back_to_users
 from protocol_sim.batch.slots.medium import Medium
@@ -42,7 +52,7 @@ def outcome_of(medium: Medium, kind: Mask) -> Outcome:
         "sinr_before": before,
         "sinr_after": after,
         "power": _first_powers(medium),
-        "carried": None if medium.served.all() else np.broadcast_to(medium.served, shape),
+        "carried": None if everywhere(medium.served) else np.broadcast_to(medium.served, shape),
         "delivered": accounts.delivered,
         "stage": stage,
         "relayed": accounts.relayed,
@@ -66,7 +76,7 @@ def outcome_of(medium: Medium, kind: Mask) -> Outcome:
         start_ns=block.start_ns,
         members=drop.members,
         stage_ns=stage_ns,
-        present=None if block.present.all() else np.broadcast_to(block.present, shape),
+        present=None if everywhere(block.present) else np.broadcast_to(block.present, shape),
         copy_air_ns=lengths.copy_air,
         power_mw=power_mw,
         payload_bits=scenario.timing.payload_bits,
@@ -122,7 +132,7 @@ def _first_powers(medium: Medium) -> Floats:
 
 def _without(mask: Mask, others: Mask) -> Mask:
     left = others is not True and both(mask, np.logical_not(others))
-    return left if np.any(left) else False
+    return left if anywhere(left) else False
 
 
 def _recorded(medium: Medium) -> dict[str, Floats]:

@@ -5,7 +5,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Floats, Number, Rows
+from protocol_sim.arrays import Floats, Number, Rows
 from protocol_sim.batch.links.block import Block
 from protocol_sim.decoding.combining import across_attempts, still_needed
 from protocol_sim.radio.sinr import needed_sinr
@@ -21,17 +21,19 @@ class Thresholds:
         self._block, self._targets, self._kept = block, targets, kept
         self.destinations = [block.size if uplink else signal for signal in range(block.size)]
         self._tables: dict[tuple[int, float], tuple[Number, Number]] = {}
+        self._lowered: dict[tuple[int, float], Floats] = {}
 
     def needed(self, signal: int, share: Number, rows: Rows, first_share: bool) -> Number:
         """At these nodes. What was kept counts only on the signal's `first_share`."""
-        table: Array | float = self.of(signal, share)
-        if self._kept is not None and first_share:
+        table: Number | None
+        if self._kept is None or not first_share:
+            table = self.of(signal, share)
+        elif (table := self._lowered.get(key := _key(signal, share))) is None:
             combine, owner = across_attempts(self._block.scenario), self.destinations[signal]
             assert combine
-            lowered = np.empty((self._block.size + 1, self._block.count))
-            lowered[:] = table
-            lowered[owner] = still_needed(combine, lowered[owner], self._kept[signal])
-            table = lowered
+            table = self._lowered[key] = np.empty((self._block.size + 1, self._block.count))
+            table[:] = self.of(signal, share)
+            table[owner] = still_needed(combine, table[owner], self._kept[signal])
         return table[rows] if isinstance(table, np.ndarray) and table.ndim == 2 else table
 
     def ideal(self, signal: int) -> Number:
@@ -44,8 +46,7 @@ class Thresholds:
         receiver, target = self._block.links.receiver, self._targets[signal]
         if not receiver.random and len(target) == 1 and isinstance(share, float):
             return _shannon(float(target[0]) / share)
-        key = signal, share if isinstance(share, float) else -id(share)
-        if key not in self._tables:
+        if (key := _key(signal, share)) not in self._tables:
             if receiver.random:  # the BS takes the draw that the signal's sender does not need
                 draws = self._draws[signal]
                 table = receiver.needed(np.vstack([draws, draws[signal]]), target, share)
@@ -62,6 +63,10 @@ class Thresholds:
         if order is None:
             return draws
         return np.take_along_axis(np.take_along_axis(draws, order[:, None], 0), order[None], 1)
+
+
+def _key(signal: int, share: Number) -> tuple[int, float]:
+    return signal, share if isinstance(share, float) else -id(share)
 
 
 @lru_cache(maxsize=1024)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property, reduce
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,10 +40,8 @@ class Transmission:
     jams: Mask = False
     unordered: bool = False  # it forwards slots that wrote their signals in different orders
     reaches: Bools | None = None  # [seats, n], if it is lost to some whatever its SNR
-
-    @cached_property
-    def on_air(self) -> Mask:
-        return reduce(either, self.sent.values(), self.jams)
+    flags: Bools | None = None  # [nodes, n]: the node's, if it goes by frame
+    on_air: Mask = False  # once the medium has cut it to what is really sent
 
 
 class Hearing(NamedTuple):

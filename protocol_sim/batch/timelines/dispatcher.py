@@ -11,7 +11,7 @@ from protocol_sim.batch.slots.memory import Past
 from protocol_sim.batch.timelines.step import Step
 from protocol_sim.decoding.combining import across_attempts
 from protocol_sim.frame.layout import Timeline
-from protocol_sim.frame.record import LOSS_CAUSES, Packets
+from protocol_sim.frame.record import LOSS_CAUSES, Packets, Record
 from protocol_sim.scenario.scenario import Scenario
 
 _NONE = np.zeros(1, np.int64)
@@ -33,8 +33,8 @@ class Dispatcher:
         self, scenario: Scenario, timelines: Sequence[Timeline], schedule: EventSchedule, logs: bool
     ) -> None:
         self.queues, self._scenario = Queues(scenario, timelines, schedule, logs), scenario
-        self.carried_in = np.zeros((len(timelines), scenario.users.count))
-        self.unseated: dict[int, Ledger] = {}  # with groups: each ended timeline's last entries
+        self._carried_in = np.zeros((len(timelines), scenario.users.count))
+        self._unseated: dict[int, Ledger] = {}  # with groups: each ended timeline's last entries
         self._before_first = np.arange(len(timelines)) * scenario.users.count - 1
         self._running = np.ones(len(timelines), bool)
         self._unclosed: _Load | None = None
@@ -70,8 +70,25 @@ class Dispatcher:
         self._close(load, ~running if separate else load.open)
         if self._scenario.groups:
             for lane in np.flatnonzero(self._running > running).tolist():
-                self.unseated[lane] = self._take_all(np.array([lane]), now_ns)
+                self._unseated[lane] = self._take_all(np.array([lane]), now_ns)
         self._running = running
+
+    def complete(self, record: Record, lane: int, first: bool, last: bool) -> None:
+        """Give a block of one timeline the totals at its ends, and its delays their usual form."""
+        assert record.packets
+        packets, delays_ns = record.packets, record.stage
+        packets.carried_in = self._carried_in[lane] * first
+        packets.left_over = self.queues.lengths(self.queues.of(np.array([lane]))) * last
+        if last and (ledger := self._unseated.get(lane)):
+            packets.unseated = np.vstack(ledger)
+        if packets.passed_over is not None and not packets.passed_over.any():
+            packets.passed_over = None
+        cells = np.flatnonzero(delays_ns)
+        record.stage_ns, record.stage = (
+            np.append(0, delays_ns.take(cells)),
+            np.zeros_like(delays_ns),
+        )
+        record.stage.put(cells, np.arange(1, len(cells) + 1))
 
     def _advance(self, seated: Ints, which: Bools, now_ns: Ints) -> Ints:
         """Take the seated users' queues in these timelines on to then, and return them."""
@@ -124,7 +141,7 @@ class Dispatcher:
         if step.frame == -1:
             lanes = np.flatnonzero(which)
             self._take_all(lanes, step.close_ns)
-            self.carried_in[lanes] = queues.lengths(queues.of(lanes)).reshape(len(lanes), -1)
+            self._carried_in[lanes] = queues.lengths(queues.of(lanes)).reshape(len(lanes), -1)
             queues.forget(queues.of(lanes))
 
     def _take_all(self, lanes: Ints, now_ns: Ints) -> Ledger:

@@ -43,9 +43,9 @@ class Lockstep:
         self._frames = np.array([timeline.frames for timeline in timelines])
         self._end_ns, self._separate = timelines[0].end_ns, scenario.sidelink.band == "separate"
         self._remembered: dict[str, Array] = {}
-        self.queues = None
+        self.dispatcher = None
         if has_queues(scenario):
-            self.queues = Dispatcher(scenario, timelines, self.channels.schedule, logs)
+            self.dispatcher = Dispatcher(scenario, timelines, self.channels.schedule, logs)
 
     def step(self) -> Step:
         """Serve the next frame of every timeline."""
@@ -75,8 +75,8 @@ class Lockstep:
         memory = Memory(self._remembered, due_flags, side_by_side=True)
         zero_ns = self.origin_ns if frame >= 0 else setup.warmup * timetable.longest_cycle_ns
         past = Past(memory, self.closed_ns - start_ns if self._separate else 0, zero_ns=zero_ns)
-        if self.queues:
-            past = self.queues.begin(step, past, self.origin_ns)
+        if self.dispatcher:
+            past = self.dispatcher.begin(step, past, self.origin_ns)
         calls = self.runner.begin(block, past)
         return Begun(step, calls, memory, feedback_ns * due, feedback_ns * next_due)
 
@@ -109,7 +109,7 @@ class Lockstep:
         self.closed_ns = np.where(step.counted, step.close_ns, self.closed_ns)
         self.frame += 1
         self.running = step.counted & (self.frame < self._frames)
-        if self.queues:
-            self.queues.finish(step, self.running, np.maximum(self.now_ns, self.closed_ns))
+        if self.dispatcher:
+            self.dispatcher.finish(step, self.running, np.maximum(self.now_ns, self.closed_ns))
         if self.frame == 0:
             self.origin_ns = self.now_ns.copy()

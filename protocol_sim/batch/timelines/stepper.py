@@ -122,7 +122,7 @@ class Stepper:
                 clock = clock.cut(max(agreed, 1))
                 runs = self._queue_runs(state, outcome, clock, guess)
             guess = found
-        outcome.record = replace(outcome.record, **weights)
+        vars(outcome.record).update(weights)
         return outcome, memory, clock, runs
 
     def _first_guess(self, state: State, most: int) -> Guess:

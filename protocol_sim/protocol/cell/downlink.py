@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from protocol_sim.arrays import Floats
+from protocol_sim.decoding.superposition import uncancelled
 from protocol_sim.frame.drops import Allocation
-from protocol_sim.radio.sinr import interference, needed_sinr, rescaled
+from protocol_sim.radio.sinr import needed_sinr, rescaled
 
 Layer = tuple[int, float, float]
 """A signal within a superposition: its number, its share of the power, and the share that
@@ -44,7 +45,7 @@ class Downlink:
         if orthogonal:
             self.band[served] = _shares(allocation.band, served)
         else:
-            self.noise[served] = interference(self.power[served], residual)
+            self.noise[served] = uncancelled(self.power[served].tolist(), residual)
         self.gain = self.power / self.band
         self.targets = np.array([0.0, *allocation.targets])
         if choice.rates:
@@ -61,7 +62,8 @@ class Downlink:
         """The layers of a relayed copy: the signals keep their proportions and fill its power."""
         if signals not in self._copies:
             split = rescaled(self.power[list(signals)]) if len(signals) != 1 else np.ones(1)
-            self._copies[signals] = _layers(signals, split, interference(split, self._residual))
+            noise = np.array(uncancelled(split.tolist(), self._residual))
+            self._copies[signals] = _layers(signals, split, noise)
         return self._copies[signals]
 
     def _chain(self, user: int) -> tuple[Layer, ...]:

@@ -63,7 +63,7 @@ def _exchange(relaying: Relaying, where: Mask) -> Bools | None:
 
     heard = None
     # Events may lose the reports that a later block goes by, so the table must then be kept.
-    kept = relaying.medium.past.memory.due is not None and len(block.schedule.epochs) > 1
+    kept = relaying.medium.past.memory.due is not None and block.eventful
     if disruptions or kept or settings.loss or settings.threshold_db is not None:
         heard, present = (
             np.zeros((block.size, block.size, block.count), bool),

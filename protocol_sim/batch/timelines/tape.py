@@ -1,0 +1,67 @@
+"""Gathers the steps of timelines side by side, and gives each timeline's frames as one record."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from protocol_sim.arrays import Array, Ints
+from protocol_sim.batch import columns
+from protocol_sim.batch.timelines.step import Step
+from protocol_sim.frame.record import Record
+
+_LOOSE_STEPS = 32  # are joined while their arrays are still in the cache
+_HELD_ONCE = ("worth_ns", "phase_ns", "copy_air_ns", "power_mw")
+
+
+class Tape:
+    """Consecutive steps. Their arrays are kept as [rows, timelines, steps]."""
+
+    def __init__(self, first: Step) -> None:
+        self.first, self.counts = first.frame, first.counted.astype(np.int64)
+        self.close_ns: list[Ints] = [first.close_ns]
+        self._loose, self._parts = [first.outcome.record], list[Record]()
+
+    def fits(self, step: Step) -> bool:
+        """Whether a step agrees with the others in what a record holds only once."""
+        ours, theirs = self._loose[-1], step.outcome.record
+        return all(getattr(ours, name) == getattr(theirs, name) for name in _HELD_ONCE)
+
+    def add(self, step: Step) -> None:
+        """The records of the steps before it are complete by now."""
+        if len(self._loose) == _LOOSE_STEPS:
+            self._join()
+        self._loose.append(step.outcome.record)
+        self.close_ns.append(step.close_ns)
+        self.counts += step.counted
+
+    def end(self) -> None:
+        """No step follows."""
+        self._join()
+        shape = len(self.counts), len(self.close_ns)
+        self._parts = [columns.joined(self._parts, partial(_end_to_end, shape))]
+
+    def of(self, timeline: int) -> Record:
+        """After the end: a timeline's frames, of which the first `counts[timeline]` count."""
+        return columns.mapped(self._parts[0], lambda table: table[..., timeline, :].copy())
+
+    def _join(self) -> None:
+        self._parts.append(columns.joined(self._loose, _stacked))
+        self._loose = []
+
+
+def _stacked(values: list[Any]) -> Array:
+    """[rows, timelines or 1, steps] from each step's [rows, timelines or 1], or its one number."""
+    try:
+        table = np.array(values)
+    except ValueError:  # their shapes differ
+        table = np.array(np.broadcast_arrays(*values))
+    return np.moveaxis(table, 0, -1)
+
+
+def _end_to_end(shape: tuple[int, int], parts: list[Any]) -> Array:
+    rows = max(np.shape(part)[:-2] for part in parts)
+    table = np.empty((*rows, *shape), np.result_type(*{np.asarray(x).dtype for x in parts}))
+    for number, part in enumerate(parts):
+        table[..., number * _LOOSE_STEPS : (number + 1) * _LOOSE_STEPS] = part
+    return table
