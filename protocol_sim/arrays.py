@@ -21,7 +21,7 @@ Rows = slice | Ints
 def stacked(*parts: Array) -> Floats:
     """The rows of all the parts. A part with one column is repeated to the others' width."""
     width = max(part.shape[1] for part in parts)
-    return np.vstack([np.broadcast_to(part, (len(part), width)) for part in parts])
+    return np.concatenate([part.repeat(width // part.shape[1], axis=1) for part in parts])
 
 
 def both(first: Mask, second: Mask) -> Any:

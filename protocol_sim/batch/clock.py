@@ -82,7 +82,7 @@ class Clock:
     def closed_ns(self) -> int:
         """When the last frame closes."""
         parts = self.start_ns, self.direct_ns, self.late_ns, self.sidelink_ns
-        return sum(int(np.ravel(part)[-1]) for part in parts)
+        return sum(int(part[-1] if isinstance(part, np.ndarray) else part) for part in parts)
 
     @property
     def end_ns(self) -> int:

@@ -11,7 +11,7 @@ from protocol_sim.metrics.histogram import Histogram
 # A float's exponent and first three mantissa bits are its bin: eight to the octave, no logarithm.
 _SHIFT = 49
 _LOWEST, _HIGHEST = (np.array([2.0**-40, 2.0**60]).view(np.int64) >> _SHIFT).tolist()
-_BINS = _HIGHEST + 1 - _LOWEST
+_BINS, _ANY_BIN = _HIGHEST + 1 - _LOWEST, 2 ** (63 - _SHIFT)
 
 _FEW_CODES = 12
 _SHORT_BLOCK = 16_384
@@ -83,7 +83,8 @@ class Sinr:
 
 
 def _binned(sinr: Floats, weight: Array | None) -> Array:
-    counts = np.bincount(bins_of(sinr), weight, _HIGHEST + 1)
+    counts = np.zeros(_ANY_BIN, np.int64 if weight is None else float)
+    np.add.at(counts, bins_of(sinr), 1 if weight is None else weight * 1.0)  # `bincount` is slower
     counts[_LOWEST] += counts[:_LOWEST].sum()
     counts[_HIGHEST] = counts[_HIGHEST:].sum()
     return counts[_LOWEST : _HIGHEST + 1]

@@ -42,7 +42,7 @@ class Pieces:
             values, at_most = values.view(np.uint8), 1
         kind: type[np.generic] = np.int64 if values.dtype.kind == "i" else np.float64
         if values.dtype == np.uint8:
-            kind = np.uint8 if at_most * self._longest <= _BYTE_SUM else np.uint32
+            kind = np.min_scalar_type(at_most * self._longest).type
         sums: Array = np.add.reduceat(values, self.starts, axis=1, dtype=kind)
         return sums.astype(np.float64, copy=False)
 

@@ -1,6 +1,7 @@
 """Random numbers by address, so that no draw depends on event order, workers or schemes."""
 
 from enum import IntEnum, unique
+from typing import Any
 
 import numpy as np
 
@@ -36,5 +37,8 @@ class Purpose(IntEnum):
 
 def stream(seed: int, purpose: Purpose, *address: int) -> np.random.Generator:
     """The generator at an address of non-negative integers, such as (chunk, link ends)."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(int(purpose), *address))
+    key: tuple[Any, ...] = int(purpose), *address
+    if min(key) >= 0 and max(key) < 2**32:  # as one array, the same words take half the time
+        key = (np.array(key, np.uint32),)
+    sequence = np.random.SeedSequence(seed, spawn_key=key)
     return np.random.Generator(np.random.SFC64(sequence))

@@ -7,6 +7,7 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Mask, Rows, pick, rows_of
 from protocol_sim.batch.interface.frames import Frames, medium_of
+from protocol_sim.batch.slots.transmission import seats_of
 from protocol_sim.decoding.combining import COMBINING
 from protocol_sim.decoding.superposition import uncancelled
 
@@ -26,13 +27,14 @@ class WorstSinrs:
         snr, split = medium.block.snr, [powers[user] for user in users]
         others = uncancelled(split, frames.scenario.receiver.sic_residual)
         self._before = least = (np.empty if len(users) == len(snr) else np.zeros)(snr.shape)
-        weakest = None
         with np.errstate(divide="ignore", over="ignore"):
+            # The noise over the BS's power, by node. A superposition has worked it out already.
+            noise = self._direct[users[0]].floor if users[1:] else 1 / snr[seats_of(self._nodes)]
+            most = None
             for user, power, against in reversed([*zip(users, split, others, strict=True)]):
-                weakest = snr[user - 1] if weakest is None else np.minimum(weakest, snr[user - 1])
-                total = np.reciprocal(weakest, out=least[user - 1])
-                total += against
-                np.divide(power, total, out=total)
+                own = noise[self._nodes.index(user)]
+                most = own if most is None else np.maximum(most, own)
+                np.divide(power, np.add(most, against, out=least[user - 1]), out=least[user - 1])
         self._after = least
         medium.sinrs = least, least
 

@@ -16,24 +16,17 @@ from protocol_sim.arrays import (
     Floats,
     Lengths,
     Mask,
-    Rows,
     anywhere,
     both,
     count_true,
     pick,
-    rows_of,
 )
 from protocol_sim.batch.interface.arguments import Split
 from protocol_sim.batch.interface.frames import Frames, medium_of
 from protocol_sim.batch.interface.send import Send
 from protocol_sim.batch.links.disruptions import Disruptions
-from protocol_sim.batch.slots.transmission import Order, Transmission
+from protocol_sim.batch.slots.transmission import Order, Transmission, seats_of
 from protocol_sim.schemes.rate import WorstSinrs
-
-
-def seats_of(nodes: Sequence[int]) -> Rows:
-    """The rows of these nodes in an array that goes by seat."""
-    return rows_of([node - 1 for node in nodes])
 
 
 def not_lost(frames: Frames) -> Bools:

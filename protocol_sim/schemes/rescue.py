@@ -5,6 +5,7 @@ import numpy as np
 from protocol_sim.arrays import Bools, count_true
 from protocol_sim.batch.interface.frames import Frames, medium_of
 from protocol_sim.batch.interface.send import Send
+from protocol_sim.batch.slots.transmission import seats_of
 from protocol_sim.frame.declaration import REQUESTS, SIDELINKS, SPLIT
 from protocol_sim.frame.plan import Plan
 from protocol_sim.protocol.clock import Steps
@@ -12,7 +13,7 @@ from protocol_sim.protocol.interface import Scheme
 from protocol_sim.scenario.model.settings import sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.schemes.failures import RescueFailures
-from protocol_sim.schemes.relaying import Relaying, divided_band, not_lost, seats_of
+from protocol_sim.schemes.relaying import Relaying, divided_band, not_lost
 
 
 class Rescue(Scheme):

@@ -163,7 +163,7 @@ class Block:
             snr, moved = last[3][-len(rows) :].copy(), np.flatnonzero(sender != last[1])
             snr[:, moved] = table.take(firsts.take(sender[moved], axis=1) + moved, mode="wrap")
         else:
-            cells = firsts.take(sender, axis=1)
+            cells = firsts.take(sender, axis=1, mode="wrap")
             cells += frame_numbers(self.count)
             snr = table.take(cells, mode="wrap")
         self._last = table, sender, rows, snr

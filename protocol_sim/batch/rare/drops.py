@@ -41,10 +41,14 @@ class _Draw(NamedTuple):
 Shifts = dict[_Draw, Floats]  # each [links, 1]
 
 
-@lru_cache(maxsize=16)
 def drop_bias(scenario: Scenario, scheme: type[Declaration]) -> "DropBias | None":
     """The bias, under importance sampling and where the drops differ enough to need one."""
-    if scenario.sampling != "importance" or not (failures := known_failures(scenario, scheme)):
+    return _bias(scenario, scheme) if scenario.sampling == "importance" else None
+
+
+@lru_cache(maxsize=16)
+def _bias(scenario: Scenario, scheme: type[Declaration]) -> "DropBias | None":
+    if not (failures := known_failures(scenario, scheme)):
         return None
     users = scenario.users.count
     sizes = [users, len(pairs(users))][: 1 + failures.sidelinks_fade(scenario)]

@@ -45,7 +45,7 @@ class Accounts:
         self.air_ns: Any = 0  # beyond that of so many usual copies as were `relayed`
         self.load_ns: Any = 0  # air time times power, beyond the air time
         self.delivered = np.zeros(shape, bool)
-        self._stage: Array = np.ones(shape, np.uint8)
+        self._stage: Array = np.zeros(shape, np.uint8)  # how many slots have ended with it there
         self._ends_ns: list[Lengths] = [0]
 
     def count(self, **amounts: Any) -> None:
@@ -102,17 +102,18 @@ class Accounts:
     def deliveries(self, delivered: Bools, relay: int | Array) -> None:
         """Note which messages have arrived now that a slot is over, and who relayed in it."""
         if not is_zero(relay):
-            self.rescuer += (delivered > self.delivered).view(np.uint8) * np.uint8(relay)
+            self.rescuer += (delivered > self.delivered).view(np.uint8) * relay
         if len(self._ends_ns) == _BYTE:
             self._stage, self.relayed = self._stage.astype(np.int64), self.relayed.astype(np.int64)
             self.copies = None if self.copies is None else self.copies.astype(np.int64)
         self.delivered = delivered
-        self._stage += (~delivered).view(np.uint8)
+        self._stage += delivered.view(np.uint8)
         self._ends_ns.append(self.now_ns)
 
     def delays(self) -> tuple[Array, Ints]:
         """`stage` and `stage_ns`, as in `Record`."""
-        stage, ends_ns = self._stage * self.delivered.view(np.uint8), self._ends_ns
+        ends_ns = self._ends_ns
+        stage = (len(ends_ns) - self._stage) * self.delivered.view(np.uint8)
         fixed = sum(not isinstance(end_ns, np.ndarray) for end_ns in ends_ns)
         stage_ns = np.array([0, *(max(end_ns, 1) for end_ns in ends_ns[1:fixed])])
         if fixed < len(ends_ns) and len(cells := (stage >= fixed).ravel().nonzero()[0]):

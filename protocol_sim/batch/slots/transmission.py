@@ -16,6 +16,7 @@ from protocol_sim.arrays import (
     Rows,
     both,
     either,
+    rows_of,
 )
 from protocol_sim.decoding.decoder import Layer
 from protocol_sim.decoding.superposition import Arrival, received
@@ -88,6 +89,11 @@ def amplify(each: Transmission, slots: Sequence[Slot], seats: int) -> None:
     each.powers = {signal: level * scale for signal, level in levels.items()}
     each.sent = {signal: np.asarray(power > 0) for signal, power in each.powers.items()}
     each.noise = floor * scale
+
+
+def seats_of(nodes: Sequence[int]) -> Rows:
+    """The rows of these nodes in an array that goes by seat."""
+    return rows_of([node - 1 for node in nodes])
 
 
 @cache

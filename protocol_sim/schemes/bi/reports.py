@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from protocol_sim.arrays import Array, Bools, Floats, Mask, both, count_true
+from protocol_sim.batch.slots.transmission import seats_of
 from protocol_sim.radio.sinr import from_db, quantise
-from protocol_sim.schemes.relaying import Relaying, seats_of
+from protocol_sim.schemes.relaying import Relaying
 
 
 def elect_by_reports(relaying: Relaying, reported: Mask, held: Mask) -> None:

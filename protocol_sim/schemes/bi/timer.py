@@ -3,12 +3,13 @@
 import numpy as np
 
 from protocol_sim.arrays import Bools, Floats
+from protocol_sim.batch.slots.transmission import seats_of
 from protocol_sim.frame.plan import Plan, Slot
 from protocol_sim.protocol.clock import Steps
 from protocol_sim.protocol.interface import Exchange
 from protocol_sim.protocol.nodes.user import linear
 from protocol_sim.radio.sinr import timer_share
-from protocol_sim.schemes.relaying import Relaying, seats_of
+from protocol_sim.schemes.relaying import Relaying
 
 
 class Timer(Exchange):
