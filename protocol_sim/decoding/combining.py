@@ -16,6 +16,11 @@ def add_information(first: Any, second: Any) -> Any:
     return first + second * (1 + first)
 
 
+def _informations(first: Any, second: Any, out: Any = None) -> Any:
+    with np.errstate(over="ignore"):
+        return np.add(first, second * (1 + first), out=out)
+
+
 def on_share(sinr: Any, own: Any, other: Any) -> Any:
     """The SINR that carries as much information on the `other` share as this does on its `own`."""
     with np.errstate(over="ignore"):
@@ -26,7 +31,7 @@ class Combining(NamedTuple):
     """The rule for the receptions of one frame."""
 
     numbers: Combine
-    arrays: Combine
+    arrays: Callable[..., Any]  # which takes `out` too
     adds: bool  # two receptions can achieve what neither does alone
     across_shares: bool  # they do so even if they are coded for different shares of the symbols
 
@@ -34,7 +39,7 @@ class Combining(NamedTuple):
 COMBINING = {
     "selection": Combining(max, np.maximum, adds=False, across_shares=False),
     "mrc": Combining(add, np.add, adds=True, across_shares=False),
-    "ir": Combining(add_information, add_information, adds=True, across_shares=True),
+    "ir": Combining(add_information, _informations, adds=True, across_shares=True),
 }
 
 

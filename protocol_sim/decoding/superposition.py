@@ -52,6 +52,8 @@ def layers(
         return _strongest_first(levels, floor, sent, residual)
 
     order = [signal for signal in order if signal in levels]
+    if len(levels) == 1:
+        return [Layer(signal, sent[signal], levels[signal], floor, 0.0) for signal in order]
     rest = sum([level for signal, level in levels.items() if signal not in order])
     others = uncancelled([levels[signal] for signal in order], residual, rest)
     return [

@@ -109,17 +109,19 @@ class _Shape:
     grid_shift: int  # log2 of the grid's spacing
     filter: Array  # the oldest tap first
     width: Ints  # a row for each of the two grid points, and then for each level's tent
-    weight: Array  # likewise
+    mask: Ints  # one less
+    weight: Array  # by the same rows
     shift: Ints  # by level: log2 of the width
     salt: Array
 
     def at(self, ticks: Ints) -> tuple[Array, Array]:
         """[2 + levels, 1, n]: the weights of the grid points before and after each time, and the
         heights of the tents over it. Then [levels, 1, n]: the hashes of those tents."""
-        behind = ticks & self.width - 1
-        x, ahead = behind.astype(np.float32), (self.width - behind).astype(np.float32)
-        x[0] = ahead[0]
-        np.minimum(x[2:], ahead[2:], out=x[2:])
+        inside = ticks & self.mask
+        ahead = self.width - inside
+        np.minimum(inside[2:], ahead[2:], out=ahead[2:])
+        ahead[1] = inside[1]
+        x = ahead.astype(np.float32)
         x *= self.per_tick
         _to_sinh(x[: 2 + _CURVED])
         x *= self.weight
@@ -153,7 +155,8 @@ def _shape(tau: float) -> _Shape:
         per_tick=np.float32(1 / tau),
         grid_shift=top,
         filter=(taps / np.linalg.norm(taps)).astype(np.float32),
-        width=1 << np.vstack([top, top, shift]),
+        width=(width := 1 << np.vstack([top, top, shift])),
+        mask=width - 1,
         weight=np.vstack([np.full((2, 1), 1 / math.sinh(spacing)), weight]).astype(np.float32),
         shift=shift,
         salt=random_bits(np.uint64(0), shift + 1),

@@ -56,11 +56,12 @@ class WorstSinrs:
         for signal, copy in copies.items():
             if signal not in self._helped and (self._relays or not only_phase):
                 self._helped[signal] = np.array(self._direct[signal].sinr)
-            everybody = self._helped.get(signal)
-            known = self._direct[signal].sinr_at(rows) if everybody is None else everybody[rows]
-            with np.errstate(over="ignore"):
-                helped = combine(known, copy if counts is True else copy * counts)
-            if everybody is not None:
+            copy = copy if counts is True else copy * counts
+            if (everybody := self._helped.get(signal)) is None:
+                helped = self._direct[signal].sinr_at(rows)
+                helped = combine(helped, copy, out=helped if helped.flags.owndata else None)
+            else:
+                helped = combine(known := everybody[rows], copy)
                 if self._relays:
                     row = np.searchsorted(self._nodes, np.reshape(relay, (1, -1)))
                     helped = np.maximum(known, np.minimum(helped, pick(everybody, row)))

@@ -29,12 +29,11 @@ from protocol_sim.batch.slots.transmission import Order, Transmission, seats_of
 from protocol_sim.schemes.rate import WorstSinrs
 
 
-def not_lost(frames: Frames) -> Bools:
-    """[seats, n or 1]: where a request for help would be noticed."""
-    block = medium_of(frames).block
+def noticed(frames: Frames, asks: Bools) -> Bools:
+    """[seats, n]: those of the requests for help that are not lost."""
     if loss := frames.scenario.exchange.request_loss:
-        return block.draws(attrgetter("requests")) >= loss
-    return np.ones((block.size, 1), bool)
+        return asks & (medium_of(frames).block.draws(attrgetter("requests")) >= loss)
+    return asks
 
 
 def divided_band(frames: Frames, overhear: bool) -> None:

@@ -13,7 +13,7 @@ from protocol_sim.protocol.interface import Scheme
 from protocol_sim.scenario.model.settings import sidelink_channel
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.schemes.failures import RescueFailures
-from protocol_sim.schemes.relaying import Relaying, divided_band, not_lost
+from protocol_sim.schemes.relaying import Relaying, divided_band, noticed
 
 
 class Rescue(Scheme):
@@ -72,7 +72,7 @@ class Rescue(Scheme):
         medium = medium_of(frames)
         medium.accounts.foreseen = medium.accounts.counts["rated"] = False
         overheard, asks = medium.decoder.held.copy(), medium.needs_help()
-        audible = asks & not_lost(frames)
+        audible = noticed(frames, asks)
         for owner in frames.users:
             _turn(frames, owner, asks[owner - 1], audible[owner - 1], overheard[owner - 1])
 

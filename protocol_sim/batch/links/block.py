@@ -75,7 +75,7 @@ class Block:
         """The number in the cell of each seat's user; 0 for an empty seat."""
         if self.drop.members is not None:
             return self.by_place(self.drop.members)
-        return np.arange(1, self.size + 1)[:, None] if self._rows is None else self._rows + 1
+        return self.channels.seats if self._rows is None else self._rows + 1
 
     def epochs_at(self, offset_ns: Lengths) -> Epochs:
         if not self.eventful:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from protocol_sim.arrays import Bools, Floats, Ints, Lengths, Mask
+from protocol_sim.arrays import Bools, Floats, Ints, Lengths, Mask, is_zero
 from protocol_sim.batch.links.cell import Cell
 from protocol_sim.batch.links.draws import Draws, Family
 from protocol_sim.frame.draws import Ends
@@ -53,7 +53,7 @@ class Channels:
         self.schedule, self._drops, self._moves = self.cells[0].schedule, drops, links[0].motion
         self._firsts = np.array([timeline.first for timeline in timelines])
         self._size = seats(scenario) if scenario.groups else scenario.users.placed
-        self._seats = np.arange(1, seats(scenario) + 1)[:, None]
+        self.seats = np.arange(1, seats(scenario) + 1)[:, None]
         self._formed: list[Drop] = []
         self._tables: dict[range, Drop] = {}
 
@@ -120,7 +120,7 @@ class Channels:
     def present(self, epochs: Epochs) -> Bools:
         """[seats, n or 1]: the seats whose users are in the cell."""
         members = self.drop(epochs).members
-        members = self._seats if members is None else members
+        members = self.seats if members is None else members
         if len(self.schedule.epochs) == 1:
             return members > 0
         return np.asarray(self.schedule.joined[epochs, members] <= epochs)
@@ -142,7 +142,7 @@ class Channels:
         each = self._size * (self._size - 1) // 2 if sidelinks else self._size
         group: Lengths = 0 if self._turns is None or not self.scenario.groups else self._turns
         if len(self.timelines) > 1:
-            group = group + self._link_offsets
+            group = self._link_offsets if is_zero(group) else group + self._link_offsets
         which, ends = which + group * each, self._ends[sidelinks]
         if isinstance(where, bool):
             return self.draws.by_time(family, ends, which, times_ns)

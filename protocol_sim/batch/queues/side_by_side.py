@@ -91,20 +91,22 @@ class Queues:
         some, until_ns, next_ns = queues, now_ns, self._next_ns[queues]
         while len(due := (next_ns <= until_ns).nonzero()[0]):
             some, until_ns, next_ns = some[due], until_ns[due], next_ns[due]
-            self._pass_time(some, arrival_ns := np.ceil(next_ns).astype(np.int64))
+            arrival_ns = np.ceil(next_ns).astype(np.int64)
+            if self._expires:
+                self._pass_time(some, arrival_ns)
             self._admit(some, arrival_ns)
             next_ns += self._gap_ns[some] * (self._model == "periodic" or self._draw(some))
             self._next_ns[some] = next_ns
         self._pass_time(queues, now_ns)
 
-    def send(self, queues: Ints) -> tuple[Bools, Array]:
-        """Which of these queues have a packet for a frame that starts now, and those packets."""
+    def send(self, queues: Ints) -> tuple[Ints, Array]:
+        """The places of the queues with a packet for a frame that starts now, and those packets."""
         if self._model == "saturated":
             empty = (self.waiting[queues] == 0) & (self._length[queues] < self._buffer[queues])
             self._admit(queues[empty], self.now_ns[queues[empty]])
-        packets = self._pop(queues[has := self.waiting[queues] > 0])
+        packets = self._pop(queues[places := self.waiting[queues].nonzero()[0]])
         packets["attempts"] += 1
-        return has, packets
+        return places, packets
 
     def acknowledge(self, queues: Ints, packets: Array, sent_ns: Ints, decoded_ns: Ints) -> Bools:
         """Close these attempts; `decoded_ns` is 0 for a failure. Returns which were in time."""
@@ -116,8 +118,9 @@ class Queues:
             fate[stranded] = DEPARTURE
         fate[decoded], fate[in_time] = DEADLINE, DELIVERED
         self._note(queues, packets, fate, np.where(decoded, decoded_ns, now_ns), sent_ns)
-        self._resize(queues, (again := fate == FAILED) - 1, now_ns)
-        self._put_back(queues[again], packets.compress(again))
+        self._leave(queues, now_ns, ~(again := fate == FAILED))
+        if anywhere(again):
+            self._put_back(queues[again], packets.compress(again))
         return in_time
 
     def abandon(self, queues: Ints, packets: Array) -> None:
@@ -129,7 +132,8 @@ class Queues:
         open_ns, lost = length * now_ns, self._lost.take(queues, axis=1)
         ledger = Ledger(arrived - self._counted[queues], self._area[queues] + open_ns, lost)
         self._area[queues], self._held[queues], self._counted[queues] = -open_ns, length, arrived
-        self._lost[:, queues[np.logical_or.reduce(lost)]] = 0
+        if np.count_nonzero(lost):
+            self._lost[:, queues[lost.any(axis=0)]] = 0
         if self.log is not None:
             self._entries[queues] += 1
             self._taken_ns[queues] = now_ns
@@ -186,7 +190,7 @@ class Queues:
         while len(left := np.flatnonzero(self.waiting[away])):
             away, now_ns = away[left], now_ns[left]
             self._note(away, self._pop(away), DEPARTURE, now_ns)
-            self._resize(away, -1, self.now_ns[away])
+            self._leave(away, self.now_ns[away])
 
     def _draw(self, queues: Ints) -> Floats:
         used = self._used[queues]
@@ -205,13 +209,14 @@ class Queues:
         if anywhere(full := self._length[queues] >= self._buffer[queues]):
             self._note(queues[full], packets[full], BUFFER, now_ns[full])
             queues, packets, now_ns = queues[~full], packets[~full], now_ns[~full]
-        self._resize(queues, 1, now_ns)
+        self._length[queues] += 1
+        self._area[queues] -= now_ns
         ahead = self._make_room(queues)
-        self._ring.put(self._cells(queues, self._head[queues] + ahead), packets)
+        self._ring.put(self._cells(queues, self._head[queues] + ahead), packets, mode="wrap")
 
-    def _resize(self, queues: Ints, change: int | Ints, now_ns: Ints) -> None:
-        self._length[queues] += change
-        self._area[queues] -= change * now_ns
+    def _leave(self, queues: Ints, now_ns: Ints, count: int | Bools = 1) -> None:
+        self._length[queues] -= count
+        self._area[queues] += count * now_ns
 
     def _pass_time(self, queues: Ints, now_ns: Ints) -> None:
         some, until_ns = queues, now_ns
@@ -222,7 +227,7 @@ class Queues:
             some, until_ns = some[late], until_ns[late]
             end_ns = np.maximum(expiry_ns[late], self.now_ns[some])
             self._note(some, self._pop(some), DEADLINE, end_ns)
-            self._resize(some, -1, end_ns)
+            self._leave(some, end_ns)
         self.now_ns[queues] = now_ns
 
     def _pop(self, queues: Ints) -> Array:
@@ -236,9 +241,9 @@ class Queues:
         others, head = self._make_room(queues) > 0, self._head[queues]
         first, second = self._cells(queues, head - 1), self._cells(queues, head)
         self._head[queues], rivals = head - 1 & len(self._ring) - 1, self._ring.take(second)
-        self._ring.put(first, packets)
+        self._ring.put(first, packets, mode="wrap")
         if anywhere(older := others & (rivals["arrival_ns"] < packets["arrival_ns"])):
-            self._ring.put(first[older], rivals[older])
+            self._ring.put(first[older], rivals[older], mode="wrap")
             self._ring.put(second[older], packets[older])
 
     def _make_room(self, queues: Ints) -> Ints:
@@ -250,8 +255,8 @@ class Queues:
         return waiting
 
     def _cells(self, queues: Ints, rows: Ints) -> Ints:
-        """Places in the ring, whose length is a power of two."""
-        return (rows & len(self._ring) - 1) * self._ring.shape[1] + queues
+        """Places in the ring, around which they may have to wrap."""
+        return rows * self._ring.shape[1] + queues
 
     def _note(
         self,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from protocol_sim.arrays import Bools, Floats, Ints, anywhere
+from protocol_sim.arrays import Bools, Floats, Ints, anywhere, everywhere
 from protocol_sim.batch.links.event_schedule import EventSchedule
 from protocol_sim.batch.queues.side_by_side import PACKET, Ledger, Queues
 from protocol_sim.batch.slots.memory import Past
@@ -38,23 +38,28 @@ class Dispatcher:
         self._before_first = np.arange(len(timelines)) * scenario.users.count - 1
         self._running = np.ones(len(timelines), bool)
         self._unclosed: _Load | None = None
+        self._members: Ints | None = None  # for whom `_seated` has the queues
 
     def begin(self, step: Step, past: Past, origin_ns: Ints) -> Past:
         """Bring the queues up to the start of the step's frames, and offer them to the scheme."""
         queues, block, self._origin_ns = self.queues, step.block, origin_ns
         if earlier := self._unclosed:
             self._close(earlier, (earlier.step.close_ns <= block.start_ns) | ~step.counted)
-        seated = np.where(block.members > 0, self._before_first + block.members, queues.nobody)
-        lengths = queues.waiting[self._advance(seated, step.counted, block.start_ns)]
-        self._load = load = _Load(step, seated, (lengths > 0) & block.present)
+        if block.members is not self._members:
+            self._members = members = block.members
+            self._seated = np.where(members > 0, self._before_first + members, queues.nobody)
+        counted = self._advance(self._seated, step.counted, block.start_ns)
+        lengths, combines = queues.waiting[counted], across_attempts(block.scenario)
+        self._load = load = _Load(step, self._seated, (lengths > 0) & block.present)
+        carried, packets, passed_over = load.carried, load.packets, load.passed_over
 
-        def send(served: Bools) -> tuple[Bools, Floats | None]:
-            cells = (served & step.counted).ravel().nonzero()[0]
-            has, packets = queues.send(seated.take(cells))
-            load.carried.put(cells, has)
-            load.packets.put(cells[has], packets)
-            load.passed_over.put(cells, False)
-            return load.carried, load.packets["kept"] if across_attempts(block.scenario) else None
+        def send(served: Bools) -> tuple[Bools, Floats | None]:  # `step` here would be a cycle
+            offered = np.where(served, counted, queues.nobody).ravel()
+            cells, taken = queues.send(offered)
+            carried.put(cells, True)
+            packets.put(cells, taken)
+            np.greater(passed_over, served, out=passed_over)
+            return carried, packets["kept"] if combines else None
 
         return past._replace(load=send, queue_lengths=lambda: lengths)
 
@@ -93,7 +98,7 @@ class Dispatcher:
     def _advance(self, seated: Ints, which: Bools, now_ns: Ints) -> Ints:
         """Take the seated users' queues in these timelines on to then, and return them."""
         self.queues.follow_events(which, now_ns, self._origin_ns)
-        seated = np.where(which, seated, self.queues.nobody)
+        seated = seated if everywhere(which) else np.where(which, seated, self.queues.nobody)
         self.queues.advance(seated.ravel(), now_ns[None].repeat(len(seated), axis=0).ravel())
         return seated
 

@@ -43,7 +43,7 @@ class Tape:
 
     def of(self, timeline: int) -> Record:
         """After the end: a timeline's frames, of which the first `counts[timeline]` count."""
-        return columns.mapped(self._parts[0], lambda table: table[..., timeline, :].copy())
+        return columns.mapped(self._parts[0], lambda table: table.take(timeline, -2, mode="clip"))
 
     def _join(self) -> None:
         self._parts.append(columns.joined(self._loose, _stacked))
@@ -60,7 +60,12 @@ def _stacked(values: list[Any]) -> Array:
 
 
 def _end_to_end(shape: tuple[int, int], parts: list[Any]) -> Array:
+    """[rows, timelines, steps]; or [rows, 1, 1] for a column that is the same throughout."""
     rows = max(np.shape(part)[:-2] for part in parts)
+    if shape[0] > 1 and all(np.shape(part)[:-1] == (*rows, 1) for part in parts):
+        first: Array = parts[0][..., :1]
+        if all((part == first).all() for part in parts):
+            return first
     table = np.empty((*rows, *shape), np.result_type(*{np.asarray(x).dtype for x in parts}))
     for number, part in enumerate(parts):
         table[..., number * _LOOSE_STEPS : (number + 1) * _LOOSE_STEPS] = part

@@ -1,10 +1,12 @@
 """The round-robin exchange and the phases, only in frames where a user asks for help."""
 
+import numpy as np
+
 from protocol_sim.arrays import count_true
 from protocol_sim.frame.plan import Plan
 from protocol_sim.schemes.bi.reports import elect_by_reports
 from protocol_sim.schemes.bi.round_robin import RoundRobin
-from protocol_sim.schemes.relaying import Relaying, not_lost
+from protocol_sim.schemes.relaying import Relaying, noticed
 
 
 class OnDemand(RoundRobin):
@@ -25,9 +27,9 @@ class OnDemand(RoundRobin):
     def run(cls, relaying: Relaying) -> None:
         frames, asks = relaying.frames, relaying.medium.needs_help()
         lengths = relaying.lengths
-        noticed = asks & not_lost(frames)
+        asked = np.logical_or.reduce(noticed(frames, asks))
         if disruptions := relaying.disruptions(lengths.request_slot):
-            asks &= disruptions.here(relaying.accounts.now_ns + lengths.request_slot)
+            asks = asks & disruptions.here(relaying.accounts.now_ns + lengths.request_slot)
         frames.signalling(frames.times.tone_ms, bits=count_true(asks))
         relaying.accounts.on_air(asks, True, lengths.request_air)
-        elect_by_reports(relaying, reported=(asked := count_true(noticed) > 0), held=asked)
+        elect_by_reports(relaying, reported=asked, held=asked)
