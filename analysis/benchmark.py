@@ -18,7 +18,7 @@ PARTS = {
     part.__name__: part
     for part in (
         *(engines.event, engines.script, engines.batch, engines.paths, engines.jakes),
-        arrays.arrays,
+        *(arrays.arrays, arrays.generality),
         agents.stepping,
         *(sizes.memory, sizes.cores, sizes.scaling, sizes.crowd),
         *(studies.start, studies.sweep, studies.trace, studies.tail, studies.rare, studies.power),

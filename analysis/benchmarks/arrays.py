@@ -1,6 +1,11 @@
 """The speed of a user's array scheme, and of replications that are stepped side by side."""
 
+import io
+import subprocess
+import tempfile
+import zipfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -8,6 +13,7 @@ import protocol_sim as ps
 from benchmarks.engines import GAUSS_MARKOV, JAKES, POISSON
 from benchmarks.measuring import Changes, Figure, alone, draws, seconds, simulation
 
+BEFORE_ARRAY_SCHEMES = "ee69fd6"  # release 1.1.0, which has code of its own for each scheme
 MANY = {"replications": 200}
 ASKING = {"exchange.method": "on-demand", "traffic.chase": True} | POISSON | GAUSS_MARKOV
 PAIRS: Changes = {"groups.size": 2, "power.split": [0.8, 0.2], "users.target_rates": 0.6}
@@ -42,19 +48,32 @@ def arrays() -> Iterator[Figure]:
         "bi with a dedicated relay": (simulation(3 * 10**6, RELAY), 3),
         "rescue on Jakes at 50 Hz, 200 replications": (
             simulation(10**6, JAKES | MANY | {"schemes": ["rescue"]}),
-            60,
+            50,
         ),
         "on-demand with queues, chase and Gauss-Markov, the same": (
             simulation(10**6, ASKING | MANY),
-            80,
+            50,
         ),
         "pairs with queues, the same": (simulation(10**6, PAIRS | POISSON | MANY), 50),
     }
     works = (work for work, _ in cases.values())
     plain, floor, *costs = seconds(simulation(5 * 10**6), draws(), *works)
     for (what, (_, most)), cost in zip(cases.items(), costs, strict=True):
-        yield Figure(f"{what}, over bi", cost / plain, most=most, aim=50)
+        yield Figure(f"{what}, over bi", cost / plain, most=most)
         yield Figure("  over the draws alone", cost / floor)
     short, long = (alone(frames, ASKING | MANY)[1] for frames in (5 * 10**5, 2 * 10**6))
-    yield Figure("peak memory of 200 replications side by side, MB", long, most=700)
+    yield Figure("peak memory of 200 replications side by side, MB", long, most=550)
     yield Figure("  over that with a quarter of the frames", long / short, most=1.15)
+
+
+def generality() -> Iterator[Figure]:
+    """What the built-in `bi` pays for being an array scheme. It needs the project's git history."""
+    command = ["git", "archive", "--format=zip", BEFORE_ARRAY_SCHEMES, "protocol_sim"]
+    packed = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True)
+    if packed.returncode:
+        print(f"generality is skipped, since git does not find commit {BEFORE_ARRAY_SCHEMES}")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        zipfile.ZipFile(io.BytesIO(packed.stdout)).extractall(folder)
+        ratios = [alone(10**7)[0] / alone(10**7, source=folder)[0] for _ in range(7)]
+    yield Figure("a frame of bi, over one of release 1.1.0", float(np.median(ratios)), most=1.25)

@@ -119,7 +119,7 @@ def batch() -> Iterator[Figure]:
     yield Figure("  the usual whole-array script, million frames/s", 1e-6 / usual)
     yield Figure("  drawing ten exponentials a frame, million frames/s", 1e-6 / floor)
     yield Figure("  speed over the usual script's", usual / ours, least=2.8)
-    yield Figure("  a frame, over its draws alone", ours / floor, most=6.5, aim=4.75)
+    yield Figure("  a frame, over its draws alone", ours / floor, most=6.5)
 
 
 def paths() -> Iterator[Figure]:

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import subprocess
 import sys
 import time
@@ -31,13 +32,12 @@ Changes = dict[str, Any]
 
 
 class Figure(NamedTuple):
-    """`least` and `most` guard against a slowdown. `aim` is an upper target not yet reached."""
+    """`least` and `most` guard against a slowdown."""
 
     what: str
     value: float
     least: float | None = None
     most: float | None = None
-    aim: float | None = None
 
     @property
     def holds(self) -> bool:
@@ -46,8 +46,6 @@ class Figure(NamedTuple):
     def __str__(self) -> str:
         target = f">= {self.least}" if self.least else f"<= {self.most}" if self.most else ""
         verdict = "" if not target else "ok" if self.holds else "MISSED"
-        if self.aim and self.value > self.aim:
-            verdict += f", but above the aim of {self.aim}"
         return f"{self.what:<72}{self.value:>8.3g}  {target:<8}{verdict}".rstrip()
 
 
@@ -100,11 +98,17 @@ def draws(frames: int = 2 * 10**6) -> Work:
     return Work(lambda: [rng.standard_exponential(out=out) for _ in range(frames // 10**4)], frames)
 
 
-def alone(frames: int, changes: Changes | None = None) -> tuple[float, float]:
-    """The seconds that a run takes in a new process, and that process's peak memory in MB."""
+def alone(
+    frames: int, changes: Changes | None = None, source: str | None = None
+) -> tuple[float, float]:
+    """The seconds that a run takes in a new process, and that process's peak memory in MB.
+
+    `source` is a folder with another version of the package.
+    """
     command = [sys.executable, "-m", __name__, json.dumps([frames, changes])]
+    env = None if source is None else os.environ | {"PYTHONPATH": source}
     done = subprocess.run(
-        command, cwd=Path(__file__).parents[1], stdout=subprocess.PIPE, check=True
+        command, cwd=Path(__file__).parents[1], env=env, stdout=subprocess.PIPE, check=True
     )
     taken, peak = map(float, done.stdout.split())
     return taken, peak

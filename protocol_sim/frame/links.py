@@ -74,10 +74,6 @@ class Fading:
         """Whether the model is one of ours that can read several links together."""
         return self._built_in and issubclass(self._model, GaussianFading)
 
-    def all_at(self, times_ns: Ints) -> Floats:
-        """[links, times]: the power of every link of the family."""
-        return np.array([self.between(ends, times_ns) for ends in self._ends])
-
     def between(self, ends: Ends, times_ns: Ints) -> Floats:
         """The power of the link between two nodes, the lower number first, at the given times."""
         if self._built_in:
@@ -195,18 +191,6 @@ class Links:
     def decoding(self) -> FrameDraws:
         """A row for each signal and listener, which `receiver.needed` turns into thresholds."""
         return self._uniforms(Purpose.DECODING, range(1, self._seats + 1))
-
-    def report_luck(self, first: int, count: int) -> Floats:
-        """[sender, listener, count]"""
-        return self.reports.take(first, count).reshape(self._seats, self._seats, count)
-
-    def request_luck(self, first: int, count: int) -> Floats:
-        """[seat, count]"""
-        return self.requests.take(first, count)
-
-    def decoding_luck(self, first: int, count: int) -> Floats:
-        """[signal, user, count]"""
-        return self.decoding.take(first, count).reshape(self._seats, self._seats, count)
 
     def own_fading(self, name: str, rician_k: float) -> FrameDraws:
         """One row, for a link of a scheme's own."""

@@ -65,7 +65,7 @@ class Moments:
             xx, yy = x * x, y * y
             factors += [(xx, x), (xx, y), (yy, x), (yy, y)]
         products = (np.einsum("ij,ij->i", a, b) for a, b in factors)
-        with_data = (units != 0).any(axis=0).sum(axis=1, dtype=np.int32)
+        with_data = np.bitwise_count(np.packbits((x != 0) | (y != 0), axis=1)).sum(axis=1)
         total = np.array([*units.sum(axis=2), *products, with_data])
         total[:, : self.sums.shape[1]] += self.sums
         return total

@@ -50,4 +50,4 @@ def _over_frames(table: Array, weight: Array | None) -> Array:
     if table.dtype.itemsize == 1 and not table.shape[2] % _FOLDS and table.max() < 256 // _FOLDS:
         folded = table.view(np.uint8).reshape(*table.shape[:2], _FOLDS, -1)
         table = folded.sum(axis=2, dtype=np.uint8)  # which is far quicker than widening them all
-    return np.asarray(table.sum(axis=2), float)
+    return np.asarray(table.sum(axis=2, dtype=np.uint32 if table.itemsize == 1 else None), float)

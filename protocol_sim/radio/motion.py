@@ -160,7 +160,7 @@ class Motion:
             way[places] = (travelled_m[places] - changed_m) / first_m + changed_m / other_m
         return way
 
-    def _crossings_of(self, link: int, loss: PathLoss, luck: float, until_s: float) -> Crossings:
+    def _crossings_of(self, link: int, loss: PathLoss, draw: float, until_s: float) -> Crossings:
         """Where a link gains or loses its line of sight, known to beyond this time."""
         known = self._crossings
         if link not in known or known[link].known_s <= until_s:
@@ -168,7 +168,7 @@ class Motion:
                 known.clear()
             a, b = divmod(link, len(self._listed))
             ends = self._path_of_end(a - 1, until_s), self.path(b, until_s)
-            known[link] = Crossings(*ends, loss.sight_range_m(luck))
+            known[link] = Crossings(*ends, loss.sight_range_m(draw))
         return known[link]
 
     def _path_of_end(self, end: int, until_s: float) -> Path:

@@ -56,7 +56,7 @@ class PathLoss:
         gain = self._gain(ground_m, obstacles.sight) if gains_db is None else from_db(gains_db)
         return gain, self._shadowing(ground_m, obstacles)
 
-    def _gain(self, ground_m: Floats, luck: Floats) -> Floats:
+    def _gain(self, ground_m: Floats, draw: Floats) -> Floats:
         """The linear path gain, given each link's draw for its line of sight."""
         cell = self._scenario.cell
         if not self.standard:
@@ -70,9 +70,9 @@ class PathLoss:
             from scipy.special import ndtri
 
             # Given that it lies above `chance`, the draw is uniform there, and can serve again.
-            rest = np.maximum(luck - chance, 0) / np.maximum(1 - chance, 1e-300)
+            rest = np.maximum(draw - chance, 0) / np.maximum(1 - chance, 1e-300)
             loss_db = loss_db + blockage_db(span, ndtri(rest))
-        return from_db(-np.where(luck < chance, clear.loss_db(span), loss_db))
+        return from_db(-np.where(draw < chance, clear.loss_db(span), loss_db))
 
     def _shadowing(self, ground_m: Floats, obstacles: Obstacles) -> Floats:
         """The linear factor by which shadowing changes each link's mean."""
@@ -92,12 +92,12 @@ class PathLoss:
         clear, blocked = (state.shadowing_distance_m for state in self._states)
         return (clear, blocked) if self._los == "random" else (clear if self._los else blocked,) * 2
 
-    def sight_range_m(self, luck: float) -> float:
+    def sight_range_m(self, draw: float) -> float:
         """The length at which a link with this draw loses its line of sight."""
         from scipy.optimize import brentq
 
         def margin(ground_m: float) -> float:
-            return float(self._los_probability(np.array(ground_m))) - luck
+            return float(self._los_probability(np.array(ground_m))) - draw
 
         return _FARTHEST_M if margin(_FARTHEST_M) > 0 else float(brentq(margin, 0, _FARTHEST_M))
 
@@ -135,8 +135,8 @@ class PathLoss:
             return self.standard.los_probability(self.span(ground_m))
         return float(self._los)
 
-    def _clear(self, ground_m: Floats, luck: Floats) -> Bools:
-        return luck < self._los_probability(ground_m)
+    def _clear(self, ground_m: Floats, draw: Floats) -> Bools:
+        return draw < self._los_probability(ground_m)
 
 
 def largest_shadowing_db(scenario: Scenario, family: Family) -> float:

@@ -22,11 +22,14 @@ UMA = {"tx_power_dbm": 43, "bandwidth_hz": 1e7, "carrier_hz": 3.5e9, "path_loss"
 
 def fades_of(changes, times_ns):
     links = Links(scenario(changes), Timeline(0, 0, 10**6), Models(MODELS, Threshold))
-    bs, count = links.bs, len(times_ns)
-    own, others = (
-        [each.by_frame.take(0, count) if each.per_frame else each.all_at(times_ns) for each in part]
-        for part in (bs.own, bs.others)
-    )
+    bs, count, users = links.bs, len(times_ns), range(1, scenario(changes).users.placed + 1)
+
+    def power(family):
+        if family.per_frame:
+            return family.by_frame.take(0, count)
+        return np.array([family.between((0, user), times_ns) for user in users])
+
+    own, others = (list(map(power, part)) for part in (bs.own, bs.others))
     return bs.table(own, others, bs.activity.take(0, count))
 
 

@@ -32,7 +32,7 @@ def links_of(changes):
 def test_links_read_together_are_those_read_alone(channel):
     links, times = links_of({"channel": channel}), np.arange(-20, 3000) * 1_350_000
     for family, ends in ("direct", [(0, 1), (0, 2), (0, 3)]), ("side", pairs(3)):
-        alone = getattr(links, family).all_at(times)
+        alone = np.array([getattr(links, family).between(pair, times) for pair in ends])
         chosen = np.random.default_rng(1).integers(3, size=(2, len(times)))
         along = Draws([links], side_by_side=False).by_time(
             attrgetter(family), [ends], chosen, times
@@ -51,10 +51,13 @@ def test_each_link_has_its_own_distribution(timing):
         {"channel": timing | {"rician_k": [0, 3, 9]}, "sidelink.nakagami_m": [4, 1, 2]}
     )
     count = 40_000
-    for fading, variances in (links.direct, [1, 7 / 16, 0.19]), (links.side, [0.25, 1, 0.5]):
-        power = (
-            fading.all_at(np.arange(count) * 10**6) if timing else fading.by_frame.take(0, count)
-        )
+    times, downlinks = np.arange(count) * 10**6, [(0, 1), (0, 2), (0, 3)]
+    laws = (links.direct, downlinks, [1, 7 / 16, 0.19]), (links.side, pairs(3), [0.25, 1, 0.5])
+    for fading, ends, variances in laws:
+        if timing:
+            power = np.array([fading.between(pair, times) for pair in ends])
+        else:
+            power = fading.by_frame.take(0, count)
         # The standard error is at most sqrt(8 / count), that of an exponential's variance.
         assert power.var(axis=1) == pytest.approx(variances, rel=0.06)
 
@@ -66,6 +69,6 @@ def test_a_warm_up_is_the_end_of_its_page_however_often_it_is_met():
 
 
 def test_a_frame_s_draws_do_not_depend_on_the_order_of_reading():
-    whole, draws = links_of({}).decoding_luck(0, 20_000), links_of({})
+    whole, draws = links_of({}).decoding.take(0, 20_000), links_of({}).decoding
     for first, count in (100, 50), (120, 50), (120, 5), (19_000, 1000), (3, 1):
-        assert np.array_equal(draws.decoding_luck(first, count), whole[..., first : first + count])
+        assert np.array_equal(draws.take(first, count), whole[..., first : first + count])

@@ -105,9 +105,9 @@ class Block:
 
     def measured(self) -> Floats:
         """The SNRs that the users feed back, as they were `feedback.delay_ms` before the frame."""
-        fed = self.schedule.numbers(self.begin_ns, self.origin_ns)
-        scenario, lengths = (epoch := self.schedule.earliest(fed)).scenario, epoch.lengths
-        mean = self.channels.mean(fed, self.start_ns, self.begin_ns)
+        epochs = self.schedule.numbers(self.begin_ns, self.origin_ns)
+        scenario, lengths = (epoch := self.schedule.earliest(epochs)).scenario, epoch.lengths
+        mean = self.channels.mean(epochs, self.start_ns, self.begin_ns)
         fades = self._fades_at(self.begin_ns - self.start_ns - lengths.feedback_delay)
         if mean is self.mean and fades is self._fades and scenario is self.scenario:
             return self.snr

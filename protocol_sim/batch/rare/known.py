@@ -51,7 +51,7 @@ class KnownBias:
         first: int,
         direct: Floats,
         side: Floats,
-        luck: Floats | None,
+        losses: Floats | None,
         mean_direct: Floats,
         mean_side: Floats,
         power: Floats,
@@ -59,14 +59,14 @@ class KnownBias:
     ) -> Floats:
         """Change the draws in place, and return the weights.
 
-        `direct` and `side` are unit-mean powers. `luck` decides which reports are lost, and is
+        `direct` and `side` are unit-mean powers. `losses` decides which reports are lost, and is
         given if some are.
         """
         users, count = direct.shape
         if not self._sidelinks_fade:
             side, mean_side = side[:0], mean_side[:0]
         sent = ~np.eye(users, dtype=bool)
-        reports = np.empty((0, count)) if luck is None else luck[sent]
+        reports = np.empty((0, count)) if losses is None else losses[sent]
         quantiles = np.vstack([-np.expm1(-direct), -np.expm1(-side), reports])
         channel, sidelink = self._scenario.channel, self._scenario.sidelink
         mean_direct = estimated_mean(channel, mean_direct)
@@ -89,6 +89,6 @@ class KnownBias:
 
         powers = -np.log1p(-np.minimum(quantiles[:fading], _BELOW_ONE))
         direct[:], side[:] = powers[:users], powers[users:]
-        if luck is not None:
-            luck[sent] = quantiles[fading:]
+        if losses is not None:
+            losses[sent] = quantiles[fading:]
         return weight

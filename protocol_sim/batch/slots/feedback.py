@@ -12,9 +12,9 @@ from protocol_sim.radio.sinr import quantise
 
 def after_feedback(block: Block, past: Past) -> tuple[Block, Floats, dict[str, Any]]:
     """The users in the order of their reports, the weakest first; the reports; what they cost."""
-    fed = block.schedule.numbers(block.begin_ns, block.origin_ns)
-    settings = block.schedule.earliest(fed).scenario.feedback
-    reporting, reports = block.channels.with_messages(fed), block.measured()
+    epochs = block.schedule.numbers(block.begin_ns, block.origin_ns)
+    settings = block.schedule.earliest(epochs).scenario.feedback
+    reporting, reports = block.channels.with_messages(epochs), block.measured()
     if settings.bits is not None:
         reports = quantise(reports, settings.bits, settings.range_db)
     if not reporting.all():

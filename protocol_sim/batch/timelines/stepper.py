@@ -174,8 +174,8 @@ class Stepper:
         sidelink_ns: Lengths,
         certain_ns: Lengths,
     ) -> Clock:
-        fed = self.schedule.at(state.now_ns - state.origin_ns)
-        own_ns = feedback_ns = following_ns = self._setup.feedback_ns(self._channels, fed)
+        epoch = self.schedule.at(state.now_ns - state.origin_ns)
+        own_ns = feedback_ns = following_ns = self._setup.feedback_ns(self._channels, epoch)
         if isinstance(own_ns, np.ndarray):  # with groups, the BS goes by the size of this one
             feedback_ns, following_ns = np.append(own_ns[:count], own_ns[-1]), own_ns[:count]
         elif own_ns and (due := self._due(state, count + 1)) is not None:

@@ -1,5 +1,6 @@
 """Fading and other draws, which the engine reads one at a time but prepares in blocks."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache, cached_property
@@ -41,12 +42,12 @@ class Draws:
     @cached_property
     def reports(self) -> Floats:
         """[sender, listener, frame], from 0: a report is lost where this is below `loss`."""
-        return self._links.report_luck(self.frames.start, len(self.frames))
+        return self._by_pair(self._links.reports)
 
     @cached_property
     def requests(self) -> Floats:
         """[seat, frame], from 0: a request is lost where this is below `request_loss`."""
-        return self._links.request_luck(self.frames.start, len(self.frames))
+        return self._links.requests.take(self.frames.start, len(self.frames))
 
     def fades(self, row: int, by_time: Callable[[Fading], Floats]) -> Fades:
         """One frame's fades of the BS links. `by_time` reads a family that does not go by frame."""
@@ -82,7 +83,11 @@ class Draws:
 
     @cached_property
     def _decoding(self) -> Floats:
-        return self._links.decoding_luck(self.frames.start, len(self.frames))
+        return self._by_pair(self._links.decoding)
+
+    def _by_pair(self, draws: FrameDraws) -> Floats:
+        table = draws.take(self.frames.start, len(self.frames))
+        return table.reshape(math.isqrt(len(table)), -1, len(self.frames))
 
 
 class Sampler:
