@@ -75,5 +75,5 @@ def generality() -> Iterator[Figure]:
         return
     with tempfile.TemporaryDirectory() as folder:
         zipfile.ZipFile(io.BytesIO(packed.stdout)).extractall(folder)
-        ratios = [alone(10**7)[0] / alone(10**7, source=folder)[0] for _ in range(7)]
+        ratios = [alone(10**7)[0] / alone(10**7, source=folder)[0] for _ in range(11)]
     yield Figure("a frame of bi, over one of release 1.1.0", float(np.median(ratios)), most=1.25)

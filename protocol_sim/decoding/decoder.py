@@ -18,13 +18,13 @@ class Layer:
     """One signal of one slot, at some listeners. Its SINR is `level / (floor + others)`."""
 
     __slots__ = (
-        *("signal", "sent", "_level", "floor", "_others", "_sinr"),
+        *("signal", "sent", "_level", "_floor", "_others", "_sinr"),
         *("nodes", "rows", "share", "following", "reached", "size", "enough"),
     )
 
     def __init__(self, signal: int, sent: Mask, level: Any, floor: Any, others: Any) -> None:
         self.signal, self.sent = signal, sent
-        self._level, self.floor, self._others = level, floor, others
+        self._level, self._floor, self._others = level, floor, others
         self._sinr: Floats | None = None
         self.nodes: Nodes = ()  # the listeners
         self.rows: Rows = slice(0)
@@ -38,19 +38,19 @@ class Layer:
     def sinr(self) -> Floats:
         """[listeners, n]"""
         if self._sinr is None:
-            self._sinr = _ratio(self._level, self.floor, self._others)
+            self._sinr = _ratio(self._level, self._floor, self._others)
         return self._sinr
 
     def sinr_at(self, rows: Rows) -> Floats:
         """The same for some of the listeners."""
         if self._sinr is not None:
             return self._sinr[rows]
-        return _ratio(_of(self._level, rows), _of(self.floor, rows), _of(self._others, rows))
+        return _ratio(_of(self._level, rows), _of(self._floor, rows), _of(self._others, rows))
 
     def meets(self, needed: Number) -> Bools:
         """Where the SINR is at least `needed`. That seldom takes the SINR itself."""
         if isinstance(self._level, float) and isinstance(needed, float) and needed > 0:
-            return np.asarray(self.floor <= self._level / needed - self._others)
+            return np.asarray(self._floor <= self._level / needed - self._others)
         return self.sinr >= needed
 
 

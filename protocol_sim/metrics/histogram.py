@@ -45,7 +45,7 @@ class Histogram:
     def of_table(cls, counts: Array, first_value: int = 0) -> "Histogram":
         """From [rows, values], whose values count up from `first_value`."""
         rows, flat = len(counts), counts.T.ravel()
-        (keys,) = flat.nonzero()
+        (keys,) = (flat != 0).nonzero()
         return cls(rows, keys + first_value * rows, flat[keys].astype(float))
 
     def __add__(self, other: "Histogram") -> "Histogram":

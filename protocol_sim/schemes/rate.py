@@ -7,7 +7,6 @@ import numpy as np
 
 from protocol_sim.arrays import Array, Floats, Mask, Rows, pick, rows_of
 from protocol_sim.batch.interface.frames import Frames, medium_of
-from protocol_sim.batch.slots.transmission import seats_of
 from protocol_sim.decoding.combining import COMBINING
 from protocol_sim.decoding.superposition import uncancelled
 
@@ -17,26 +16,17 @@ class WorstSinrs:
 
     def __init__(self, frames: Frames, powers: Mapping[int, Any]) -> None:
         """It follows the direct phase, which had these powers."""
-        self._medium = medium = medium_of(frames)
-        self._users, self._relays = users, relays = frames.users, frames.relays
-        self._nodes, self._combining = sorted(users + relays), frames.scenario.sidelink.combining
+        medium, scenario = medium_of(frames), frames.scenario
+        self._users, self._relays = frames.users, frames.relays
+        self._nodes, self._snr = sorted(frames.users + frames.relays), medium.block.snr
+        self._split = [powers[user] for user in frames.users]
+        self._others = uncancelled(self._split, scenario.receiver.sic_residual)
+        self._combine = COMBINING[scenario.sidelink.combining].arrays
         layers = (layer for hearing in medium.slots[0].hearings for layer in hearing.layers)
         self._direct = {layer.signal + 1: layer for layer in layers}
-        self._helped: dict[int, Floats] = {}  # by signal, [nodes, n]: with the copies so far
-
-        snr, split = medium.block.snr, [powers[user] for user in users]
-        others = uncancelled(split, frames.scenario.receiver.sic_residual)
-        self._before = least = (np.empty if len(users) == len(snr) else np.zeros)(snr.shape)
-        with np.errstate(divide="ignore", over="ignore"):
-            # The noise over the BS's power, by node. A superposition has worked it out already.
-            noise = self._direct[users[0]].floor if users[1:] else 1 / snr[seats_of(self._nodes)]
-            most = None
-            for user, power, against in reversed([*zip(users, split, others, strict=True)]):
-                own = noise[self._nodes.index(user)]
-                most = own if most is None else np.maximum(most, own)
-                np.divide(power, np.add(most, against, out=least[user - 1]), out=least[user - 1])
-        self._after = least
-        medium.sinrs = least, least
+        self._tables = np.empty((2, *self._snr.shape))
+        self._settled: set[int] = set()  # the signals whose rows of those are filled in
+        self._helped: dict[int, Floats] = {}  # for others, [nodes, n]: with the copies so far
 
     def add(
         self,
@@ -50,24 +40,48 @@ class WorstSinrs:
 
         `only_phase` says that its signal has no other, and that just those listen who must decode.
         """
-        if self._after is self._before:
-            self._medium.sinrs = _, self._after = self._before, self._before.copy()
-        rows, combine = self._rows(listeners), COMBINING[self._combining].arrays
+        rows = self._rows(listeners)
         for signal, copy in copies.items():
-            if signal not in self._helped and (self._relays or not only_phase):
-                self._helped[signal] = np.array(self._direct[signal].sinr)
             copy = copy if counts is True else copy * counts
-            if (everybody := self._helped.get(signal)) is None:
-                helped = self._direct[signal].sinr_at(rows)
-                helped = combine(helped, copy, out=helped if helped.flags.owndata else None)
+            if only_phase and not self._relays and signal not in self._helped:
+                self._settle(signal, self._direct[signal].sinr_at(rows), copy)
+                continue
+            if signal not in self._helped:
+                self._helped[signal] = np.array(self._direct[signal].sinr)
+            everybody = self._helped[signal]
+            helped = self._combine(known := everybody[rows], copy)
+            if self._relays:
+                relays = np.searchsorted(self._nodes, np.reshape(relay, (1, -1)))
+                np.minimum(helped, pick(everybody, relays), out=helped)
+                np.maximum(helped, known, out=helped)
+            everybody[rows] = helped
+
+    def tables(self) -> Floats:
+        """[2, seats, n]: the SINRs before the phases and after them."""
+        (before, after), users = self._tables, self._users
+        self._tables[:, [seat for seat in range(len(before)) if seat + 1 not in users]] = 0
+        weakest: Any = np.inf  # of those who must decode a signal, the weakest does worst
+        for place, user in reversed(list(enumerate(users))):
+            if self._settled.issuperset(users[: place + 1]):
+                break
+            weakest = np.minimum(weakest, self._snr[user - 1])
+            if user in self._settled:
+                continue
+            with np.errstate(divide="ignore", over="ignore"):
+                total = 1 / weakest + self._others[place]
+                np.divide(self._split[place], total, out=before[user - 1])
+            if user in self._helped:
+                after[user - 1] = self._helped[user][self._rows(users[place:])].min(axis=0)
             else:
-                helped = combine(known := everybody[rows], copy)
-                if self._relays:
-                    row = np.searchsorted(self._nodes, np.reshape(relay, (1, -1)))
-                    helped = np.maximum(known, np.minimum(helped, pick(everybody, row)))
-                everybody[rows] = helped
-                helped = everybody[self._rows(self._users[self._users.index(signal) :])]
-            np.minimum.reduce(helped, out=self._after[signal - 1])
+                after[user - 1] = before[user - 1]
+        return self._tables
+
+    def _settle(self, signal: int, direct: Floats, copy: Floats) -> None:
+        before, after = self._tables[:, signal - 1]
+        np.minimum.reduce(direct, out=before)
+        helped = self._combine(direct, copy, out=direct if direct.flags.owndata else None)
+        np.minimum.reduce(helped, out=after)
+        self._settled.add(signal)
 
     def _rows(self, users: Sequence[int]) -> Rows:
         return rows_of([self._nodes.index(user) for user in users])

@@ -52,7 +52,8 @@ def divided_band(frames: Frames, overhear: bool) -> None:
         frames.slot(direct_ms, send, order=order, share=shares[user], alongside=alongside)
     if not frames.users:
         frames.slot(direct_ms)
-    medium.sinrs = (own := medium.block.snr * gain), own
+    own = medium.block.snr * gain
+    medium.sinrs = lambda: (own, own)
     medium.accounts.held_ns = None
     medium.accounts.counts |= {"power": power, "band": band, "rated": True}
 
@@ -71,6 +72,7 @@ class Relaying:
         powers = frames.powers if powers is None else powers
         frames.slot(frames.times.direct_ms, Send(0, powers))
         self._worst = WorstSinrs(frames, powers)
+        medium.sinrs = self._worst.tables
 
     def users_of(self, signal: int) -> list[int]:
         """Those who take part in a signal's phase: who must decode it, and the relays."""

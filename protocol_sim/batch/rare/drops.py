@@ -41,7 +41,7 @@ class _Draw(NamedTuple):
 Shifts = dict[_Draw, Floats]  # each [links, 1]
 
 
-def drop_bias(scenario: Scenario, scheme: type[Declaration]) -> "DropBias | None":
+def drop_bias(scenario: Scenario, scheme: type) -> "DropBias | None":
     """The bias, under importance sampling and where the drops differ enough to need one."""
     return _bias(scenario, scheme) if scenario.sampling == "importance" else None
 

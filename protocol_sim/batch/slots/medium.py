@@ -1,6 +1,6 @@
 """Carries out a slot: who really sends what, what each listener receives, and what follows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache, reduce
 
 import numpy as np
@@ -57,7 +57,7 @@ class Medium:
         self.slots: list[Slot] = []
         self.signalled: list[tuple[Lengths, Lengths, Mask, Node | None]] = []
         self.reads_packets = self.orthogonal = False
-        self.sinrs: tuple[Floats, Floats] | None = None  # for `Record`, if the scheme gives them
+        self.sinrs: Callable[[], Iterable[Floats]] | None = None  # a scheme's own, for `Record`
         self._away = len(nodes) == block.size and not everywhere(block.present)  # only with memory
 
     @cached_property

@@ -42,7 +42,7 @@ def outcome_of(medium: Medium, kind: Mask) -> Outcome:
     lengths, drop, shape = block.lengths, block.drop, (block.size, block.count)
     stage, stage_ns = accounts.delays()
     medium.packets  # noqa: B018  (the queues give up their packets even if nobody asked)
-    before, after = medium.sinrs or _own_sinrs(medium)
+    before, after = medium.sinrs() if medium.sinrs else _own_sinrs(medium)
     air_ns, power_mw = accounts.air_ns, scenario.sidelink.power_mw
     energy_uj = None
     if not is_zero(accounts.load_ns):
