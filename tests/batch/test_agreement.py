@@ -97,6 +97,30 @@ def test_engines_agree_with_replications_side_by_side(setting, scheme):
         assert_engines_agree(setting, scheme)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"traffic.rate_hz": 1500, "traffic.chase": True},
+        {"traffic.rate_hz": 900, "traffic.deadline_ms": 25, "sidelink.band": "separate"},
+    ],
+    ids=["backlog", "deadline"],
+)
+def test_engines_agree_on_long_queues_side_by_side(changes):
+    """The queues outgrow their ring, and the steps fill several parts of a tape."""
+    queues = {"traffic.model": "poisson", "traffic.retries": 2, "traffic.warmup_frames": 5}
+    setting = scenario({"replications": 3, "frames": 302, "cell.snr_db": 12} | queues | changes)
+    with mock.patch.object(limits, "needs_lockstep", return_value="this test"):
+        assert_engines_agree(setting, "bi")
+
+
+def test_engines_agree_on_the_rate_of_a_phase_that_nobody_claims():
+    """The phase does not take place, but its elected relay's moving links count for `rate`."""
+    timer = {"exchange.method": "timer", "exchange.early": True, "cell.snr_db": 0}
+    moving = {"sidelink.model": "jakes", "sidelink.doppler_hz": 300, "replications": 2}
+    with mock.patch.object(limits, "needs_lockstep", return_value="this test"):
+        assert_engines_agree(scenario({"frames": 40} | timer | moving), "bi")
+
+
 @pytest.mark.parametrize("method", ["round-robin", "timer"])
 def test_engines_agree_on_copies_that_collide_beside_a_blocked_link(method):
     users = {"users.distances_m": [45, 40, 30, 35], "users.spread_deg": 30, "cell.snr_db": 14}

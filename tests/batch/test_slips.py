@@ -76,6 +76,26 @@ def test_a_user_with_a_good_link_who_gets_nothing_is_warned_of(code, uplink):
     assert codes(run(code, uplink=uplink)) == ["never-delivered"]
 
 
+@pytest.mark.parametrize(
+    ("name", "meant"),
+    [("orthagonal", "orthogonal"), ("warmup", "warmup_frames"), ("retries", None)],
+)
+def test_a_misspelt_setting_of_the_class_is_warned_of(name, meant):
+    said = [each.facts["key"] for each in run(direct, **{name: 1}).warnings if "mean" in str(each)]
+    assert said == ([f"Own.{name}"] if meant else [])
+
+
+def test_a_constant_that_the_scheme_reads_is_no_slip():
+    class Own(ps.ArrayScheme):
+        name, warmup = "own", 3
+
+        def run(self, frames):
+            direct(frames)
+            frames.record("constant", self.warmup)
+
+    assert not ps.run(scenario({"schemes": ["own"], "frames": 1000}), plugins=[Own]).warnings
+
+
 def test_a_hopeless_link_is_no_slip():
     result = run(direct, {"cell.snr_db": -10})
     assert values(result, "outage") == [1, 1]

@@ -3,12 +3,15 @@
 import random
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from inspect import getmembers
 from types import CodeType, FunctionType
 from typing import Any
 
+from protocol_sim.batch.interface.scheme import ArrayScheme
 from protocol_sim.caveats.caveat import Caveat
 from protocol_sim.execution.jobs import Job
 from protocol_sim.metrics.tally import Tally
+from protocol_sim.scenario.errors import closest
 from protocol_sim.scenario.writing import chosen_keys
 from protocol_sim.schemes.plugins import BUILT_IN
 from protocol_sim.study.warnings.idle import no_effect
@@ -97,6 +100,11 @@ def _of_array_scheme(job: Job, names: set[str], seen: Mapping[str, str]) -> Iter
         named = key.split(".")[1] in names and "scenario" in names
         if not (named or any(each.reads_key(key, scenario) for each in others)):
             yield no_effect(key, "on an array scheme that does not read it from frames.scenario")
+    settings = [name for name, usual in getmembers(ArrayScheme) if isinstance(usual, int)]
+    for name, value in getmembers(scheme):
+        idle = isinstance(value, int) and name not in (*settings, *names) and name[0] != "_"
+        if idle and (meant := closest(name, settings)):
+            yield no_effect(f"{scheme.__name__}.{name}", f"on the run; did you mean {meant}?")
     if scheme.uplink and scenario.interference.count:
         yield no_effect("interference", "on an uplink's signals, since the BS does not hear it")
     if "start-up" in seen:
