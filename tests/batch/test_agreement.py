@@ -101,9 +101,10 @@ def test_engines_agree_with_replications_side_by_side(setting, scheme):
     "changes",
     [
         {"traffic.rate_hz": 1500, "traffic.chase": True},
+        {"traffic.rate_hz": 900, "traffic.deadline_ms": 1.5, "cell.snr_db": 0},
         {"traffic.rate_hz": 900, "traffic.deadline_ms": 25, "sidelink.band": "separate"},
     ],
-    ids=["backlog", "deadline"],
+    ids=["backlog", "a retry that expires as the warm-up ends", "separate band"],
 )
 def test_engines_agree_on_long_queues_side_by_side(changes):
     """The queues outgrow their ring, and the steps fill several parts of a tape."""

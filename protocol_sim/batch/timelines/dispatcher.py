@@ -145,7 +145,8 @@ class Dispatcher:
         record.packets.lost += ledger.lost
         if step.frame == -1:
             lanes = np.flatnonzero(which)
-            self._take_all(lanes, step.close_ns)
+            if self._scenario.groups:
+                self._take_all(lanes, step.close_ns)
             self._carried_in[lanes] = queues.lengths(queues.of(lanes)).reshape(len(lanes), -1)
             queues.forget(queues.of(lanes))
 
