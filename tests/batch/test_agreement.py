@@ -122,6 +122,33 @@ def test_engines_agree_on_the_rate_of_a_phase_that_nobody_claims():
         assert_engines_agree(scenario({"frames": 40} | timer | moving), "bi")
 
 
+def test_engines_agree_on_a_walk_that_is_longer_in_some_drops():
+    walk = {"at_ms": 1, "move": {"user": 1, "to_m": [50, 0], "speed_mps": 3000}}
+    others = [{"at_ms": at_ms, "move": {"user": 2, "to_m": [9, 9]}} for at_ms in range(2, 30, 3)]
+    ring = {"users.ring": {"count": 2, "drops": 6}, "frames": 150, "events": [walk, *others]}
+    with mock.patch.object(limits, "needs_lockstep", return_value="this test"):
+        assert_engines_agree(scenario(ring), "bi")
+
+
+def test_engines_agree_on_the_age_of_a_group_member_who_leaves():
+    users = {"users.distances_m": [45, 40, 30, 35], "users.spread_deg": 30, "groups.size": 2}
+    events = {"events": [{"at_ms": 8.5, "leave": 1}], "window_ms": 7, "frames": 20}
+    assert_engines_agree(scenario(users | events), "bi")
+
+
+def test_engines_agree_on_a_request_whose_sender_leaves_meanwhile():
+    asking = {"exchange.method": "on-demand", "cell.snr_db": -20, "frames": 2}
+    assert_engines_agree(scenario(asking | {"events": [{"at_ms": 1.01, "leave": 1}]}), "bi")
+
+
+def test_engines_agree_on_a_last_frame_that_fits_only_because_a_user_has_left():
+    users = {"users.distances_m": [45, 40, 30], "users.spread_deg": 30, "sidelink.band": "separate"}
+    timing = {"timing.direct_ms": 0.7, "timing.cooperative_ms": 1, "duration_ms": 5.5}
+    queues = {"traffic.retries": 2, "traffic.warmup_frames": 0, "frames": 9}
+    events = {"events": [{"at_ms": 3.5, "leave": 1}]}
+    assert_engines_agree(scenario(users | timing | queues | events), "bi")
+
+
 @pytest.mark.parametrize("method", ["round-robin", "timer"])
 def test_engines_agree_on_copies_that_collide_beside_a_blocked_link(method):
     users = {"users.distances_m": [45, 40, 30, 35], "users.spread_deg": 30, "cell.snr_db": 14}

@@ -200,7 +200,7 @@ class Block:
         if not self.eventful or is_zero(offset_ns):
             return self.mean
         epochs = self.epochs_at(offset_ns)
-        if np.array_equal(epochs, self.epochs) and not self.schedule.walks(epochs):
+        if np.array_equal(epochs, self.epochs) and not self.channels.walks(epochs):
             return self.mean
         return self.channels.mean(epochs, self.start_ns, self.start_ns + offset_ns)
 

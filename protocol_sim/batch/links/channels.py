@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from protocol_sim.arrays import Bools, Floats, Ints, Lengths, Mask, is_zero
+from protocol_sim.arrays import Bools, Floats, Ints, Lengths, Mask, anywhere, is_zero
 from protocol_sim.batch.links.cell import Cell
 from protocol_sim.batch.links.draws import Draws, Family
 from protocol_sim.frame.draws import Ends
@@ -54,6 +54,7 @@ class Channels:
         self._firsts = np.array([timeline.first for timeline in timelines])
         self._size = seats(scenario) if scenario.groups else scenario.users.placed
         self.seats = np.arange(1, seats(scenario) + 1)[:, None]
+        self._walking = np.any([[x.walks for x in cell.schedule.epochs] for cell in self.cells], 0)
         self._formed: list[Drop] = []
         self._tables: dict[range, Drop] = {}
 
@@ -99,7 +100,7 @@ class Channels:
     def mean(self, epochs: Epochs, start_ns: Ints, times_ns: Ints) -> MeanSnr:
         """The mean SNRs. Motion moves users from frame to frame, but a walk goes on within one."""
         drop, every = self.drop(epochs), self.schedule.epochs
-        if not (self._moves or self.schedule.walks(epochs)):
+        if not (self._moves or self.walks(epochs)):
             return drop.mean
         times_ns = start_ns if self._moves else times_ns
         if isinstance(epochs, int) and len(self.cells) == 1:
@@ -116,6 +117,10 @@ class Channels:
         return MeanSnr.joined(parts, list(map(len, order))).pick(
             lambda values: values.take(back, axis=-1)
         )
+
+    def walks(self, epochs: Epochs) -> bool:
+        """Whether somebody is on the way in any of these epochs. A way's length goes by drop."""
+        return anywhere(self._walking[epochs])
 
     def present(self, epochs: Epochs) -> Bools:
         """[seats, n or 1]: the seats whose users are in the cell."""

@@ -69,11 +69,6 @@ class EventSchedule:
         """Of some frames' epochs, the one whose settings they all go by."""
         return self.epochs[numbers if isinstance(numbers, int) else numbers.min()]
 
-    def walks(self, numbers: int | Ints) -> bool:
-        """Whether somebody is on the way in any of these epochs."""
-        each = [numbers] if isinstance(numbers, int) else np.unique(numbers).tolist()
-        return any(self.epochs[number].walks for number in each)
-
     def end_ns(self, number: int) -> int:
         """When an epoch ends."""
         return int(self._changes_ns[number]) if number < len(self._changes_ns) else NEVER

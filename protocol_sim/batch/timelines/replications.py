@@ -80,7 +80,9 @@ def _hand_on(
             record, ends = columns.cut(whole, start, stop), stop == counts[lane]
             record.first = timeline.first + tape.first + start
             if setup.scenario.groups and setup.scenario.events:
-                record.away = _away(lockstep, int(tape.close_ns[stop - 1][lane]) - origin_ns)
+                # As on the event engine, a block is handed on when the frame after it closes.
+                close_ns = tape.close_ns[stop] if stop < len(tape.close_ns) else lockstep.closed_ns
+                record.away = _away(lockstep, int(close_ns[lane]) - origin_ns)
             if window_ns and timeline.first == 0:
                 cell = lockstep.channels.cells[0]
                 record.positions = cell.positions(int(tape.close_ns[start][0]), origin_ns)

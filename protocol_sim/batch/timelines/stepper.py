@@ -192,15 +192,18 @@ class Stepper:
     ) -> list[QueueRun]:
         if self._queues is None:
             return []
-        timetable, due = self._timetable(state), self._due(state, clock.count + 1)
-        lean = timetable.on_request or (due is not None and not due[-1])
-        end_ns = clock.end_ns + (timetable.lean if lean else timetable.full).least_cycle_ns
-        # The BS begins a frame after these unless that is sure to overrun.
-        followed = state.frame + clock.count < self._timeline.frames and end_ns <= self._end_ns(
-            state
-        )
-        times, origin_ns = FrameTimes(clock, followed), _origin_ns(state, clock)
+        times, origin_ns = FrameTimes(clock, self._followed(state, clock)), _origin_ns(state, clock)
         return self._queues.runs(state.backlogs, times, origin_ns, outcome, guess.kept)
+
+    def _followed(self, state: State, clock: Clock) -> bool:
+        """The BS begins a frame after these unless that is sure to overrun."""
+        following = state._replace(frame=state.frame + clock.count, now_ns=clock.end_ns)
+        if following.frame == self._timeline.frames or self._end_ns(state) == NEVER:
+            return following.frame < self._timeline.frames
+        timetable, due = self._timetable(following), self._due(following, 1)
+        lean = timetable.on_request or (due is not None and not due[0])
+        least_ns = (timetable.lean if lean else timetable.full).least_cycle_ns
+        return clock.end_ns + least_ns <= self._end_ns(state)
 
     def _forecast_cycles(self, state: State, block: Block, guess: Guess) -> Guess:
         """A guess at who has a packet, from what a packet for each user adds to each frame."""

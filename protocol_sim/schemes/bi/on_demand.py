@@ -26,10 +26,7 @@ class OnDemand(RoundRobin):
     @classmethod
     def run(cls, relaying: Relaying) -> None:
         frames, asks = relaying.frames, relaying.medium.needs_help()
-        lengths = relaying.lengths
         asked = np.logical_or.reduce(noticed(frames, asks))
-        if disruptions := relaying.disruptions(lengths.request_slot):
-            asks = asks & disruptions.here(relaying.accounts.now_ns + lengths.request_slot)
         frames.signalling(frames.times.tone_ms, bits=count_true(asks))
-        relaying.accounts.on_air(asks, True, lengths.request_air)
+        relaying.accounts.on_air(asks, True, relaying.lengths.request_air)
         elect_by_reports(relaying, reported=asked, held=asked)
