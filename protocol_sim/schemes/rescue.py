@@ -109,7 +109,7 @@ def _turn(frames: Frames, owner: int, asks: Bools, audible: Bools, holders: Bool
 
     frames.signalling(times.tone_ms, bits=asks)
     accounts.on_air(owner - 1, asks, lengths.request_air)
-    frames.signalling((waits + helped) * times.sensing_ms, where=began)
+    frames.signalling((waits + helped) * times.sensing_ms, where=audible)
     accounts.count(silent_phases=began & ~helped)
     if others:
         first = np.array([*others, others[0]], np.uint8).take(waits)

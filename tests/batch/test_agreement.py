@@ -136,9 +136,10 @@ def test_engines_agree_on_the_age_of_a_group_member_who_leaves():
     assert_engines_agree(scenario(users | events), "bi")
 
 
-def test_engines_agree_on_a_request_whose_sender_leaves_meanwhile():
+@pytest.mark.parametrize(("scheme", "user"), [("bi", 1), ("rescue", 1), ("rescue", 2)])
+def test_engines_agree_on_a_user_who_leaves_during_a_request(scheme, user):
     asking = {"exchange.method": "on-demand", "cell.snr_db": -20, "frames": 2}
-    assert_engines_agree(scenario(asking | {"events": [{"at_ms": 1.01, "leave": 1}]}), "bi")
+    assert_engines_agree(scenario(asking | {"events": [{"at_ms": 1.01, "leave": user}]}), scheme)
 
 
 def test_engines_agree_on_a_last_frame_that_fits_only_because_a_user_has_left():
