@@ -94,11 +94,7 @@ def side_by_side(scenario: Scenario, timetable: Timetable) -> int:
 def differs_side_by_side(scenario: Scenario) -> bool:
     """Whether a detail at the ends of a timeline would not be that of the event engine."""
     overlaps = scenario.sidelink.band == "separate" and scenario.events and warmup_frames(scenario)
-    grouped_queues = scenario.groups and has_queues(scenario)
-    return bool(
-        overlaps
-        or (grouped_queues and (scenario.duration_ms or scenario.events or scenario.window_ms))
-    )
+    return bool(overlaps or (scenario.groups and has_queues(scenario) and scenario.duration_ms))
 
 
 def times_matter(scenario: Scenario, timetable: Timetable) -> bool:

@@ -2,8 +2,10 @@
 
 import inspect
 import pickle
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +21,14 @@ from protocol_sim.batch.slots.medium import Medium
 from protocol_sim.batch.slots.memory import Past
 from protocol_sim.batch.slots.outcome import Outcome, merged, outcome_of
 from protocol_sim.frame.layout import memoryless
-from protocol_sim.radio.faults import blame
+from protocol_sim.radio.faults import UserCodeError, blame
 
+_MUTABLE = list, dict, set, deque, SimpleNamespace
 _HINTS = {
     "truth value of an array": "A condition has an entry for each frame, so `if`, `and`, `or` and "
     "`not` cannot take it. Pass it as `where=`, or use np.where, &, | and ~.",
+    "unhashable type: 'numpy": "A signal or a listener must be one number for all frames. Write "
+    "each that can occur, and choose among them with `where=` or a power of 0.",
     "read-only": CARRIES_STATE.format("an array in self"),
 }
 
@@ -84,6 +89,9 @@ class Runner:
     def _kinds(self, block: Block) -> list[tuple[Mask, list[int]]]:
         """With memory there is one call, in which those who are away neither send nor hear."""
         present, seats = block.present, np.arange(1, block.size + 1)
+        stepped = isinstance(self.scheme, SteppedScheme)  # whose observations keep their shape
+        if self.scheme.memory and block.drop.members is not None and not stepped:
+            seats = seats[block.members.any(axis=1)]  # a smaller group has no others
         if self.scheme.memory or everywhere(present):
             return [(True, seats.tolist())]
         codes = (present * (1 << seats[:, None])).sum(axis=0)
@@ -125,7 +133,7 @@ class Runner:
             if type(self.scheme).__module__.startswith("protocol_sim.schemes"):
                 raise
             for words, hint in _HINTS.items():
-                if words in str(error) and isinstance(error, ValueError):
+                if words in str(error) and isinstance(error, ValueError | TypeError):
                     error.add_note(hint)
             raise blame(error, None) from None
 
@@ -156,7 +164,7 @@ def _unchanged(scheme: ArrayScheme) -> Iterator[None]:
         if isinstance(value, np.ndarray):
             state[name] = value.view()
             state[name].flags.writeable = False
-        elif isinstance(value, list | dict | set):
+        elif isinstance(value, _MUTABLE):
             with suppress(Exception):
                 before[name] = pickle.dumps(value)
     state["_frozen"] = True
@@ -168,4 +176,4 @@ def _unchanged(scheme: ArrayScheme) -> Iterator[None]:
         if pickle.dumps(state[name]) != saved:
             code = scheme.run.__code__
             place = f"{code.co_filename}, line {code.co_firstlineno}"
-            raise RuntimeError(f"{place}: " + CARRIES_STATE.format(f"self.{name}"))
+            raise UserCodeError(f"{place}: " + CARRIES_STATE.format(f"self.{name}"))

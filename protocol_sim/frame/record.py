@@ -17,7 +17,7 @@ class Packets:
 
     With groups a row is a seat, and an entry holds all since its user's last turn. `carried_in`
     and `left_over` still go by user. So does `unseated`: the arrivals, the waiting and the losses
-    of users who may never sit again, which count with the block's last frame.
+    of users who wait for a turn as a window or a timeline ends, which count with its last frame.
     """
 
     in_time: Bools

@@ -143,6 +143,7 @@ class FrameLoop:
     def _load(self, frame: Frame) -> None:
         """Take the frame's packets from the queues as it goes on the air."""
         if self._cell.queues:
+            self._recorder.open(frame)
             frame.packets = {}
             for user in frame.downlink.addressed:
                 queue = frame.seats.queue(user)

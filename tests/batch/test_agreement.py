@@ -130,6 +130,12 @@ def test_engines_agree_on_a_walk_that_is_longer_in_some_drops():
         assert_engines_agree(scenario(ring), "bi")
 
 
+def test_engines_agree_on_requests_that_are_forecast_during_a_walk():
+    moving = {"channel.model": "gauss-markov", "channel.correlation_ms": 5, "frames": 100}
+    walk = {"events": [{"at_ms": 20, "move": {"user": 1, "to_m": [60, 0], "speed_mps": 1.5}}]}
+    assert_engines_agree(scenario({"exchange.method": "on-demand"} | moving | walk), "bi")
+
+
 def test_engines_agree_on_the_age_of_a_group_member_who_leaves():
     users = {"users.distances_m": [45, 40, 30, 35], "users.spread_deg": 30, "groups.size": 2}
     events = {"events": [{"at_ms": 8.5, "leave": 1}], "window_ms": 7, "frames": 20}
@@ -150,11 +156,11 @@ def test_engines_agree_on_a_last_frame_that_fits_only_because_a_user_has_left():
     assert_engines_agree(scenario(users | timing | queues | events), "bi")
 
 
-@pytest.mark.parametrize("method", ["round-robin", "timer"])
-def test_engines_agree_on_copies_that_collide_beside_a_blocked_link(method):
+@pytest.mark.parametrize("exchange", [{}, {"method": "timer"}, {"method": "timer", "early": True}])
+def test_engines_agree_on_copies_that_collide_beside_a_blocked_link(exchange):
     users = {"users.distances_m": [45, 40, 30, 35], "users.spread_deg": 30, "cell.snr_db": 14}
     blocked = {"events": [{"at_ms": 0, "block": ends} for ends in ([2, 3], [1, 4])]}
-    changes = {"exchange.method": method, "users.target_rates": 0.5, "frames": 150}
+    changes = {"exchange": exchange, "users.target_rates": 0.5, "frames": 150}
     assert_engines_agree(scenario(users | blocked | changes), "bi")
 
 

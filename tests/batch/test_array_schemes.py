@@ -1,6 +1,7 @@
 """A user's array scheme: the rules of a slot, and its equality with the built-in schemes."""
 
 import math
+from collections import deque
 
 import numpy as np
 import pandas as pd
@@ -339,6 +340,7 @@ def test_a_mistake_is_named_at_its_own_line(words):
         lambda self: setattr(self, "total", 1),
         lambda self: self.array.fill(1),
         lambda self: self.items.append(1),
+        lambda self: self.latest.append(1),
     ],
 )
 def test_state_needs_memory(change):
@@ -346,7 +348,7 @@ def test_state_needs_memory(change):
         name = "own"
 
         def __init__(self):
-            self.array, self.items = np.zeros(2), []
+            self.array, self.items, self.latest = np.zeros(2), [], deque(maxlen=3)
 
         def run(self, frames):
             direct(frames)

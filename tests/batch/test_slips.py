@@ -96,6 +96,11 @@ def test_a_constant_that_the_scheme_reads_is_no_slip():
     assert not ps.run(scenario({"schemes": ["own"], "frames": 1000}), plugins=[Own]).warnings
 
 
+def test_a_signal_that_goes_by_frame_is_told_how_to_choose():
+    with pytest.raises(ps.UserCodeError, match="one number for all frames"):
+        run(lambda f: f.slot(1, ps.Send(0, {np.ones(f.count, int): 1})))
+
+
 def test_a_hopeless_link_is_no_slip():
     result = run(direct, {"cell.snr_db": -10})
     assert values(result, "outage") == [1, 1]

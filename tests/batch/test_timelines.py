@@ -8,7 +8,7 @@ import pytest
 from outcomes_for_tests import STEADY
 from scenarios_for_tests import scenario
 
-from protocol_sim import ScenarioError
+from protocol_sim import ScenarioError, run
 from protocol_sim.batch import engine as batch
 from protocol_sim.batch.setup import Setup
 from protocol_sim.execution.jobs import plan_job
@@ -114,3 +114,15 @@ def test_the_packets_last_rows_add_up_to_the_totals(engine):
     np.testing.assert_array_equal(counts.sum(), totals["arrivals"])
     for name in ("delivered", "queued"):
         np.testing.assert_array_equal(counts.loc[name], totals[name])
+
+
+@pytest.mark.parametrize("engine", ["event", "batch"])
+@pytest.mark.filterwarnings("ignore::protocol_sim.SimulationWarning")
+def test_a_window_counts_the_arrivals_of_users_who_wait_for_their_turn(engine):
+    """A round of ten groups lasts 10 ms, and a packet comes for each user every 5 ms."""
+    cell = {"users": {"gains_db": [0] * 20, "target_rates": 0.5}, "groups.size": 2}
+    traffic = {"traffic": {"model": "periodic", "rate_hz": 200, "warmup_frames": 0}}
+    stops = {"events": [{"at_ms": 40, "set": {"traffic.rate_hz": 0}}], "window_ms": 20}
+    setting = scenario(cell | traffic | stops | {"schemes": ["noma"], "frames": 60})
+    windows = run(setting, engine=engine, jobs=1).tables["windows"]
+    assert windows.query("metric == 'arrivals' and user == 'all'").value.tolist() == [80, 80, 0]

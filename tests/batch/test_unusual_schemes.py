@@ -135,6 +135,17 @@ def test_unrelated_frames_may_be_skipped():
 
 
 @pytest.mark.parametrize("memory", [False, True])
+def test_a_smaller_group_has_only_its_own_seats(memory):
+    def run(frames):
+        direct(frames)
+        frames.record("seats", len(frames.users))
+
+    cell = {"users": {"gains_db": [0] * 5, "target_rates": 0.5}, "groups.size": 3}
+    found = outcome(run, cell | {"replications": 2, "frames": 40}, memory=memory)
+    assert found.value("seats", "all") == 2.5
+
+
+@pytest.mark.parametrize("memory", [False, True])
 def test_a_cell_of_one_group_is_served(memory):
     found = outcome(direct, STEADY | {"groups.size": 2, "replications": 2}, memory=memory)
     assert [found.value("outage", user) for user in (1, 2)] == [1, 0]

@@ -105,8 +105,8 @@ class Channels:
         times_ns = start_ns if self._moves else times_ns
         if isinstance(epochs, int) and len(self.cells) == 1:
             return self.cells[0].mean(every[epochs], drop.members, times_ns, self.origin_ns)
-        labels = np.arange(self.count) % len(self.cells) * len(every) + epochs
-        origin_ns, parts, order = np.broadcast_to(self.origin_ns, self.count), [], []
+        labels = np.arange(len(times_ns)) % len(self.cells) * len(every) + epochs
+        origin_ns, parts, order = np.broadcast_to(self.origin_ns, len(times_ns)), [], []
         for label, columns in by_label(labels):
             cell, members = self.cells[label // len(every)], drop.members
             members = None if members is None else members[:, columns]

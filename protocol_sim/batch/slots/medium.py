@@ -33,6 +33,7 @@ from protocol_sim.batch.slots.transmission import (
     Transmission,
     amplify,
     node_flags,
+    seats_of,
 )
 from protocol_sim.decoding.combining import COMBINING
 from protocol_sim.decoding.decoder import Decoder, Nodes
@@ -58,7 +59,7 @@ class Medium:
         self.signalled: list[tuple[Lengths, Lengths, Mask, Node | None]] = []
         self.reads_packets = self.orthogonal = False
         self.sinrs: Callable[[], Iterable[Floats]] | None = None  # a scheme's own, for `Record`
-        self._away = len(nodes) == block.size and not everywhere(block.present)  # only with memory
+        self._away = kind is True and not everywhere(block.present[seats_of(self._nodes)])
 
     @cached_property
     def thresholds(self) -> Thresholds:

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from protocol_sim.arrays import Bools, Floats, Ints, anywhere, everywhere
+from protocol_sim.arrays import Array, Bools, Floats, Ints, anywhere, everywhere
 from protocol_sim.batch.links.event_schedule import EventSchedule
 from protocol_sim.batch.queues.side_by_side import PACKET, Ledger, Queues
+from protocol_sim.batch.setup import Setup
 from protocol_sim.batch.slots.memory import Past
 from protocol_sim.batch.timelines.step import Step
 from protocol_sim.decoding.combining import across_attempts
 from protocol_sim.frame.layout import Timeline
 from protocol_sim.frame.record import LOSS_CAUSES, Packets, Record
-from protocol_sim.scenario.scenario import Scenario
 
 _NONE = np.zeros(1, np.int64)
 
@@ -30,11 +30,16 @@ class Dispatcher:
     """On a separate band, a frame may close only after the next one has started."""
 
     def __init__(
-        self, scenario: Scenario, timelines: Sequence[Timeline], schedule: EventSchedule, logs: bool
+        self, setup: Setup, timelines: Sequence[Timeline], schedule: EventSchedule, logs: bool
     ) -> None:
+        scenario = setup.scenario
         self.queues, self._scenario = Queues(scenario, timelines, schedule, logs), scenario
         self._carried_in = np.zeros((len(timelines), scenario.users.count))
-        self._unseated: dict[int, Ledger] = {}  # with groups: each ended timeline's last entries
+        # With groups: what befell those who wait for a turn, by the timeline and the frame before
+        # which it is entered. That is the first frame of a window, or the one after the last.
+        self._unseated: dict[tuple[int, int], Array] = {}
+        self._window_ns = setup.window_ns if scenario.groups else None
+        self._windows = np.zeros(len(timelines), np.int64)
         self._before_first = np.arange(len(timelines)) * scenario.users.count - 1
         self._running = np.ones(len(timelines), bool)
         self._unclosed: _Load | None = None
@@ -45,6 +50,11 @@ class Dispatcher:
         queues, block, self._origin_ns = self.queues, step.block, origin_ns
         if earlier := self._unclosed:
             self._close(earlier, (earlier.step.close_ns <= block.start_ns) | ~step.counted)
+        if self._window_ns and step.frame >= 0:
+            before, self._windows = self._windows, (block.start_ns - origin_ns) // self._window_ns
+            if step.frame and anywhere(begins := step.counted & (self._windows > before)):
+                queues.follow_events(begins, block.start_ns, origin_ns)
+                self._set_aside(begins, np.full(block.count, step.frame), block.start_ns)
         if block.members is not self._members:
             self._members = members = block.members
             self._seated = np.where(members > 0, self._before_first + members, queues.nobody)
@@ -73,19 +83,17 @@ class Dispatcher:
         if anywhere(overran := load.carried > step.counted):
             self.queues.abandon(load.queues[overran], load.packets[overran])
         self._close(load, ~running if separate else load.open)
-        if self._scenario.groups:
-            for lane in np.flatnonzero(self._running > running).tolist():
-                self._unseated[lane] = self._take_all(np.array([lane]), now_ns)
+        if self._scenario.groups and anywhere(ended := self._running > running):
+            self._set_aside(ended, step.frame + step.counted, now_ns)
         self._running = running
 
-    def complete(self, record: Record, lane: int, first: bool, last: bool) -> None:
-        """Give a block of one timeline the totals at its ends, and its delays their usual form."""
+    def complete(self, record: Record, lane: int, frames: range, last: bool) -> None:
+        """Give some frames of a timeline the totals at their ends, and delays their usual form."""
         assert record.packets
         packets, delays_ns = record.packets, record.stage
-        packets.carried_in = self._carried_in[lane] * first
+        packets.carried_in = self._carried_in[lane] * (frames.start == 0)
         packets.left_over = self.queues.lengths(self.queues.of(np.array([lane]))) * last
-        if last and (ledger := self._unseated.get(lane)):
-            packets.unseated = np.vstack(ledger)
+        packets.unseated = self._unseated.pop((lane, frames.stop), None)
         if packets.passed_over is not None and not packets.passed_over.any():
             packets.passed_over = None
         cells = np.flatnonzero(delays_ns)
@@ -149,6 +157,13 @@ class Dispatcher:
                 self._take_all(lanes, step.close_ns)
             self._carried_in[lanes] = queues.lengths(queues.of(lanes)).reshape(len(lanes), -1)
             queues.forget(queues.of(lanes))
+
+    def _set_aside(self, which: Bools, frames: Ints, now_ns: Ints) -> None:
+        lanes = np.flatnonzero(which)
+        ledgers = np.hsplit(np.vstack(self._take_all(lanes, now_ns)), len(lanes))
+        for lane, ledger in zip(lanes.tolist(), ledgers, strict=True):
+            key = lane, int(frames[lane])
+            self._unseated[key] = ledger + self._unseated.get(key, 0)
 
     def _take_all(self, lanes: Ints, now_ns: Ints) -> Ledger:
         """The ledgers of all the users, seated or not, up to now."""

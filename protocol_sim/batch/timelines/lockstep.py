@@ -45,7 +45,7 @@ class Lockstep:
         self._remembered: dict[str, Array] = {}
         self.dispatcher = None
         if has_queues(scenario):
-            self.dispatcher = Dispatcher(scenario, timelines, self.channels.schedule, logs)
+            self.dispatcher = Dispatcher(setup, timelines, self.channels.schedule, logs)
 
     def step(self) -> Step:
         """Serve the next frame of every timeline."""

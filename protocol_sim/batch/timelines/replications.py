@@ -87,8 +87,8 @@ def _hand_on(
                 cell = lockstep.channels.cells[0]
                 record.positions = cell.positions(int(tape.close_ns[start][0]), origin_ns)
             if dispatcher:
-                first, last = record.first == timeline.first, ends and not going_on[lane]
-                dispatcher.complete(record, lane, first, last)
+                frames = range(tape.first + start, tape.first + stop)
+                dispatcher.complete(record, lane, frames, last=ends and not going_on[lane])
             if history is not None and ends and record.packets:
                 rows = history[1:, history[0] == lane]
                 record.packets.history = partial(history_table, rows, origin_ns)

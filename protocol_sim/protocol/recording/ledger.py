@@ -17,8 +17,13 @@ class Ledger:
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
         self._entries: list[int] = []
+        self._unseated: list[Array] = []  # of the windows that have ended, until they are handed on
         self._carried_in = np.zeros(len(cell.queues))  # by user, until it has been handed on
         self._queued = np.zeros(len(cell.queues))  # by user, as of the frames handed on
+
+    def end_window(self) -> None:
+        """With groups: a window's last block gets what has befallen those who wait for a turn."""
+        self._unseated.append(self._take_all(up_to_now=True))
 
     def close(self, frame: Frame) -> None:
         """Tell each queue how its packet fared, and note that with all since its last turn."""
@@ -42,7 +47,9 @@ class Ledger:
         if frame.number == -1:
             self._end_warm_up()
 
-    def take(self, start_ns: Ints, members: Ints | None, last: bool) -> tuple[Bools, Packets, Ints]:
+    def take(
+        self, start_ns: Ints, members: Ints | None, last: bool, ends_window: bool
+    ) -> tuple[Bools, Packets, Ints]:
         """For a block: which frames carried a packet, the account, and how long each had waited."""
         fields = len(_NO_PACKET + _NO_QUEUE)
         table = np.array(self._entries, np.int64).reshape(len(start_ns), -1, fields).T.copy()
@@ -52,7 +59,8 @@ class Ledger:
         if members is None:
             self._queued += growth.sum(axis=1)
         else:
-            unseated = self._take_all(up_to_now=last)
+            unseated = self._unseated.pop(0) if ends_window else self._take_all(up_to_now=last)
+            unseated += sum(self._unseated) if last else 0
             self._queued += np.bincount(members.ravel(), growth.ravel(), len(self._queued) + 1)[1:]
             self._queued += unseated[0] - unseated[2:].sum(axis=0)
         carried_in, self._carried_in = self._carried_in, np.zeros(len(self._queued))

@@ -34,8 +34,16 @@ class Recorder:
         cell.record = self.own_metrics.record
         self._ledger = Ledger(cell) if cell.queues else None
         self._notes: Notes | None = None
-        self._window: int | None = None
+        self._window: int | None = None  # of the notes
+        self._started: int | None = None  # that of the latest frame, which may still be open
         self._positions: Floats | None = None
+
+    def open(self, frame: Frame) -> None:
+        """Note that a frame starts."""
+        if self._ledger and self._cell.grouped and frame.number >= 0:
+            window, self._started = self._started, self._window_of(frame)
+            if frame.number and window != self._started:
+                self._ledger.end_window()
 
     def close(self, frame: Frame) -> None:
         """Note a frame that has just closed. Those of the warm-up only move the queues."""
@@ -48,7 +56,7 @@ class Recorder:
         if self._ledger:
             self._ledger.close(frame)
 
-    def flush(self, last: bool = False) -> None:
+    def flush(self, last: bool = False, ends_window: bool = False) -> None:
         """Hand on the frames noted so far."""
         notes, self._notes, cell = self._notes, None, self._cell
         if notes is None:
@@ -56,7 +64,7 @@ class Recorder:
         block, delay_ns = notes.block(cell)
         if self._ledger:
             block.carried, block.packets, waited_ns = self._ledger.take(
-                block.start_ns, block.members, last
+                block.start_ns, block.members, last, ends_window
             )
             block.delivered &= block.carried
             block.rescuer *= block.carried
@@ -68,17 +76,18 @@ class Recorder:
             block.findings = cell.conduct.findings()
         self._sink(block, self._window)
 
+    def _window_of(self, frame: Frame) -> int | None:
+        return self._window_ns and (frame.start_ns - (self._cell.origin_ns or 0)) // self._window_ns
+
     def _notes_for(self, frame: Frame) -> Notes:
-        cell, notes, window = self._cell, self._notes, None
-        if self._window_ns:
-            window = (frame.start_ns - (cell.origin_ns or 0)) // self._window_ns
+        cell, notes, window = self._cell, self._notes, self._window_of(frame)
         if (
             notes is None
             or notes.count == self._block
             or window != self._window
             or not notes.admits(frame)
         ):
-            self.flush()
+            self.flush(ends_window=window != self._window)
             self._notes, self._window = (notes := Notes(frame)), window
             if window is not None and cell.timeline.first == 0:
                 self._positions = cell.groups.positions(cell.clock.now_ns)

@@ -36,7 +36,9 @@ class Contest(LiveSlot):
         frame, links = self.frame, self.frame.links()
         claim = Tone(user, frame.clock.now_ns, self.slot.air_ns, None, (), links)
         willing = user.active and user.number not in links.refusing
-        if willing and not self._noticed(self._counted, user):
+        latest_ns = frame.clock.now_ns - max(frame.lengths.sensing, 1)
+        over = self.early and any(each.start_ns <= latest_ns for each in self._counted)
+        if willing and not (over or self._noticed(self._counted, user)):
             self._counted.append(claim)
         self._phase.claimants = [each.sender for each in self._counted]
 
