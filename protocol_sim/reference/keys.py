@@ -168,10 +168,8 @@ def _range(form: Schema) -> str:
             return f"{word} {_number(form[opened])}"
         return _number(form[closed]) if closed in form else ""
 
-    low, high = (
-        end("minimum", "exclusiveMinimum", "above"),
-        end("maximum", "exclusiveMaximum", "below"),
-    )
+    low = end("minimum", "exclusiveMinimum", "above")
+    high = end("maximum", "exclusiveMaximum", "below")
     span = f"{low} to {high}" if low and high else f"from {low}" if low else high and f"to {high}"
     if form["type"] == "integer":
         return f"a whole number{span and ', '}{span}"

@@ -10,10 +10,7 @@ from protocol_sim.arrays import Bools, Floats
 from protocol_sim.radio.geometry import MeanSnr
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.sections.power import Oma, Power
-from protocol_sim.scenario.model.settings import (
-    given_split,
-    seats,
-)
+from protocol_sim.scenario.model.settings import given_split, seats
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.theory.bisection import fair_power, sum_rate_power
 from protocol_sim.theory.catalogue import has_model, model_of

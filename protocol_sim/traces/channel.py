@@ -81,10 +81,8 @@ def _joined(links: list[tuple[str, Samples]]) -> Trace:
     for (file, samples), spacing in zip(links, spacings, strict=True):
         start = samples.origin_ns + int(samples.times_ns[0])
         end = samples.origin_ns + int(samples.times_ns[-1]) + spacing
-        starts[file], ends[file] = (
-            min(starts.get(file, start), start),
-            max(ends.get(file, end), end),
-        )
+        starts[file] = min(starts.get(file, start), start)
+        ends[file] = max(ends.get(file, end), end)
     if max(starts.values()) < min(ends.values()):
         starts = dict.fromkeys(starts, min(starts.values()))
     duration = min(ends[file] - starts[file] for file in ends)

@@ -21,16 +21,7 @@ from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.views import legends
 from protocol_sim.views.looks import scheme_look
-from protocol_sim.views.style import (
-    Look,
-    dress,
-    figure_of,
-    is_set,
-    points,
-    setting,
-    wrapped,
-    zoom,
-)
+from protocol_sim.views.style import Look, dress, figure_of, is_set, points, setting, wrapped, zoom
 
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, as in IEEE's two-column journals
 PAGE_INCHES = WIDTHS["page"]

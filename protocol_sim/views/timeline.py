@@ -159,10 +159,8 @@ def _draw_waiting(ax: Axes, events: pd.DataFrame) -> None:
         )
     frame_ends = _ends(events).groupby(events["frame"]).max()
     for row in events[events["event"] == "absent"].to_dict("records"):
-        corner, length = (
-            (row["time_ms"], row["lane"] - 0.3),
-            frame_ends[row["frame"]] - row["time_ms"],
-        )
+        corner = (row["time_ms"], row["lane"] - 0.3)
+        length = frame_ends[row["frame"]] - row["time_ms"]
         ax.add_patch(Rectangle(corner, length, 0.6, gid="absent", **_ABSENT))
 
 

@@ -87,11 +87,8 @@ class QueueRun:
 
         closed = int(sent.frame.searchsorted(len(close_ns)))
         self._packets, self._known, self._refused = packets, known, sent.refused
-        self.frames, self._packet, self._taken = (
-            sent.frame[:closed],
-            packet[:closed],
-            packet[closed:],
-        )
+        self.frames, self._packet = sent.frame[:closed], packet[:closed]
+        self._taken = packet[closed:]
         self._attempt, self._credit = sent.attempt[:closed], sent.credit[:closed]
         self._delivered, self._closed_ns = delivered[self.frames], close_ns[self.frames]
         self._sent_ns = start_ns[self.frames]

@@ -135,12 +135,8 @@ class _Server:
 
     def run(self, ready: Ints, saturated: bool) -> Attempts:
         """`ready` is the first frame that starts once each packet has arrived."""
-        packets, carries, close_ns, chase = (
-            self._packets,
-            self._carries,
-            self._close_ns,
-            self._chase,
-        )
+        packets, carries = self._packets, self._carries
+        close_ns, chase = self._close_ns, self._chase
         leaving: list[int] = []  # a heap of the last instants of the packets in the queue
         tried = int(np.count_nonzero(packets.attempts))  # they are the oldest
         for packet in range(tried):

@@ -4,12 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from protocol_sim.arrays import (
-    Mask,
-    Number,
-    both,
-    either,
-)
+from protocol_sim.arrays import Mask, Number, both, either
 from protocol_sim.batch.links.block import Block
 from protocol_sim.batch.slots.accounts import Accounts
 from protocol_sim.batch.slots.transmission import Node, Slot, Transmission

@@ -7,17 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from protocol_sim.arrays import (
-    Array,
-    Bools,
-    Lengths,
-    Mask,
-    Number,
-    Rows,
-    both,
-    either,
-    rows_of,
-)
+from protocol_sim.arrays import Array, Bools, Lengths, Mask, Number, Rows, both, either, rows_of
 from protocol_sim.decoding.decoder import Layer
 from protocol_sim.decoding.superposition import Arrival, received
 

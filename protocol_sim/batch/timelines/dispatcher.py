@@ -97,10 +97,8 @@ class Dispatcher:
         if packets.passed_over is not None and not packets.passed_over.any():
             packets.passed_over = None
         cells = np.flatnonzero(delays_ns)
-        record.stage_ns, record.stage = (
-            np.append(0, delays_ns.take(cells)),
-            np.zeros_like(delays_ns),
-        )
+        record.stage_ns = np.append(0, delays_ns.take(cells))
+        record.stage = np.zeros_like(delays_ns)
         record.stage.put(cells, np.arange(1, len(cells) + 1))
 
     def _advance(self, seated: Ints, which: Bools, now_ns: Ints) -> Ints:

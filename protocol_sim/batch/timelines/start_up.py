@@ -33,9 +33,7 @@ class StartUp:
             return False
         late = self._late / (self._frames - self._frames // 2)
         differences = self._early / self._ends[:, None] - late
-        mean, error = (
-            np.abs(differences.mean(axis=1)),
-            differences.std(axis=1) / math.sqrt(count - 1),
-        )
+        mean = np.abs(differences.mean(axis=1))
+        error = differences.std(axis=1) / math.sqrt(count - 1)
         least = max(late.std() / math.sqrt(2 * count), _LEAST_BIAS * late.mean())
         return bool(np.any((mean > _SURE * error) & (mean * _STARTS > least)))

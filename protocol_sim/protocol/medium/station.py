@@ -75,12 +75,8 @@ class _Sensing:
     def __init__(
         self, clock: Clock, medium: Medium, radio: Radio, length_ns: int, reaction_ns: int
     ) -> None:
-        self._clock, self._medium, self._radio, self._reaction_ns = (
-            clock,
-            medium,
-            radio,
-            reaction_ns,
-        )
+        self._clock, self._medium = clock, medium
+        self._radio, self._reaction_ns = radio, reaction_ns
         self._began_ns, self._sensed = clock.now_ns, Sensed()
         self._end_ns = self._began_ns + length_ns
         if not length_ns or self._look():

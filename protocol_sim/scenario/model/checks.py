@@ -9,12 +9,7 @@ from protocol_sim.scenario.model.rules.faults import bad
 from protocol_sim.scenario.model.rules.links import check_links
 from protocol_sim.scenario.model.rules.medium import check_medium
 from protocol_sim.scenario.model.rules.users import check_users
-from protocol_sim.scenario.model.settings import (
-    PER_USER_KEYS,
-    Settings,
-    has_trace,
-    seats,
-)
+from protocol_sim.scenario.model.settings import PER_USER_KEYS, Settings, has_trace, seats
 from protocol_sim.scenario.model.values import fault
 
 SUM_TOLERANCE = 1e-6

@@ -17,11 +17,8 @@ def elect_by_reports(relaying: Relaying, reported: Mask, held: Mask) -> None:
 
     Each elects itself unless it heard a better report. Ties go to the higher number.
     """
-    block, memory, settings = (
-        relaying.block,
-        relaying.medium.past.memory,
-        relaying.block.scenario.exchange,
-    )
+    block, memory = relaying.block, relaying.medium.past.memory
+    settings = relaying.block.scenario.exchange
     reports = block.snr
     if settings.bits is not None:
         reports = quantise(reports, settings.bits, settings.range_db)
@@ -48,12 +45,8 @@ def _exchange(relaying: Relaying, where: Mask) -> Bools | None:
 
     The diagonal says which were sent.
     """
-    block, accounts, lengths, senders = (
-        relaying.block,
-        relaying.accounts,
-        relaying.lengths,
-        relaying.everybody,
-    )
+    block, accounts = relaying.block, relaying.accounts
+    lengths, senders = relaying.lengths, relaying.everybody
     settings, rows, slot_ns = block.scenario.exchange, seats_of(senders), lengths.exchange_slot
     starts_ns = [accounts.now_ns + place * slot_ns for place in range(len(senders))]
     disruptions = relaying.disruptions(len(senders) * slot_ns)
@@ -66,10 +59,8 @@ def _exchange(relaying: Relaying, where: Mask) -> Bools | None:
     # Events may lose the reports that a later block goes by, so the table must then be kept.
     kept = relaying.medium.past.memory.due is not None and block.eventful
     if disruptions or kept or settings.loss or settings.threshold_db is not None:
-        heard, present = (
-            np.zeros((block.size, block.size, block.count), bool),
-            np.zeros((block.size, 1), bool),
-        )
+        heard = np.zeros((block.size, block.size, block.count), bool)
+        present = np.zeros((block.size, 1), bool)
         present[rows] = True
         pairs = done_ns = 0
         for sender, start_ns in zip(senders, starts_ns, strict=True):

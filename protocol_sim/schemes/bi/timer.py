@@ -34,11 +34,8 @@ class Timer(Exchange):
         frames, lengths, accounts = relaying.frames, relaying.lengths, relaying.accounts
         early, sensing_ns = frames.scenario.exchange.early, max(lengths.sensing, 1)
         shares = timer_share(relaying.block.snr, frames.scenario.exchange.range_db)
-        timers_ns, relaying.age_ns, accounts.foreseen = (
-            np.rint(lengths.timer * shares),
-            0,
-            not early,
-        )
+        timers_ns, relaying.age_ns = np.rint(lengths.timer * shares), 0
+        accounts.foreseen = not early
         for signal in relaying.signals():
             rows, opens_ns = seats_of(relaying.users_of(signal)), accounts.now_ns
             waits_ns, clear = timers_ns[rows], None

@@ -8,11 +8,7 @@ from protocol_sim.execution.jobs import Job
 from protocol_sim.frame.declaration import SCHEME_KEYS, uses_sidelinks
 from protocol_sim.protocol.interface import RelayRule
 from protocol_sim.scenario.model.sections.channel import FADING_KEYS
-from protocol_sim.scenario.model.settings import (
-    has_queues,
-    perfect_sidelinks,
-    seats,
-)
+from protocol_sim.scenario.model.settings import has_queues, perfect_sidelinks, seats
 from protocol_sim.scenario.scenario import Scenario
 from protocol_sim.scenario.states import State
 from protocol_sim.scenario.writing import chosen_keys

@@ -4,9 +4,7 @@ from operator import attrgetter
 
 from protocol_sim.scenario.errors import ScenarioError
 from protocol_sim.scenario.model.fields import Section
-from protocol_sim.scenario.model.settings import (
-    Settings,
-)
+from protocol_sim.scenario.model.settings import Settings
 from protocol_sim.scenario.model.values import fault
 
 

@@ -16,10 +16,7 @@ from protocol_sim.scenario.model.sections.channel import (
     Channel,
 )
 from protocol_sim.scenario.model.sections.receiver import CURVE_KEYS, RECEIVER_KEYS
-from protocol_sim.scenario.model.settings import (
-    Settings,
-    sidelink_channel,
-)
+from protocol_sim.scenario.model.settings import Settings, sidelink_channel
 from protocol_sim.scenario.model.values import fault
 
 _NOISE = ("bandwidth_hz", "noise_dbm_per_hz", "noise_figure_db")
