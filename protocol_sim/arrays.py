@@ -17,6 +17,8 @@ Lengths = int | Array  # the same, in nanoseconds
 Mask = bool | Bools  # where something holds: a plain bool if in all frames or in none
 Rows = slice | Ints
 
+_PAIRS_PAY = 2048  # look-ups for each column of a table
+
 
 def stacked(*parts: Array) -> Floats:
     """The rows of all the parts. A part with one column is repeated to the others' width."""
@@ -73,6 +75,17 @@ def pick(table: Array, rows: Array) -> Array:
     cells = np.multiply(rows, table.shape[1], dtype=np.int64)
     cells += frame_numbers(table.shape[1])
     return table.take(cells, mode="wrap")  # which is the quickest
+
+
+def columns_of(table: Ints, which: Array) -> Ints:
+    """`table[:, which]`. Many bytes are looked up two at a time, which takes half as long."""
+    rows, width = table.shape
+    if which.dtype != np.uint8 or len(which) % 2 or len(which) < _PAIRS_PAY * width:
+        return table.take(which, axis=1)
+    pairs = np.empty((rows, width, 256, 2), np.int64)  # by the second byte and by the first
+    pairs[:, :, :width, 0], pairs[:, :, :width, 1] = table[:, None], table[:, :, None]
+    both_bytes = np.ascontiguousarray(which).view("<u2")
+    return pairs.reshape(rows, -1, 2).take(both_bytes, axis=1, mode="wrap").reshape(rows, -1)
 
 
 @lru_cache(maxsize=1)

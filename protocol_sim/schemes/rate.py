@@ -59,17 +59,20 @@ class WorstSinrs:
     def tables(self) -> Floats:
         """[2, seats, n]: the SINRs before the phases and after them."""
         (before, after), users = self._tables, self._users
-        self._tables[:, [seat for seat in range(len(before)) if seat + 1 not in users]] = 0
-        weakest: Any = np.inf  # of those who must decode a signal, the weakest does worst
+        for seat in set(range(1, len(before) + 1)).difference(users):
+            self._tables[:, seat - 1] = 0
+        weakest = None  # of those who must decode a signal, the weakest does worst
         for place, user in reversed(list(enumerate(users))):
             if self._settled.issuperset(users[: place + 1]):
                 break
-            weakest = np.minimum(weakest, self._snr[user - 1])
+            own = self._snr[user - 1]
+            weakest = own if weakest is None else np.minimum(weakest, own)
             if user in self._settled:
                 continue
             with np.errstate(divide="ignore", over="ignore"):
-                total = 1 / weakest + self._others[place]
-                np.divide(self._split[place], total, out=before[user - 1])
+                total = np.reciprocal(weakest, out=before[user - 1])
+                total += self._others[place]
+                np.divide(self._split[place], total, out=total)
             if user in self._helped:
                 after[user - 1] = self._helped[user][self._rows(users[place:])].min(axis=0)
             else:

@@ -14,6 +14,7 @@ from protocol_sim.arrays import (
     Lengths,
     Mask,
     Rows,
+    columns_of,
     frame_numbers,
     is_zero,
     pick,
@@ -68,7 +69,7 @@ class Block:
 
     def by_place(self, values: Array) -> Array:
         """Rows that go by the seats before any reordering, in the present order."""
-        return values if self.order is None else np.take_along_axis(values, self.order, axis=0)
+        return values if self.order is None else pick(values, self.order)
 
     @cached_property
     def members(self) -> Ints:
@@ -163,7 +164,7 @@ class Block:
             snr, moved = last[3][-len(rows) :].copy(), np.flatnonzero(sender != last[1])
             snr[:, moved] = table.take(firsts.take(sender[moved], axis=1) + moved, mode="wrap")
         else:
-            cells = firsts.take(sender, axis=1, mode="wrap")
+            cells = columns_of(firsts, sender)
             cells += frame_numbers(self.count)
             snr = table.take(cells, mode="wrap")
         self._last = table, sender, rows, snr

@@ -49,9 +49,6 @@ def back_to_users(order: Array, table: dict[str, Any]) -> Array:
         seats = np.vstack([np.zeros_like(order[0]), order + 1]).astype(np.uint8)
         table["rescuer"] = pick(seats, rescuer)
     if (copies := table["copies"]).any():
-        sender, listener, frame = np.nonzero(copies)
-        table["copies"] = np.zeros_like(copies)
-        cell = order[sender, frame], order[listener, frame], frame
-        table["copies"][cell] = copies[sender, listener, frame]
+        table["copies"] = np.array([copies.take(cells + row * cells.size) for row in places])
     table |= {name: back(values) for name, values in table.items()}
     return places

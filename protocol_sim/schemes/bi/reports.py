@@ -104,7 +104,8 @@ def _leaders(relaying: Relaying, reports: Floats) -> Iterator[tuple[int, Array]]
         if relaying.frames.relays:  # which may have lower numbers than the users
             beats |= (reports[user - 1] == best) & (user > leader)
         leaders[user] = leader = leader + beats.view(np.uint8) * (np.uint8(user) - leader)
-        best = np.maximum(best, reports[user - 1])
+        if user != relaying.everybody[0]:
+            best = np.maximum(best, reports[user - 1])
     return ((signal, leaders[signal]) for signal in relaying.signals())
 
 
