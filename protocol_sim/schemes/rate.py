@@ -56,6 +56,7 @@ class WorstSinrs:
                 np.maximum(helped, known, out=helped)
             everybody[rows] = helped
 
+    @np.errstate(divide="ignore", over="ignore")
     def tables(self) -> Floats:
         """[2, seats, n]: the SINRs before the phases and after them."""
         (before, after), users = self._tables, self._users
@@ -69,10 +70,9 @@ class WorstSinrs:
             weakest = own if weakest is None else np.minimum(weakest, own)
             if user in self._settled:
                 continue
-            with np.errstate(divide="ignore", over="ignore"):
-                total = np.reciprocal(weakest, out=before[user - 1])
-                total += self._others[place]
-                np.divide(self._split[place], total, out=total)
+            total = np.reciprocal(weakest, out=before[user - 1])
+            total += self._others[place]
+            np.divide(self._split[place], total, out=total)
             if user in self._helped:
                 after[user - 1] = self._helped[user][self._rows(users[place:])].min(axis=0)
             else:

@@ -216,8 +216,7 @@ class Frames:
             self._check_separate_band(length_ns, where, transmissions, alongside)
         given = check.mask(where), check.orders(order), check.noise(noise)
         share, self._signalled_last = check.positive("share", share), False
-        with np.errstate(divide="ignore", over="ignore"):
-            medium.transmit(length_ns, transmissions, *given, share, alongside)
+        medium.transmit(length_ns, transmissions, *given, share, alongside)
         if self._attempts_add:
             self._check_attempts(transmissions, share)
 

@@ -134,7 +134,8 @@ class Block:
             # Reading is dear, so the last listener takes the sender's own, idle row.
             others = np.where(idle[:-1], links[-1], links[:-1])
             fading = self.channels.fading(family, others, times_ns, True, where)
-            fading = np.concatenate([fading, np.add.reduce(fading * idle[:-1], keepdims=True)])
+            last = np.add.reduce(fading * idle[:-1], keepdims=True) if len(others) > 1 else fading
+            fading = np.concatenate([fading, last])
         else:
             fading = self.channels.fading(family, links * ~idle, times_ns, True, where)
         return acting_snr(self.scenario.sidelink, pick(_with_zeros(mean.side), links), fading)

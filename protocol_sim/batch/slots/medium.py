@@ -127,6 +127,7 @@ class Medium:
             return from_bs
         return np.where(sender, block.between(np.maximum(sender, 1) - 1, rows, offset_ns), from_bs)
 
+    @np.errstate(divide="ignore", over="ignore")
     def transmit(
         self,
         length_ns: Lengths,

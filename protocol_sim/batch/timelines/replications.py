@@ -18,8 +18,8 @@ from protocol_sim.frame.record import Record
 from protocol_sim.frame.traffic import NEVER, history_table
 from protocol_sim.scenario.model.settings import has_trace, seats
 
-_KEPT_ENTRIES = 2**22  # of the K x K tables of all the steps that wait to be handed on
-_FEWEST_STEPS, _MOST_STEPS = 16, 2048
+_KEPT_ENTRIES = 2**23  # of the K x K tables of all the steps that wait to be handed on
+_FEWEST_STEPS, _MOST_STEPS = 16, 2560
 
 
 def run_side_by_side(
@@ -70,10 +70,10 @@ def _hand_on(
     dispatcher, window_ns, counts, history = lockstep.dispatcher, setup.window_ns, tape.counts, None
     if dispatcher and (queues := dispatcher.queues).log is not None:
         history = queues.take_history(queues.of(np.flatnonzero(~going_on & (counts > 0))))
-    tape.end()
-    for lane in np.flatnonzero(counts).tolist():
-        whole, origin_ns = tape.of(lane), int(lockstep.origin_ns[lane])
-        timeline = lockstep.channels.timelines[lane]
+    for lane, whole in enumerate(tape.records()):
+        if not counts[lane]:
+            continue
+        timeline, origin_ns = lockstep.channels.timelines[lane], int(lockstep.origin_ns[lane])
         windows = whole.start_ns[: counts[lane]] // (window_ns or NEVER)
         edges = [0, *(np.flatnonzero(np.diff(windows)) + 1).tolist(), int(counts[lane])]
         for start, stop in pairwise(edges):

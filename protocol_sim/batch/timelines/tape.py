@@ -1,16 +1,18 @@
 """Gathers the steps of timelines side by side, and gives each timeline's frames as one record."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Ints
+from protocol_sim.arrays import Array, Ints, everywhere
 from protocol_sim.batch import columns
 from protocol_sim.batch.timelines.step import Step
 from protocol_sim.frame.record import Record
 
 _LOOSE_STEPS = 32  # are joined while their arrays are still in the cache
+_TIMELINES = 32  # are put end to end at once, so that the tape is never held twice
 _HELD_ONCE = ("worth_ns", "phase_ns", "copy_air_ns", "power_mw")
 
 
@@ -35,15 +37,15 @@ class Tape:
         self.close_ns.append(step.close_ns)
         self.counts += step.counted
 
-    def end(self) -> None:
-        """No step follows."""
+    def records(self) -> Iterator[Record]:
+        """Each timeline's frames, once no step follows. So many of them count as `counts` says."""
         self._join()
-        shape = len(self.counts), len(self.close_ns)
-        self._parts = [columns.joined(self._parts, partial(_end_to_end, shape))]
-
-    def of(self, timeline: int) -> Record:
-        """After the end: a timeline's frames, of which the first `counts[timeline]` count."""
-        return columns.mapped(self._parts[0], lambda table: table.take(timeline, -2, mode="clip"))
+        for first in range(0, len(self.counts), _TIMELINES):
+            some, count = slice(first, first + _TIMELINES), len(self.counts[first:][:_TIMELINES])
+            join = partial(_end_to_end, some, (count, len(self.close_ns)), len(self.counts) > 1)
+            table = columns.joined(self._parts, join)
+            for place in range(count):
+                yield columns.mapped(table, partial(np.take, indices=place, axis=-2, mode="clip"))
 
     def _join(self) -> None:
         self._parts.append(columns.joined(self._loose, _stacked))
@@ -59,14 +61,16 @@ def _stacked(values: list[Any]) -> Array:
     return np.moveaxis(table, 0, -1)
 
 
-def _end_to_end(shape: tuple[int, int], parts: list[Any]) -> Array:
-    """[rows, timelines, steps]; or [rows, 1, 1] for a column that is the same throughout."""
-    rows = max(np.shape(part)[:-2] for part in parts)
-    if shape[0] > 1 and all(np.shape(part)[:-1] == (*rows, 1) for part in parts):
+def _end_to_end(some: slice, shape: tuple[int, int], many: bool, parts: list[Any]) -> Array:
+    """[rows, `some` timelines, steps], or [rows, 1, 1] for a column that `many` always share."""
+    parts = [np.asarray(part) for part in parts]
+    rows = max(part.shape[:-2] for part in parts)
+    if many and all(part.shape[:-1] == (*rows, 1) for part in parts):
         first: Array = parts[0][..., :1]
-        if all((part == first).all() for part in parts):
+        if everywhere(np.concatenate(parts, axis=-1) == first):
             return first
-    table = np.empty((*rows, *shape), np.result_type(*{np.asarray(x).dtype for x in parts}))
+    table = np.empty((*rows, *shape), np.result_type(*{part.dtype for part in parts}))
     for number, part in enumerate(parts):
-        table[..., number * _LOOSE_STEPS : (number + 1) * _LOOSE_STEPS] = part
+        own = part[..., some, :] if part.ndim > 1 and part.shape[-2] > 1 else part
+        table[..., number * _LOOSE_STEPS : (number + 1) * _LOOSE_STEPS] = own
     return table
