@@ -113,6 +113,18 @@ class Relaying:
         self.accounts.count(silent_phases=sent is not True and both(where, np.logical_not(sent)))
         self._rate(sinrs, users, relay, both(where, self._able(relay, start_ns)))
 
+    def phases(self, relays: Mapping[int, Array], where: Mask, strongest: bool) -> None:
+        """A phase for each signal, whose relays have all been elected."""
+        now_ns, length_ns = self.accounts.now_ns, self.lengths.phase
+        readings = (
+            (relay - 1, seats_of(self.users_of(signal)), now_ns + place * length_ns * where)
+            for place, (signal, relay) in enumerate(relays.items())
+        )
+        self.block.read_ahead(readings, where)
+        for signal, relay in relays.items():
+            users = self.users_of(signal)
+            self.phase({signal: 1.0}, users, relay, where=where, strongest=strongest)
+
     def contested_phase(
         self, signal: int, elected: Bools, sends: Bools, where: Mask, laid_out: Mask
     ) -> None:

@@ -114,6 +114,15 @@ def test_engines_agree_on_long_queues_side_by_side(changes):
         assert_engines_agree(setting, "bi")
 
 
+@pytest.mark.parametrize("method", ["round-robin", "on-demand"])
+def test_engines_agree_on_sidelinks_that_are_read_ahead(method):
+    """The fading is so fast that a link's phases often lie in different segments of it."""
+    users = {"users.distances_m": [45, 40, 30, 35], "users.spread_deg": 30, "cell.snr_db": 14}
+    moving = {"sidelink.model": "jakes", "sidelink.doppler_hz": 50_000, "exchange.method": method}
+    with mock.patch.object(limits, "needs_lockstep", return_value="this test"):
+        assert_engines_agree(scenario(users | moving | {"frames": 60, "replications": 3}), "bi")
+
+
 def test_engines_agree_on_the_rate_of_a_phase_that_nobody_claims():
     """The phase does not take place, but its elected relay's moving links count for `rate`."""
     timer = {"exchange.method": "timer", "exchange.early": True, "cell.snr_db": 0}

@@ -42,6 +42,9 @@ def test_links_read_together_are_those_read_alone(channel):
         for columns in [0, 2999, 1500], [1, 5, 1501]:  # each link at a time of its own
             found = apart.by_time(attrgetter(family), lists, np.arange(3)[None], times[columns])
             assert np.array_equal(found[0], alone[range(3), columns])
+        twice = np.zeros((1, 2), int)  # one link at two times that lie far apart
+        found = apart.by_time(attrgetter(family), lists, twice, times[[2000, 3]])
+        assert np.array_equal(found[0], alone[0, [2000, 3]])
     assert links.side.once((2, 3), int(times[7])) == alone[2, 7]
 
 

@@ -1,7 +1,9 @@
 """The links of a block of frames, by seat and at any time within a frame."""
 
 import copy
+from collections.abc import Hashable, Iterable
 from functools import cached_property
+from itertools import accumulate
 from operator import attrgetter
 from typing import Self
 
@@ -14,6 +16,7 @@ from protocol_sim.arrays import (
     Lengths,
     Mask,
     Rows,
+    both,
     columns_of,
     frame_numbers,
     is_zero,
@@ -52,6 +55,7 @@ class Block:
         self.order: Ints | None = None  # after feedback: the seat from which each place is filled
         self._rows: Ints | None = None  # with ranks or feedback: each seat's row among the links
         self._tables: dict[int, tuple[MeanSnr, Floats]] = {}
+        self._ahead: dict[Hashable, Floats] = {}  # see `read_ahead`
         self._last: tuple[Floats, Array, range, Floats] | None = None  # see `_gathered`
         if self.scenario.users.order == "instant":
             snr = bs_snr(self.scenario, self._fades, self.mean.direct, self.mean.inr)
@@ -61,7 +65,7 @@ class Block:
     def reordered(self, order: Ints) -> Self:
         """The same frames with the users moved to other seats. Powers stay with the seats."""
         moved, snr = copy.copy(self), self.snr
-        moved.order = order
+        moved.order, moved._ahead = order, {}
         moved._rows = order if self._rows is None else moved.by_place(self._rows)
         moved.snr, moved.targets = moved.by_place(snr), moved.by_place(self.targets)
         vars(moved).pop("members", None)
@@ -126,6 +130,8 @@ class Block:
             table = self._side_table(mean)
             return self._gathered(table, sender, listeners)
 
+        if self._ahead and (key := _key(sender, listeners, offset_ns, where)) in self._ahead:
+            return self._ahead[key]
         links, times_ns = self._links_between(sender, listeners), self.start_ns + offset_ns
         if not len(mean.side):
             return np.zeros((len(links), self.count))
@@ -139,6 +145,23 @@ class Block:
         else:
             fading = self.channels.fading(family, links * ~idle, times_ns, True, where)
         return acting_snr(self.scenario.sidelink, pick(_with_zeros(mean.side), links), fading)
+
+    def read_ahead(self, readings: Iterable[tuple[Array, Rows, Lengths]], where: Mask) -> None:
+        """Say what `between` will be asked for. That changes only the speed.
+
+        Side by side, a reading of moving links costs about the same however many it takes in.
+        """
+        moving = not (self.links.side.per_frame or self._perfect or self.eventful)
+        if not (moving and self.channels.side_by_side and (readings := list(readings))):
+            return
+        parts = [self._links_between(sender, listeners) for sender, listeners, _ in readings]
+        links, rows = np.concatenate(parts), list(map(len, parts))
+        times_ns = np.array([self.start_ns + each[2] for each in readings]).repeat(rows, axis=0)
+        wanted = both(links < len(self.mean.side), where)
+        fading = self.channels.fading(attrgetter("side"), links, times_ns, True, wanted)
+        snr = acting_snr(self.scenario.sidelink, pick(_with_zeros(self.mean.side), links), fading)
+        for reading, count, stop in zip(readings, rows, accumulate(rows), strict=True):
+            self._ahead[_key(*reading, where)] = snr[stop - count : stop]
 
     def mean_snr(self, a: int, b: int, offset_ns: Lengths) -> Floats:
         """[n or 1]: a link's mean SNR. Here the nodes count from 1, and 0 is the BS."""
@@ -228,6 +251,10 @@ class Block:
         powers, own = list(map(power, range(len(bs.families)))), len(bs.own)
         activity = self.draws(attrgetter("bs.activity")) if bs.others else np.empty((0, self.count))
         return bs.table(powers[:own], powers[own:], activity)
+
+
+def _key(*values: int | Array | slice) -> Hashable:
+    return tuple(x.tobytes() if isinstance(x, np.ndarray) else repr(x) for x in values)
 
 
 def _with_zeros(table: Floats) -> Floats:

@@ -142,7 +142,8 @@ class Channels:
     ) -> Floats:
         """[rows, n]: the power of links that vary in time, by their numbers among the seats.
 
-        Reading is dear, so it is done only in the frames `where`, and the others get 0.
+        Reading is dear, so it is done only in the frames `where`, and the others get 0. If
+        that has the shape of `which`, each entry has a time of its own.
         """
         each = self._size * (self._size - 1) // 2 if sidelinks else self._size
         group: Lengths = 0 if self._turns is None or not self.scenario.groups else self._turns
@@ -151,8 +152,11 @@ class Channels:
         which, ends = which + group * each, self._ends[sidelinks]
         if isinstance(where, bool):
             return self.draws.by_time(family, ends, which, times_ns)
-        power = np.zeros((len(which), len(times_ns)))
-        if len(some := where.nonzero()[0]):
+        power, some = np.zeros((len(which), times_ns.shape[-1])), where.ravel().nonzero()[0]
+        if len(some) and where.ndim == 2:
+            which, times_ns = which.take(some)[None], times_ns.take(some)
+            power.put(some, self.draws.by_time(family, ends, which, times_ns))
+        elif len(some):
             which = which.take(some, axis=1) if which.shape[1] > 1 else which
             power[:, some] = self.draws.by_time(family, ends, which, times_ns[some])
         return power

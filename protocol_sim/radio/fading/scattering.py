@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from protocol_sim.arrays import Array, Floats, Ints
+from protocol_sim.arrays import Array, Floats, Ints, anywhere
 from protocol_sim.radio.noise import complex_normal
 
 _LINES = 1024  # spectral lines in a segment
@@ -106,14 +106,17 @@ class Scatterings:
         self._numbers = np.full(len(keys), np.iinfo(np.int64).min)
 
     def at(self, which: Ints, cycles: Floats) -> Array:
-        """[rows, n]: the gains `which` after these cycles. A gain is asked for at one place."""
+        """The gains `which` after these cycles, which have the same shape."""
         numbers, knots, weights = _located(cycles)
-        if (stale := self._numbers[which] != numbers).any():
+        if anywhere(stale := self._numbers[which] != numbers):
             self._numbers[which[stale]] = numbers[stale]
             renewed = np.unique(which[stale])
             for some in np.array_split(renewed, -(-len(renewed) // _KEPT_TOGETHER)):
                 self._renew(some)
-        return _interpolated(self._knots.ravel(), which * _KNOTS + knots, weights)
+        gains = _interpolated(self._knots.ravel(), which * _KNOTS + knots, weights)
+        if anywhere(stale) and anywhere(others := self._numbers[which] != numbers):
+            gains[others] = self.at(which[others], cycles[others])  # asked for in two segments
+        return gains
 
     def _renew(self, which: Ints) -> None:
         fade_out, fade_in = _fades()

@@ -27,11 +27,7 @@ def elect_by_reports(relaying: Relaying, reported: Mask, held: Mask) -> None:
         0 if memory.due is None else block.start_ns - memory.hold("measured", block.start_ns)
     )
     if heard is None:
-        strongest = reports is block.snr
-        for signal, leader in _leaders(relaying, reports):
-            relaying.phase(
-                {signal: 1.0}, relaying.users_of(signal), leader, where=held, strongest=strongest
-            )
+        relaying.phases(_leaders(relaying, reports), held, strongest=reports is block.snr)
         return
     for signal, elected in _unbeaten(relaying, reports, memory.hold("heard", heard)):
         elected = both(elected, held)
@@ -95,7 +91,7 @@ def _exchange(relaying: Relaying, where: Mask) -> Bools | None:
     return heard
 
 
-def _leaders(relaying: Relaying, reports: Floats) -> Iterator[tuple[int, Array]]:
+def _leaders(relaying: Relaying, reports: Floats) -> dict[int, Array]:
     """For each signal, the user with the best report among those of its phase."""
     last, *earlier = reversed(relaying.everybody)
     best, leaders = reports[last - 1], {last: (leader := np.full(reports.shape[1], last, np.uint8))}
@@ -106,7 +102,7 @@ def _leaders(relaying: Relaying, reports: Floats) -> Iterator[tuple[int, Array]]
         leaders[user] = leader = leader + beats.view(np.uint8) * (np.uint8(user) - leader)
         if user != relaying.everybody[0]:
             best = np.maximum(best, reports[user - 1])
-    return ((signal, leaders[signal]) for signal in relaying.signals())
+    return {signal: leaders[signal] for signal in relaying.signals()}
 
 
 def _unbeaten(relaying: Relaying, reports: Floats, heard: Bools) -> Iterator[tuple[int, Bools]]:
