@@ -11,7 +11,7 @@ import numpy as np
 
 import protocol_sim as ps
 from benchmarks.engines import GAUSS_MARKOV, JAKES, POISSON
-from benchmarks.measuring import Changes, Figure, alone, draws, seconds, simulation
+from benchmarks.measuring import Changes, Figure, alone, draws, over, simulation
 
 BEFORE_ARRAY_SCHEMES = "ee69fd6"  # release 1.1.0, which has code of its own for each scheme
 MANY = {"replications": 200}
@@ -56,11 +56,10 @@ def arrays() -> Iterator[Figure]:
         ),
         "pairs with queues, the same": (simulation(10**6, PAIRS | POISSON | MANY), 50),
     }
-    works = (work for work, _ in cases.values())
-    plain, floor, *costs = seconds(simulation(5 * 10**6), draws(), *works)
-    for (what, (_, most)), cost in zip(cases.items(), costs, strict=True):
-        yield Figure(f"{what}, over bi", cost / plain, most=most)
-        yield Figure("  over the draws alone", cost / floor)
+    for what, (work, most) in cases.items():
+        plain, floor = over([simulation(5 * 10**6), draws()], work)
+        yield Figure(f"{what}, over bi", plain, most=most)
+        yield Figure("  over the draws alone", floor)
     short, long = (alone(frames, ASKING | MANY)[1] for frames in (5 * 10**5, 2 * 10**6))
     yield Figure("peak memory of 200 replications side by side, MB", long, most=550)
     yield Figure("  over that with a quarter of the frames", long / short, most=1.15)

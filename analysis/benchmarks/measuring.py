@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -65,6 +65,19 @@ def seconds(*works: Work, rounds: int = 3) -> list[float]:
         return (time.perf_counter() - start) / work.units
 
     return list(np.median([[once(work) for work in works] for _ in range(rounds)], axis=0))
+
+
+def over(yardsticks: Sequence[Work], work: Work, rounds: int = 5) -> list[float]:
+    """The median cost of a unit of long work, in units of each yardstick.
+
+    Those are timed just before and after it, since a host's speed drifts within a round.
+    """
+    ratios, before = [], seconds(*yardsticks, rounds=1)
+    for _ in range(rounds):
+        (cost,), after = seconds(work, rounds=1), seconds(*yardsticks, rounds=1)
+        ratios.append(2 * cost / np.add(before, after))
+        before = after
+    return list(np.median(ratios, axis=0))
 
 
 def simulation(frames: int, changes: Changes | None = None, **options: Any) -> Work:
