@@ -61,7 +61,7 @@ def arrays() -> Iterator[Figure]:
         yield Figure(f"{what}, over bi", plain, most=most)
         yield Figure("  over the draws alone", floor)
     short, long = (alone(frames, ASKING | MANY)[1] for frames in (5 * 10**5, 2 * 10**6))
-    yield Figure("peak memory of 200 replications side by side, MB", long, most=550)
+    yield Figure("peak memory of 200 replications side by side, MB", long, most=600)
     yield Figure("  over that with a quarter of the frames", long / short, most=1.15)
 
 

@@ -118,7 +118,7 @@ def batch() -> Iterator[Figure]:
     yield Figure("batch engine on one core, million frames/s", 1e-6 / ours)
     yield Figure("  the usual whole-array script, million frames/s", 1e-6 / usual)
     yield Figure("  drawing ten exponentials a frame, million frames/s", 1e-6 / floor)
-    yield Figure("  speed over the usual script's", usual / ours, least=2.8)
+    yield Figure("  speed over the usual script's", usual / ours, least=3)
     yield Figure("  a frame, over its draws alone", ours / floor, most=6.5)
 
 

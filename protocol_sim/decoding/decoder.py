@@ -93,6 +93,8 @@ class Decoder:
         combining, groups = self._combining, self._by_share(signal, nodes)
         if not groups:
             return np.zeros((len(nodes), self.held.shape[2]))
+        if len(groups) == 1 and share is groups[0][0]:
+            return groups[0][1]
         if share is None and combining.across_shares:
             share = self.share(signal)
         if share is not None:
@@ -182,8 +184,12 @@ class Decoder:
                 continue
             ours, theirs = common
             sinr = layer.sinr_at(theirs) * both(_of(layer.reached, theirs), _of(layer.sent, theirs))
-            total = next((each for share, each in found if _same(share, layer.share)), None)
-            if total is not None:
+            total = None
+            for share, each in found:
+                total = each if _same(share, layer.share) else total
+            if total is not None and len(sinr) == len(nodes):
+                self._combining.arrays(total, sinr, out=total)
+            elif total is not None:
                 total[ours] = self._combining.arrays(total[ours], sinr)
             elif len(sinr) == len(nodes):
                 found.append((layer.share, sinr))

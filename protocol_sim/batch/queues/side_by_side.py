@@ -133,7 +133,7 @@ class Queues:
         ledger = Ledger(arrived - self._counted[queues], self._area[queues] + open_ns, lost)
         self._area[queues], self._held[queues], self._counted[queues] = -open_ns, length, arrived
         if np.count_nonzero(lost):
-            self._lost[:, queues[lost.any(axis=0)]] = 0
+            self._lost[:, queues[np.logical_or.reduce(lost)]] = 0
         if self.log is not None:
             self._entries[queues] += 1
             self._taken_ns[queues] = now_ns

@@ -179,12 +179,16 @@ class Medium:
         self.slots.append(slot)
 
     def gains(self) -> Floats:
-        """[2, seats, n]: the SINR that the frame gave each message, and the SINR that it needs."""
-        sinr, needed = gains = np.empty((2, self.block.size, self.block.count))
+        """[2, seats, n]: the SINR that the frame gave each message, and the SINR that it needs.
+
+        Side by side nothing is guessed from the second, so there is only the first.
+        """
+        gains = np.empty((2 - self.block.channels.side_by_side, self.block.size, self.block.count))
         for signal, row in enumerate(self.thresholds.destinations):
             share = self.decoder.share(signal)
-            sinr[signal] = self.decoder.sinr(signal, (row,), share)
-            needed[signal] = self.thresholds.needed(signal, share, slice(row, row + 1), False)
+            gains[0, signal] = self.decoder.sinr(signal, (row,), share)
+            if len(gains) > 1:
+                gains[1, signal] = self.thresholds.needed(signal, share, slice(row, row + 1), False)
         return gains
 
     def _take_time(self, length_ns: Lengths, where: Mask, share: Number, alongside: bool) -> Slot:

@@ -31,7 +31,7 @@ class Outcome:
     direct_ns: Lengths
     sidelink_ns: Lengths  # all that follows the direct phase
     certain_ns: Lengths  # as much of that as the BS can count on
-    gains: Floats | None  # if attempts combine, [2, seats, n]: each message's SINR, and its need
+    gains: Floats | None  # if attempts combine: see `Medium.gains`
     media: list[tuple[Mask, Medium]]  # each kind of frame, and how it went
     reward: Floats | None = None  # of a stepped scheme
 
