@@ -11,7 +11,7 @@ import numpy as np
 
 import protocol_sim as ps
 from benchmarks.engines import GAUSS_MARKOV, JAKES, POISSON
-from benchmarks.measuring import Changes, Figure, alone, draws, over, simulation
+from benchmarks.measuring import Changes, Figure, alone, draws, over, process, simulation
 
 BEFORE_ARRAY_SCHEMES = "ee69fd6"  # release 1.1.0, which has code of its own for each scheme
 MANY = {"replications": 200}
@@ -74,5 +74,6 @@ def generality() -> Iterator[Figure]:
         return
     with tempfile.TemporaryDirectory() as folder:
         zipfile.ZipFile(io.BytesIO(packed.stdout)).extractall(folder)
-        ratios = [alone(10**7)[0] / alone(10**7, source=folder)[0] for _ in range(11)]
+        with process() as ours, process(folder) as theirs:  # short turns meet the same host
+            ratios = [ours(2 * 10**6)[0] / theirs(2 * 10**6)[0] for _ in range(75)]
     yield Figure("a frame of bi, over one of release 1.1.0", float(np.median(ratios)), most=1.25)

@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -111,20 +112,26 @@ def draws(frames: int = 2 * 10**6) -> Work:
     return Work(lambda: [rng.standard_exponential(out=out) for _ in range(frames // 10**4)], frames)
 
 
-def alone(
-    frames: int, changes: Changes | None = None, source: str | None = None
-) -> tuple[float, float]:
-    """The seconds that a run takes in a new process, and that process's peak memory in MB.
+def alone(frames: int, changes: Changes | None = None) -> tuple[float, float]:
+    """The seconds that a run takes in a new process, and that process's peak memory in MB."""
+    with process() as run:
+        return run(frames, changes)
 
-    `source` is a folder with another version of the package.
-    """
-    command = [sys.executable, "-m", __name__, json.dumps([frames, changes])]
+
+@contextmanager
+def process(source: str | None = None) -> Iterator[Callable[..., tuple[float, float]]]:
+    """A process for many runs like `alone`. `source` is a folder with another version's package."""
     env = None if source is None else os.environ | {"PYTHONPATH": source}
-    done = subprocess.run(
-        command, cwd=Path(__file__).parents[1], env=env, stdout=subprocess.PIPE, check=True
-    )
-    taken, peak = map(float, done.stdout.split())
-    return taken, peak
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-m", __name__]
+    with subprocess.Popen(command, cwd=Path(__file__).parents[1], env=env, **pipes) as child:
+
+        def run(frames: int, changes: Changes | None = None) -> tuple[float, float]:
+            print(json.dumps([frames, changes]), file=child.stdin, flush=True)
+            taken, peak = map(float, child.stdout.readline().split())
+            return taken, peak
+
+        yield run
 
 
 def _peak_mb() -> float:
@@ -139,5 +146,6 @@ def _peak_mb() -> float:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ps.SimulationWarning)
     simulation(1000).task()  # imports are no part of any figure
-    work = simulation(*json.loads(sys.argv[1]))
-    print(seconds(work, rounds=1)[0] * work.units, _peak_mb())
+    for line in sys.stdin:
+        work = simulation(*json.loads(line))
+        print(seconds(work, rounds=1)[0] * work.units, _peak_mb(), flush=True)

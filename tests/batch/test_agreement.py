@@ -123,6 +123,12 @@ def test_engines_agree_on_sidelinks_that_are_read_ahead(method):
         assert_engines_agree(scenario(users | moving | {"frames": 60, "replications": 3}), "bi")
 
 
+def test_engines_agree_on_rules_that_change_after_some_replications_have_ended():
+    events = {"events": [{"at_ms": 3.5, "set": {"timing.direct_ms": 0.7}}]}
+    with mock.patch.object(limits, "needs_lockstep", return_value="this test"):
+        assert_engines_agree(scenario({"frames": 13, "replications": 3} | events), "oma")
+
+
 def test_engines_agree_on_the_rate_of_a_phase_that_nobody_claims():
     """The phase does not take place, but its elected relay's moving links count for `rate`."""
     timer = {"exchange.method": "timer", "exchange.early": True, "cell.snr_db": 0}

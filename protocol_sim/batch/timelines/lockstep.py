@@ -42,6 +42,7 @@ class Lockstep:
         self.now_ns, self.closed_ns, self._began_ns = np.zeros((3, count), np.int64)
         self._frames = np.array([timeline.frames for timeline in timelines])
         self._end_ns, self._separate = timelines[0].end_ns, scenario.sidelink.band == "separate"
+        self._rules_change = rules_change(scenario)
         self._remembered: dict[str, Array] = {}
         self.dispatcher = None
         if has_queues(scenario):
@@ -55,7 +56,9 @@ class Lockstep:
         """Take the next frame of every timeline as far as a stepped scheme's decision."""
         setup, channels, frame = self._setup, self.channels, self.frame
         timetable = setup.timetable
-        begin_ns = self._began_ns = np.where(self.running, self.now_ns, self._began_ns)
+        # Under rules that change, one that has ended keeps the others' time, and so their rules.
+        idle_ns = self.now_ns.max() if self._rules_change else self._began_ns
+        begin_ns = self._began_ns = np.where(self.running, self.now_ns, idle_ns)
         channels.turn_to(frame, len(begin_ns), begin_ns, self.origin_ns)
         due, next_due = ((frame + setup.warmup + n) % timetable.period == 0 for n in (0, 1))
         feedback_ns = setup.feedback_ns(
@@ -65,7 +68,7 @@ class Lockstep:
         least = timetable.lean if timetable.on_request or not due else timetable.full
         sure = self._separate and not (setup.scenario.events or setup.scenario.groups)
         counted = self._in_time(begin_ns + least.least_cycle_ns * sure)  # or the BS starts none
-        if not isinstance(block.epochs, int) and rules_change(setup.scenario):
+        if not isinstance(block.epochs, int) and self._rules_change:
             raise ScenarioError(
                 "timed events change the frames' rules, but the replications no longer keep the "
                 "same time, and so cannot run side by side; set replications = 1"
