@@ -17,8 +17,9 @@ def add_information(first: Any, second: Any) -> Any:
 
 
 def _informations(first: Any, second: Any, out: Any = None) -> Any:
+    """`add_information` in the manner of a ufunc. Perfect sidelinks may add up to infinity."""
     with np.errstate(over="ignore"):
-        return np.add(first, second * (1 + first), out=out)
+        return np.positive(add_information(first, second), out=out)
 
 
 def on_share(sinr: Any, own: Any, other: Any) -> Any:

@@ -36,8 +36,7 @@ class Contest(LiveSlot):
         frame, links = self.frame, self.frame.links()
         claim = Tone(user, frame.clock.now_ns, self.slot.air_ns, None, (), links)
         willing = user.active and user.number not in links.refusing
-        latest_ns = frame.clock.now_ns - max(frame.lengths.sensing, 1)
-        over = self.early and any(each.start_ns <= latest_ns for each in self._counted)
+        over = self.early and bool(self._old_enough(self._counted))
         if willing and not (over or self._noticed(self._counted, user)):
             self._counted.append(claim)
         self._phase.claimants = [each.sender for each in self._counted]
@@ -69,14 +68,17 @@ class Contest(LiveSlot):
     def _noticed(self, claims: list[Tone], user: Radio) -> bool:
         """Whether the user senses one of these, which takes the sensing time."""
         frame, medium = self.frame, self.medium
-        latest_ns = frame.clock.now_ns - max(frame.lengths.sensing, 1)
         blocked = frame.links().blocked
         return any(
-            claim.start_ns <= latest_ns
-            and (claim.sender.number, user.number) not in blocked
+            (claim.sender.number, user.number) not in blocked
             and (medium.sense is None or medium.senses(user, claim))
-            for claim in claims
+            for claim in self._old_enough(claims)
         )
+
+    def _old_enough(self, claims: list[Tone]) -> list[Tone]:
+        """Those that began at least a sensing time ago."""
+        latest_ns = self.frame.clock.now_ns - max(self.frame.lengths.sensing, 1)
+        return [claim for claim in claims if claim.start_ns <= latest_ns]
 
     def _close_after(self, length_ns: int) -> None:
         def close(_: simpy.Event) -> None:
